@@ -1,0 +1,136 @@
+"""Decide which bones each part of a surface belongs to: the nearest ones that it can see."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .arrays import Array, dot, group_members, lengths, unit
+from .surface import Surface
+from .tasks import Task
+
+Caster = Callable[[Array, Array], Array]
+"""Given starts and ends (k, 3), tells which of those segments cross the triangles."""
+MakeCaster = Callable[[Array, Array], Caster]
+"""Builds a caster from points and triangles."""
+
+ENCLOSED = 0.7
+"""A piece holds a bone if it blocks this share of the rays from a point of that bone."""
+FOREIGN = 3.0
+"""A bone that lies in another piece, and not in this one, counts as this many times as far."""
+RIVAL = 1.35
+"""Bones up to this many times as far as the nearest one get a share."""
+CANDIDATES = 6
+
+
+@dataclass(frozen=True)
+class Attachment:
+    targets: Array
+    """(nodes, bones) shares that sum to 1."""
+    distance: Array
+    """(nodes,) to the nearest bone that has a share."""
+    sees: Array
+    """(nodes,) false where the shares are a guess."""
+    holds_bone: Array
+    """(pieces,)"""
+
+
+def attach(surface: Surface, heads: Array, tails: Array, make_caster: MakeCaster) -> Task[Attachment]:
+    points, normal = surface.points, _cutout_normal(surface)
+    if normal is not None:
+        points, heads, tails = (p - np.outer(p @ normal, normal) for p in (points, heads, tails))
+    # Stopping short of the joints splits the wedge around a joint between the two bones.
+    heads, tails = heads + 0.05 * (tails - heads), tails + 0.05 * (heads - tails)
+    members = group_members(surface.piece, surface.piece_count)
+    casters = _casters(surface, points, normal, members, make_caster)
+    directions = _directions(normal)
+    holds = np.array([_held(points[m], heads, tails, directions, c) for m, c in zip(members, casters, strict=True)])
+    penalty = np.where(holds.any(axis=0) & ~holds & holds.any(axis=1, keepdims=True), FOREIGN, 1.0)
+
+    targets, distance = np.zeros((surface.size, len(heads))), np.zeros(surface.size)
+    sees, done = np.zeros(surface.size, dtype=bool), 0
+    for piece, nodes in enumerate(members):
+        for part in np.array_split(nodes, len(nodes) // 10_000 + 1):
+            yield done / surface.size
+            targets[part], distance[part], sees[part] = _look(
+                points[part], heads, tails, penalty[piece], casters[piece]
+            )
+            done += len(part)
+        seeing, blind = nodes[sees[nodes]], nodes[~sees[nodes]]
+        if len(seeing) and len(blind):
+            targets[blind] = targets[seeing[cKDTree(points[seeing]).query(points[blind])[1]]]
+    return Attachment(targets, distance, sees, holds.any(axis=1))
+
+
+def _cutout_normal(surface: Surface) -> Array | None:
+    """The shared normal, if the pieces are flat layers. Depth then means nothing."""
+    offsets = (surface.points - surface.piece_mean(surface.points)[surface.piece]) * np.sqrt(surface.mass)[:, None]
+    spreads, axes = np.linalg.eigh(offsets.T @ offsets)
+    return np.asarray(axes[:, 0]) if len(surface.border_edges) and spreads[0] < 1e-5 * spreads[1] else None
+
+
+def _casters(
+    surface: Surface, points: Array, normal: Array | None, members: list[Array], make_caster: MakeCaster
+) -> list[Caster]:
+    """One for each piece, since a shell that overlaps another should not hide that one's bones."""
+    triangles = surface.triangles
+    if normal is not None:
+        # In a plane, what blocks the view is the border. It becomes a wall.
+        lift = surface.piece_size.max() * normal
+        points = np.concatenate([points - 0.3 * lift, points + 0.7 * lift])
+        a, b = surface.border_edges.T
+        triangles = np.stack([a, b, b + surface.size, a, b + surface.size, a + surface.size], axis=1).reshape(-1, 3)
+    casters = []
+    for faces in group_members(surface.piece[triangles[:, 0]], len(members)):
+        used, local = np.unique(triangles[faces], return_inverse=True)
+        casters.append(make_caster(points[used], local.reshape(-1, 3)) if len(faces) else _clear_view)
+    return casters
+
+
+def _clear_view(starts: Array, ends: Array) -> Array:
+    return np.zeros(len(starts), dtype=bool)
+
+
+def _directions(normal: Array | None) -> Array:
+    """Evenly spread directions, in space or in a plane."""
+    turns = (np.arange(40) + 0.5) * np.pi * (3 - np.sqrt(5))
+    ring = np.stack([np.cos(turns), np.sin(turns)], axis=1)
+    if normal is not None:
+        return np.asarray(ring @ np.linalg.svd(normal[None])[2][1:])
+    height = np.linspace(-0.975, 0.975, 40)[:, None]
+    return np.concatenate([ring * np.sqrt(1 - height**2), height], axis=1)
+
+
+def _held(points: Array, heads: Array, tails: Array, directions: Array, caster: Caster) -> Array:
+    """Which bones run through this piece."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    reach = 2 * lengths(high - low)
+    held = np.zeros(len(heads), dtype=bool)
+    for along in (0.5, 0.15, 0.85):
+        samples = heads + along * (tails - heads)
+        near = ~held & ((samples >= low - 1e-3 * reach) & (samples <= high + 1e-3 * reach)).all(axis=1)
+        starts = np.repeat(samples[near], len(directions), axis=0)
+        hits = caster(starts, starts + reach * np.tile(directions, (near.sum(), 1)))
+        held[near] = hits.reshape(-1, len(directions)).mean(axis=1) >= ENCLOSED
+    return held
+
+
+def _look(points: Array, heads: Array, tails: Array, penalty: Array, caster: Caster) -> tuple[Array, Array, Array]:
+    """Shares, distances and sight for some points of one piece."""
+    spans = tails - heads
+    along = np.clip(dot(points[:, None] - heads, unit(spans)) / np.maximum(lengths(spans), 1e-100), 0, 1)
+    nearest = heads + along[:, :, None] * spans
+    distances = lengths(nearest - points[:, None])
+    costs = np.maximum(distances, 1e-9 * lengths(spans).max()) * penalty
+    visible, best = np.zeros(costs.shape, dtype=bool), np.full(len(points), np.inf)
+    for bone in np.argsort(costs, axis=1).T[:CANDIDATES]:
+        rows = np.flatnonzero(costs[np.arange(len(points)), bone] < RIVAL * best)
+        ends = nearest[rows, bone[rows]]
+        rows = rows[~caster(0.99 * points[rows] + 0.01 * ends, 0.01 * points[rows] + 0.99 * ends)]
+        visible[rows, bone[rows]] = True
+        best[rows] = np.minimum(best[rows], costs[rows, bone[rows]])
+    sees = visible.any(axis=1)
+    costs[sees[:, None] & ~visible] = np.inf
+    shares = np.maximum(RIVAL - costs / costs.min(axis=1, keepdims=True), 0) ** 3
+    return shares / shares.sum(axis=1, keepdims=True), distances[np.arange(len(points)), costs.argmin(axis=1)], sees

@@ -1,0 +1,158 @@
+"""Hessian coordinates: for each handle, the field of least energy that is 1 there and 0 at the others."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .anchors import Anchor, independent_part, point_rows, region_owners
+from .arrays import Array, Sparse, group_members, scale_rows
+from .energy import Energy
+from .system import TENSION, System, refine, tension
+from .tasks import Task, span
+
+TOLERANCE = 1e-5
+SLIGHT_TENSION = 1e-5
+"""Handles that are well spread leave no tie to break, and so little tension needs no iterating away."""
+THIN = 0.08
+"""Handles count as a row when their spread across it is less than this share of that along it."""
+WILD = 4.0
+"""Nearly a row can tilt a surface without limit. Past this weight, the tilt across the row is held."""
+
+
+class Coordinates:
+    """Solves for one set of anchors after another. A point added to the last set costs two solves.
+
+    Regions are fixed unknowns. Points are constraints, met through a Schur complement, so the factor
+    does not depend on them, but for springs at the first ones that keep it well conditioned.
+    """
+
+    def __init__(self, energy: Energy) -> None:
+        self.energy, self.domain = energy, energy.domain
+        self._system: System | None = None
+        self._built_for: tuple[object, ...] = ()
+        self._sprung: set[Anchor] = set()
+        self._responses: dict[Anchor, Array] = {}
+
+    def solve(self, anchors: Sequence[Anchor]) -> Task[Array]:
+        """(nodes, anchors) weights that sum to 1, or to 0 on pieces that have no anchor."""
+        domain = self.domain
+        owner, rows = region_owners(domain, anchors), point_rows(domain, anchors)
+        values = (owner[:, None] == np.arange(len(anchors))).astype(np.float64)
+        strength, across = self._survey(owner, rows)
+        system = self._prepare(anchors, owner, rows, strength)
+
+        on_free = _on_free(system, rows)
+        responses = []
+        for index, anchor in enumerate(anchors):
+            yield 0.1 + 0.7 * index / len(anchors)
+            if anchor not in self._responses:
+                self._responses[anchor] = system.solve(self._stimulus(anchor, values[:, index], on_free[index]))
+            responses.append(self._responses[anchor])
+        self._responses = dict(zip(anchors, responses, strict=True))
+
+        weights = yield from span(self._constrain(anchors, values, rows, responses), 0.8, 0.9)
+        peak = np.abs(weights).max(axis=1)
+        holds = [self._tilt_row(p, way) for p, way in across.items() if peak[domain.piece == p].max() > WILD]
+        if holds:
+            responses = responses + [system.solve(system.take(row.toarray()[0])) for row in holds]
+            task = self._constrain(anchors, values, sparse.vstack([rows, *holds], format="csr"), responses)
+            weights = yield from span(task, 0.9, 1.0)
+        return self._partition(weights, owner, rows)
+
+    def _survey(self, owner: Array, rows: Sparse) -> tuple[Array, dict[int, Array]]:
+        """The tension for each piece, and the direction of the handles on those where they form a row."""
+        domain, held = self.domain, np.flatnonzero(owner >= 0)
+        is_point = np.diff(rows.indptr) > 0
+        places = np.concatenate([(rows @ domain.points)[is_point], domain.points[held]])
+        pieces = domain.piece[np.concatenate([rows.indices[rows.indptr[:-1][is_point]], held])]
+        strength, along = np.zeros(domain.piece_count), {}
+        present, group = np.unique(pieces, return_inverse=True)
+        for piece, members in zip(present, group_members(group, len(present)), strict=True):
+            offsets = places[members] - places[members].mean(axis=0)
+            spreads, axes = np.linalg.eigh(offsets.T @ offsets)
+            spread = len(members) > 2 and spreads[1] > THIN**2 * spreads[2]
+            strength[piece] = SLIGHT_TENSION if spread and len(members) > 3 else TENSION
+            if len(members) > 1 and not spread:
+                along[int(piece)] = axes[:, 2]
+        return strength, along
+
+    def _prepare(self, anchors: Sequence[Anchor], owner: Array, rows: Sparse, strength: Array) -> System:
+        key = (tuple(a for a in anchors if a.is_region), strength.tobytes())
+        if self._system is None or key != self._built_for or not self._sprung <= set(anchors):
+            self._system, self._responses = None, {}
+            self._tension = tension(self.energy, strength)
+            fixed = (owner >= 0) | (strength == 0)[self.domain.piece]
+            # A spring on a constraint leaves the solution as it is, whatever its stiffness.
+            springs = scale_rows(rows @ sparse.diags(1.0 * ~fixed), np.maximum(rows @ self.domain.mass, 1e-200) ** -0.5)
+            system = System(self.energy, fixed, self._tension + springs.T @ springs)
+            system.factor(np.zeros(len(system.free)))
+            self._system, self._built_for, self._sprung = system, key, set(anchors)
+        return self._system
+
+    def _stimulus(self, anchor: Anchor, values: Array, row: Sparse) -> Array:
+        """A unit force at a point, or the pull of a region that is lifted to 1."""
+        assert self._system is not None
+        if not anchor.is_region:
+            return np.asarray(row.toarray()[0])
+        system = self._system
+        return np.asarray(-(system.rows.T @ system.bias(values)) - system.take(self._tension @ values))
+
+    def _constrain(self, anchors: Sequence[Anchor], values: Array, rows: Sparse, responses: list[Array]) -> Task[Array]:
+        """Combine the responses so that `rows` read 1 at each weight's own point and 0 elsewhere."""
+        assert self._system is not None
+        system, count = self._system, len(anchors)
+        is_region = np.array([a.is_region for a in anchors])
+        on_free, basis = _on_free(system, rows), np.array(responses)
+        readings = np.stack([on_free @ response for response in responses], axis=1)
+        kept = independent_part(on_free)
+        inverse = kept @ np.linalg.solve(kept.T @ readings @ kept, kept.T)
+        goal = np.eye(len(responses), count) - rows @ values - readings[:, :count] * is_region
+        vectors = (inverse @ goal + np.eye(len(responses), count) * is_region).T @ basis
+
+        def multipliers(correction: Array) -> Array:
+            return np.asarray(inverse @ (on_free @ correction))
+
+        def precondition(residual: Array) -> Array:
+            correction = system.solve(residual)
+            forces = multipliers(correction)
+            residual -= on_free.T @ forces  # The handles bear this part. Left in, it drowns the rest.
+            return np.asarray(correction - forces @ basis)
+
+        if self._error(vectors, values, precondition) > TOLERANCE:
+            for index, vector in enumerate(vectors):
+                yield index / count
+                residual = -system.gradient(vector, system.bias(values[:, index]))
+                vectors[index] = refine(system, vector, residual, system.gradient, precondition, 1e-7, 10)
+        return system.put(vectors.T, values)
+
+    def _error(self, vectors: Array, values: Array, precondition: Callable[[Array], Array]) -> float:
+        """How far the tension and rounding have moved the weights, judged from one mix of them."""
+        assert self._system is not None
+        system, mix = self._system, np.cos(2.4 * np.arange(len(vectors)))
+        correction = precondition(-system.gradient(mix @ vectors, system.bias(values @ mix)))
+        return float(np.abs(correction[system.is_node]).max(initial=0))
+
+    def _tilt_row(self, piece: int, along: Array) -> Sparse:
+        """The row that reads a field's mean slope across a line of handles."""
+        inside = self.domain.piece == piece
+        offsets = self.domain.points[inside] - self.domain.points[inside].mean(axis=0)
+        offsets -= np.outer(offsets @ along, along)
+        across = np.linalg.eigh(offsets.T @ offsets)[1][:, 2]
+        row = self.domain.dirichlet @ (inside * (self.domain.points @ across))
+        return Sparse(row * inside / np.linalg.norm(row))
+
+    def _partition(self, weights: Array, owner: Array, rows: Sparse) -> Array:
+        """Make the sums exactly 1, which the solve gives only to its tolerance."""
+        domain = self.domain
+        present = np.zeros((domain.piece_count, weights.shape[1]))
+        present[domain.piece[owner >= 0], owner[owner >= 0]] = 1
+        present[domain.piece[rows.indices], rows.tocoo().row] = 1
+        present /= np.maximum(present.sum(axis=1, keepdims=True), 1)
+        return np.asarray(weights + (1 - weights.sum(axis=1, keepdims=True)) * present[domain.piece])
+
+
+def _on_free(system: System, rows: Sparse) -> Sparse:
+    wide = rows.copy()
+    wide.resize(rows.shape[0], system.energy.unknowns)
+    return wide[:, system.free]

@@ -1,0 +1,106 @@
+"""The least-squares problems on node values: smoothing and interpolation. Each factors once."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .arrays import Array
+from .energy import Energy
+from .errors import HessianError
+from .system import ROUNDING, System, refine, tension
+from .tasks import Task
+
+WIDEST_RADIUS = 10.0
+"""In sizes of a piece. By then less than 1e-6 of anything but the best affine fit is left."""
+
+
+def data_weights(energy: Energy, radius: Array | float, mass: Array | None = None) -> Array:
+    """(nodes,) mass / radius⁴. The radius may differ from node to node."""
+    if not (np.isfinite(radius).all() and np.all(radius > 0)):
+        raise HessianError("The radius must be a finite number above zero")
+    domain = energy.domain
+    size = np.maximum(domain.piece_size, 1e-50)[domain.piece]
+    return np.asarray(
+        (domain.mass if mass is None else mass) / np.clip(radius, 1e-12 * size, WIDEST_RADIUS * size) ** 4
+    )
+
+
+class Fit(ABC):
+    system: System
+    weights: Array
+    """The weight of the data term on each free unknown."""
+    _anchors: Array
+    """(nodes,) weights for the mean that is taken out first, so that constants come back exactly."""
+
+    def solve(self, values: Array, load: Array | None = None) -> Task[Array]:
+        """Solve for each column of `values` (nodes, k). `load` adds ∫ load · u to the energy."""
+        system, domain = self.system, self.system.energy.domain
+        force = system.take(np.zeros(domain.size) if load is None else -0.5 * domain.mass * load)
+        result = values.copy()
+        if not len(system.nodes):
+            return result
+        for index, column in enumerate(values.T):
+            yield index / values.shape[1]
+            mean = domain.piece_mean(column, self._anchors)[domain.piece]
+            vector = self._solve_column(column - mean, force)
+            result[system.nodes, index] = vector[system.is_node] + mean[system.nodes]
+        return result
+
+    @abstractmethod
+    def _solve_column(self, values: Array, force: Array) -> Array: ...
+
+
+class Smoother(Fit):
+    """Minimises Σ weights · (u − f)² + E(u), with u = f on the `fixed` nodes."""
+
+    def __init__(self, energy: Energy, fixed: Array) -> None:
+        self.system = System(energy, fixed)
+        self._anchors = energy.domain.mass
+        self.weights = np.zeros(0)
+
+    def set_weights(self, weights: Array) -> None:
+        """Take positive node `weights`. New ones reuse the symbolic analysis."""
+        self.weights = self.system.take(weights)
+
+    def _solve_column(self, values: Array, force: Array) -> Array:
+        system, weights = self.system, self.weights
+        bias = system.bias(values)
+        pull = weights * system.take(values) + force
+        rhs = pull - system.rows.T @ bias
+        if not rhs.any():
+            return rhs
+        system.factor(system.floored(weights))
+        vector = system.solve(rhs)
+        stiffness = (system.diagonal[system.is_node] / weights[system.is_node]).max()
+        if stiffness < 1e8:
+            return vector
+        tolerance = 1e-9 * np.abs(vector[system.is_node]).max() / max(ROUNDING * stiffness, 1.0)
+        residual = pull - weights * vector - system.gradient(vector, bias)
+        return refine(system, vector, residual, lambda x: weights * x + system.gradient(x), system.solve, tolerance)
+
+
+class Interpolator(Fit):
+    """Minimises E(u), with u = f on the `known` nodes. Among ties it takes the least Dirichlet energy.
+
+    Pieces with nothing known keep their values.
+    """
+
+    def __init__(self, energy: Energy, known: Array) -> None:
+        if not known.any():
+            raise HessianError("No value is known, so there is nothing to interpolate from. Mark some as known")
+        self.tension = tension(energy)
+        self.system = System(energy, known | ~energy.domain.in_piece_with(known), self.tension)
+        self.weights = np.zeros(len(self.system.free))
+        self._anchors = known
+
+    def _solve_column(self, values: Array, force: Array) -> Array:
+        system = self.system
+        bias = system.bias(values)
+        rhs = force - system.rows.T @ bias - system.take(self.tension @ system.held(values))
+        if not rhs.any():
+            return rhs
+        system.factor(self.weights)
+        vector = system.solve(rhs)
+        tolerance = 1e-9 * np.abs(vector[system.is_node]).max()
+        residual = force - system.gradient(vector, bias)
+        return refine(system, vector, residual, system.gradient, system.solve, tolerance, longest_step=10)

@@ -1,0 +1,81 @@
+"""The shape of each triangle, laid flat in a frame of its own. Plane vectors are complex numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, dot, lengths, unit
+
+MIN_ASPECT = 1e-6
+"""Thinner triangles are widened to this height over length. A ramp moves by about as little."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    sides: Array
+    """(triangles, 3) the side opposite each corner, running anticlockwise."""
+    area: Array
+    """(triangles,)"""
+
+    @property
+    def gradients(self) -> Array:
+        """(triangles, 3) the gradient of each corner's hat function."""
+        return np.asarray(self.sides * (0.5j / self.area)[:, None])
+
+    @property
+    def stiffness(self) -> Array:
+        """(triangles, 3, 3) the integrals of the products of those gradients."""
+        products = (self.sides[:, :, None] * self.sides[:, None, :].conj()).real
+        return np.asarray(products / (4 * self.area)[:, None, None])
+
+    @property
+    def voronoi_areas(self) -> Array:
+        """(triangles, 3) each corner's mixed Voronoi share of the area."""
+        following, preceding = self.sides[:, [1, 2, 0]], self.sides[:, [2, 0, 1]]
+        cotangents = -(following * preceding.conj()).real / (2 * self.area)[:, None]
+        terms = (self.sides.real**2 + self.sides.imag**2) * cotangents / 8
+        shares = terms[:, [1, 2, 0]] + terms[:, [2, 0, 1]]
+        obtuse = (cotangents < 0).any(axis=1)
+        shares[obtuse] = np.where(cotangents[obtuse] < 0, 0.5, 0.25) * self.area[obtuse, None]
+        return np.asarray(shares)
+
+
+def lay_flat(points: Array, triangles: Array, min_aspect: float = MIN_ASPECT) -> Layout:
+    """Each frame's real axis runs along the triangle's longest side, so widening moves one corner."""
+    sides, axis, length = _longest_sides(points, triangles)
+    x = dot(sides, axis[:, None])
+    across = _across(sides, axis, x)
+    height = np.maximum(lengths(across[0]), min_aspect * length)
+    y = across[1] * height[:, None]
+    return Layout(x + 1j * y, length * height / 2)
+
+
+def frames(points: Array, triangles: Array) -> tuple[Array, Array]:
+    """(triangles, 3) twice: the directions in space of each frame's real and imaginary axes."""
+    sides, axis, length = _longest_sides(points, triangles)
+    up = _across(sides, axis, dot(sides, axis[:, None]))[0]
+    flat = lengths(up) < MIN_ASPECT * length
+    if flat.any():
+        # A zero-area triangle has no plane, so it borrows that of a sound neighbour.
+        normals = np.zeros_like(points)
+        normals[triangles[~flat]] = np.cross(axis, unit(up))[~flat, None]
+        borrowed = normals[triangles[flat]]
+        normal = borrowed[np.arange(len(borrowed)), lengths(borrowed).argmax(axis=1)]
+        up[flat] = np.cross(normal, axis[flat])
+    return axis, unit(up)
+
+
+def _longest_sides(points: Array, triangles: Array) -> tuple[Array, Array, Array]:
+    sides = points.take(triangles[:, [2, 0, 1]], axis=0) - points.take(triangles[:, [1, 2, 0]], axis=0)
+    squares = dot(sides, sides)
+    longest = np.arange(len(sides)), squares.argmax(axis=1)
+    length = np.sqrt(squares[longest])
+    return sides, sides[longest] / length[:, None], length
+
+
+def _across(sides: Array, axis: Array, x: Array) -> tuple[Array, Array]:
+    """The height of each triangle as a vector, and whether each side climbs it (1), drops (-1) or not."""
+    longest = x.argmax(axis=1)
+    climbing = np.arange(len(sides)), (longest + 1) % 3
+    slopes = np.array([[0.0, 1, -1], [-1, 0, 1], [1, -1, 0]])
+    return sides[climbing] - axis * x[climbing][:, None], slopes[longest]

@@ -1,0 +1,106 @@
+"""Smooth the surface itself, by the paper's flow: each step rebuilds the energy from the last result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import dijkstra
+
+from .arrays import Array, as_mask, dot, unit
+from .energies import surface_energy
+from .errors import HessianError
+from .fitting import Interpolator, Smoother, data_weights
+from .l1 import smooth_l1
+from .solver import finish
+from .surface import Surface
+from .tasks import Solution, Task, share
+from .volumes import Volumes, normal_lines
+
+FLOW_ASPECT = 1e-3
+"""The flow squeezes triangles at creases, so from its second step on it widens slivers further."""
+TRACE = 1e-5
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """How the vertices may move."""
+
+    influence: Array
+    """(vertices,) from 0, which holds a vertex, to 1."""
+    pin_borders: bool = False
+    along_normals: bool = False
+    axes: Array | None = None
+    """(k, 3) directions that span the allowed moves."""
+    keep_volume: bool = False
+
+
+def smooth_shape(
+    surface: Surface,
+    radius: float,
+    *,
+    energy: str = "HESSIAN",
+    norm: str = "L2",
+    steps: int = 1,
+    fixed: ArrayLike | None = None,
+) -> Array:
+    """(vertices, 3) the positions after `steps` steps of the flow, each of them with the whole radius."""
+    if norm not in ("L1", "L2") or steps < 1:
+        raise HessianError("The norm must be 'L2' or 'L1', and the steps 1 or more")
+    freedom = Freedom(1.0 - as_mask(fixed, len(surface.node_of)))
+    return np.asarray(surface.points[surface.node_of] + finish(flow(surface, radius, energy, norm, steps, freedom)))
+
+
+def flow(
+    surface: Surface, radius: float | None, energy: str, norm: str, steps: int, freedom: Freedom
+) -> Task[Solution]:
+    """(vertices, 3) displacements. With no radius, the free part is rebuilt from the rest: fairing."""
+    fixed = surface.any_vertex(freedom.influence <= 0)
+    if freedom.pin_borders:
+        fixed[np.append(surface.border_edges, surface.wire_ends)] = True
+    influence = (surface.gather(freedom.influence) * ~fixed)[:, None]
+    basis = np.eye(3) if freedom.axes is None else np.linalg.qr(freedom.axes.T)[0]
+    volumes = Volumes(surface) if freedom.keep_volume else None
+    points, converged = surface.points, True
+    for step in range(steps):
+        # A trace of the first shape keeps the edges of a piece that shrinks to a point from vanishing.
+        current = surface.moved(points + TRACE * (surface.points - points), FLOW_ASPECT) if step else surface
+        task = _step(current, points @ basis, radius, energy, norm, fixed)
+        solution = yield from share(task, step, steps)
+        moves = (solution.values - points @ basis) @ basis.T
+        if freedom.along_normals:
+            normals = unit(normal_lines(surface, points + moves) @ basis @ basis.T)
+            moves = np.where(surface.face_mass[:, None] > 0, normals * dot(normals, moves)[:, None], moves)
+        points, converged = points + moves, converged and solution.converged
+        if step == steps - 1:
+            points = surface.points + influence * (points - surface.points)
+        if volumes:
+            directions = _swelling(volumes, points, influence)
+            points = volumes.restore(points, volumes.measure(surface.points)[0], directions @ basis @ basis.T)
+    return Solution((points - surface.points)[surface.node_of], converged)
+
+
+def _step(surface: Surface, values: Array, radius: float | None, name: str, norm: str, fixed: Array) -> Task[Solution]:
+    energy = surface_energy(surface, name)
+    if radius is None:
+        return Solution((yield from Interpolator(energy, fixed).solve(values)))
+    smoother = Smoother(energy, fixed)
+    if norm == "L1":
+        return (yield from smooth_l1(smoother, values, radius))
+    smoother.set_weights(data_weights(energy, radius))
+    return Solution((yield from smoother.solve(values)))
+
+
+def _swelling(volumes: Volumes, points: Array, influence: Array) -> Array:
+    """Directions that win volume back: a scaling on free pieces, and on others a bulge that fades out."""
+    surface = volumes.surface
+    outward = points - surface.piece_mean(points)[surface.piece]
+    partly = surface.in_piece_with(influence[:, 0] < 1)
+    if not partly.any():
+        return np.asarray(outward)
+    held = np.flatnonzero(influence[:, 0] <= 0)
+    depth = np.full(surface.size, np.inf)
+    if len(held):
+        depth = dijkstra(surface.graph, directed=False, indices=held, min_only=True)
+    depth = np.minimum(depth / max(depth[np.isfinite(depth)].max(initial=0), 1e-100), 1)[:, None]
+    bulge = unit(volumes.measure(points)[1]) * influence * depth**2 * (3 - 2 * depth)
+    return np.where(partly[:, None], bulge, outward)
