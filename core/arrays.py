@@ -1,6 +1,6 @@
 """Array types, input checks and the few sparse idioms that the rest of core shares."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from .errors import HessianError
 
 Array = NDArray[Any]
-Sparse = sparse.csr_matrix
+Sparse: TypeAlias = sparse.csr_matrix
 
 
 def require_finite(values: Array, what: str) -> None:

@@ -66,7 +66,25 @@ class Cholesky:
 
     def factor(self, shift: Array) -> None:
         self._shift = shift
-        self._backend.factor(self.diagonal + shift)
+        try:
+            self._backend.factor(self.diagonal + shift)
+        except NotPositiveDefinite:
+            if self._trusted or self._passes_easy_case():
+                raise
+            self._fall_back()
+
+    def _passes_easy_case(self) -> bool:
+        """Whether the backend factors the matrix with its diagonal doubled, as a sound one must."""
+        try:
+            self._backend.factor(2 * self.diagonal + self._shift)
+        except NotPositiveDefinite:
+            return not (self.diagonal + self._shift > 0).all()
+        return True
+
+    def _fall_back(self) -> None:
+        _faults.append("CHOLMOD gave a wrong answer on this processor")
+        self._backend, self._trusted = _SuperLU(self._matrix), True
+        self.factor(self._shift)
 
     def solve(self, rhs: Array) -> Array:
         """`rhs` is (n,) or (n, k)."""
@@ -74,9 +92,7 @@ class Cholesky:
         if not self._trusted and rhs.any() and np.isfinite(rhs).all():
             self._trusted = True
             if not self._solves(rhs.reshape(len(rhs), -1).sum(1), solution.reshape(len(rhs), -1).sum(1)):
-                _faults.append("CHOLMOD gave a wrong answer on this processor")
-                self._backend = _SuperLU(self._matrix)
-                self.factor(self._shift)
+                self._fall_back()
                 return self._backend.solve(rhs)
         return solution
 

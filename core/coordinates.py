@@ -17,7 +17,7 @@ SLIGHT_TENSION = 1e-5
 THIN = 0.08
 """Handles count as a row when their spread across it is less than this share of that along it."""
 WILD = 4.0
-"""Nearly a row can tilt a surface without limit. Past this weight, the tilt across the row is held."""
+"""Nearly a row can tilt a surface without limit. Its tilt is held past this weight, or always if it is flat."""
 
 
 class Coordinates:
@@ -39,7 +39,7 @@ class Coordinates:
         domain = self.domain
         owner, rows = region_owners(domain, anchors), point_rows(domain, anchors)
         values = (owner[:, None] == np.arange(len(anchors))).astype(np.float64)
-        strength, across = self._survey(owner, rows)
+        strength, lines = self._survey(owner, rows)
         system = self._prepare(anchors, owner, rows, strength)
 
         on_free = _on_free(system, rows)
@@ -53,15 +53,16 @@ class Coordinates:
 
         weights = yield from span(self._constrain(anchors, values, rows, responses), 0.8, 0.9)
         peak = np.abs(weights).max(axis=1)
-        holds = [self._tilt_row(p, way) for p, way in across.items() if peak[domain.piece == p].max() > WILD]
+        tilts = [self._tilt_row(piece, *row, peak) for piece, row in lines.items()]
+        holds = [row for row in tilts if row is not None]
         if holds:
             responses = responses + [system.solve(system.take(row.toarray()[0])) for row in holds]
             task = self._constrain(anchors, values, sparse.vstack([rows, *holds], format="csr"), responses)
             weights = yield from span(task, 0.9, 1.0)
         return self._partition(weights, owner, rows)
 
-    def _survey(self, owner: Array, rows: Sparse) -> tuple[Array, dict[int, Array]]:
-        """The tension for each piece, and the direction of the handles on those where they form a row."""
+    def _survey(self, owner: Array, rows: Sparse) -> tuple[Array, dict[int, tuple[Array, float]]]:
+        """The tension for each piece, and the direction and width of the handles where they form a row."""
         domain, held = self.domain, np.flatnonzero(owner >= 0)
         is_point = np.diff(rows.indptr) > 0
         places = np.concatenate([(rows @ domain.points)[is_point], domain.points[held]])
@@ -73,8 +74,8 @@ class Coordinates:
             spreads, axes = np.linalg.eigh(offsets.T @ offsets)
             spread = len(members) > 2 and spreads[1] > THIN**2 * spreads[2]
             strength[piece] = SLIGHT_TENSION if spread and len(members) > 3 else TENSION
-            if len(members) > 1 and not spread:
-                along[int(piece)] = axes[:, 2]
+            if len(members) > 2 and not spread:
+                along[int(piece)] = axes[:, 2], float(np.sqrt(max(spreads[1], 0) / len(members)))
         return strength, along
 
     def _prepare(self, anchors: Sequence[Anchor], owner: Array, rows: Sparse, strength: Array) -> System:
@@ -133,12 +134,17 @@ class Coordinates:
         correction = precondition(-system.gradient(mix @ vectors, system.bias(values @ mix)))
         return float(np.abs(correction[system.is_node]).max(initial=0))
 
-    def _tilt_row(self, piece: int, along: Array) -> Sparse:
-        """The row that reads a field's mean slope across a line of handles."""
+    def _tilt_row(self, piece: int, along: Array, width: float, peak: Array) -> Sparse | None:
+        """The row that reads a field's mean slope across a line of handles, if that needs holding."""
         inside = self.domain.piece == piece
         offsets = self.domain.points[inside] - self.domain.points[inside].mean(axis=0)
         offsets -= np.outer(offsets @ along, along)
-        across = np.linalg.eigh(offsets.T @ offsets)[1][:, 2]
+        spreads, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
+        is_flat, across = spreads[1] < 0.01 * spreads[2], axes[:, 2]
+        if width**2 >= 0.04 * spreads[2] - 1e-12 * self.domain.piece_size[piece] ** 2:
+            return None  # The piece is as narrow as the row.
+        if not is_flat and peak[inside].max() <= WILD:
+            return None
         row = self.domain.dirichlet @ (inside * (self.domain.points @ across))
         return Sparse(row * inside / np.linalg.norm(row))
 

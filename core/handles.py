@@ -55,3 +55,17 @@ def deform(positions: Array, weights: Array, motions: Array) -> Array:
     """Move `positions` (n, 3) by `motions` (k, 4, 4), blended with `weights` (n, k)."""
     blends = (weights @ (motions - np.eye(4))[:, :3].reshape(-1, 12)).reshape(-1, 3, 4)
     return np.asarray(positions + np.einsum("nij,nj->ni", blends[:, :, :3], positions) + blends[:, :, 3])
+
+
+def carrying_frames(point: Array, motion: Array) -> tuple[Array, Array]:
+    """Two frames without shear, at rest on `point` and posed, of which `motion` takes one to the other.
+
+    A blend of rotations has shear along the world's axes, and none along its own principal axes.
+    """
+    linear, rest = motion[:3, :3], np.eye(4)
+    rest[:3, 3] = point
+    products = linear.T @ linear
+    if np.abs(products - np.diag(np.diag(products))).max() > 1e-6 * products.max():
+        axes = np.linalg.eigh(products)[1]
+        rest[:3, :3] = axes * np.sign(np.linalg.det(axes))
+    return rest, motion @ rest

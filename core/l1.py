@@ -11,9 +11,9 @@ GAP = 7e-4
 """Stop when the objective is within this share of its minimum, by the duality gap."""
 MAX_ITERATIONS = 2000
 RELAXATION = 1.8
-HALVING = np.pi / np.sqrt(8)
-"""With λ = HALVING · r² · (what L2 smoothing removes), both norms halve a wave of wavelength 2πr."""
-PENALTY = 1.2
+HALVING = np.sqrt(2)
+"""With λ = HALVING · r² · (what L2 smoothing removes), both norms about halve a wave of wavelength 2πr."""
+PENALTY = 1.0
 """ADMM's step, in units of (λ / deviation)². Adapting it and Anderson mixing both fail to beat this."""
 
 
@@ -23,7 +23,6 @@ def smooth_l1(
     radius: float,
     mass: Array | None = None,
     strength: float | None = None,
-    max_iterations: int = MAX_ITERATIONS,
 ) -> Task[Solution]:
     """Minimise ½ Σ mass · ‖u − f‖² + λ Σ area · ‖H‖ for `values` (nodes, k). Columns share creases.
 
@@ -42,7 +41,7 @@ def smooth_l1(
     deviation = np.sqrt(np.average(removed, weights=mass[system.nodes]))
     strength = strength or HALVING * radius**2 * deviation
     problem = _Splitting(smoother.system, values, mass, strength, PENALTY * (strength / deviation) ** 2)
-    return (yield from span(problem.solve(max_iterations), 0.05, 1.0))
+    return (yield from span(problem.solve(), 0.05, 1.0))
 
 
 class _Splitting:
@@ -59,13 +58,13 @@ class _Splitting:
         self.weights = system.take(mass * inverse)[:, None]
         self.limits = strength * inverse[system.energy.nodes[:, 0]] * np.sqrt(system.energy.areas)
 
-    def solve(self, max_iterations: int) -> Task[Solution]:
+    def solve(self) -> Task[Solution]:
         system, limits = self.system, self.limits
         system.factor(system.floored(self.weights[:, 0]))
         pull = self.weights * self.target - system.rows.T @ self.bias
         state, x = np.zeros_like(self.bias), self.target
         progress, converged = 0.0, False
-        for iteration in range(max_iterations):
+        for iteration in range(MAX_ITERATIONS):
             yield progress
             cells = state.reshape(len(limits), -1)
             w = (cells * (limits / np.maximum(lengths(cells), limits))[:, None]).reshape(state.shape)

@@ -123,5 +123,7 @@ class Problems:
 
     def _on_vertices(self, solution: Solution, values: ArrayLike, kept: Array) -> Solution:
         result = solution.values[self.domain.node_of]
+        if not np.isfinite(result).all():
+            raise HessianError("The solve broke down on this mesh. Try the Hessian energy, or Merge by Distance")
         result[kept] = as_columns(values, self.count)[kept]
         return Solution(result.reshape(np.shape(values)), solution.converged)

@@ -1,0 +1,89 @@
+"""Turn a bounded rig into bones and vertex groups."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Context, Object
+
+from ...core.arrays import Array, lengths
+from ...core.errors import HessianError
+from ...core.partition import share_out
+from ...core.tasks import Task
+from .. import watch
+from ..base import Outcome
+from ..scene import animation, armatures, groups, meshes, ownership, rig
+from ..scene.journal import transaction
+from ..scene.modes import object_mode
+from . import poses
+
+
+def to_armature(op: Any, context: Context) -> Task[Outcome]:
+    obj, scene = ownership.active_rig(context), context.scene
+    with object_mode():
+        handles, geometry, world = rig.load(obj), meshes.read_usable(obj), meshes.invertible_world(obj)
+        poses.require_single_user(obj)
+        watch.check(obj)
+        if not obj.hessian.bounded or watch.stale_reason(obj):
+            raise HessianError("Vertex groups hold only weights from 0 to 1. Turn on Bounded and press Bind first")
+        weights = rig.weights(obj, handles)
+    # The armature is not scaled, so that a bone turns as its Empty does whatever the mesh's scale.
+    space = world.copy()
+    space[:3, 3] = 0
+
+    def motions() -> Array:
+        return np.asarray(space @ rig.motions(obj, handles) @ np.linalg.inv(space))
+
+    current, moving = motions(), {}
+    if any(animation.is_driven(handle.object) for handle in handles):
+        frames = range(scene.frame_start, scene.frame_end + 1)
+        with animation.keeping_frame(scene):
+            for frame in frames:
+                yield (frame - frames.start) / len(frames)
+                scene.frame_set(frame)
+                moving[frame] = motions()
+
+    rests = np.array([_upright(space @ handle.rest) for handle in handles])
+    wanted = [handle.object.name for handle in handles if handle.object]
+    still = 1 - weights.sum(axis=1, keepdims=True)
+    if still.max() > 1e-3:
+        weights, rests, wanted = np.hstack([weights, still]), np.append(rests, [np.eye(4)], 0), [*wanted, "Still"]
+    weights = share_out(np.where(weights > 1e-5, weights, 0), weights[:, :0], op.limit)
+    names = _free_names(obj, wanted)
+    with transaction() as journal:
+        meshes.require_unchanged(obj, geometry)
+        size = float(lengths(np.ptp(geometry.positions @ space[:3, :3].T, axis=0)))
+        armature = armatures.build(obj, names, rests, 0.06 * size, journal)
+        if moving:
+            armatures.bake(armature, names[: len(handles)], moving, journal)
+        armatures.pose(armature, names[: len(handles)], current, None)
+        indices, vertices = [groups.new_group(obj, name, journal).index for name in names], np.arange(len(weights))
+        empty = groups.Weights(np.zeros_like(weights), np.zeros(weights.shape, dtype=bool))
+        groups.write_weights(obj, vertices, indices, empty, groups.Weights(weights, weights > 0), journal)
+        bpy.context.view_layer.update()
+        # The armature belongs above the mesh, unless the mesh has a parent or a motion to keep.
+        child, above = (armature, obj) if obj.parent or animation.is_driven(obj) else (obj, armature)
+        armatures.parent(child, above, meshes.matrix(child.matrix_world), journal)
+        armatures.add_modifier(obj, armature, journal, obj.modifiers[:].index(ownership.find_modifier(obj)))
+        poses.discard(obj, journal)
+    return Outcome(f'Made "{armature.name}" with {len(names)} bones')
+
+
+def _upright(frame: Array) -> Array:
+    """The nearest frame that is only turned and moved."""
+    left, _, right = np.linalg.svd(frame[:3, :3])
+    result = frame.copy()
+    result[:3, :3] = left @ right * np.sign(np.linalg.det(left @ right))
+    return result
+
+
+def _free_names(obj: Object, wanted: list[str]) -> list[str]:
+    """Names that fit a group, and that no group or attribute has yet."""
+    names: list[str] = []
+    for stem in wanted:
+        name, number = stem.encode()[:63].decode(errors="ignore"), 0
+        while name in names or name in obj.vertex_groups or name in obj.data.attributes:
+            number += 1
+            name = f"{stem.encode()[:59].decode(errors='ignore')}.{number:03}"
+        names.append(name)
+    return names

@@ -1,0 +1,116 @@
+"""Reset, keep or discard a rig's pose."""
+
+from typing import Any
+
+import numpy as np
+from bpy.types import Context, Object
+
+from ...core.arrays import Array
+from ...core.errors import HessianError
+from ...core.handles import deform
+from ...core.tasks import Task
+from ..base import Outcome
+from ..scene import animation, empties, meshes, ownership, picking, rig, shape_keys
+from ..scene.journal import Journal, transaction
+from ..scene.modes import object_mode
+from .patches import make_room
+
+
+def reset(op: Any, context: Context) -> Outcome:
+    obj = ownership.active_rig(context)
+    with transaction() as journal:
+        _reset(obj, journal)
+    return Outcome("Reset the pose")
+
+
+def _reset(obj: Object, journal: Journal) -> None:
+    meshes.invertible_world(obj)
+    handles = [handle for handle in rig.load(obj) if handle.object]
+    if any(ownership.is_borrowed(obj, handle.object) for handle in handles):
+        raise HessianError(f'"{obj.name}" shares the handles of its original. Bind it first, to give it its own')
+    for handle in sorted(handles, key=lambda handle: empties.depth(handle.object)):
+        empties.place(obj, handle.object, handle.rest, journal)
+
+
+def remove_rig(op: Any, context: Context) -> Outcome:
+    obj = ownership.active_rig(context)
+    with transaction() as journal:
+        discard(obj, journal)
+    return Outcome(f'Removed the rig of "{obj.name}"')
+
+
+def discard(obj: Object, journal: Journal) -> None:
+    """Like `rig.store`, this must be the last write."""
+    rig.load(obj)
+    ownership.activate(obj)
+    rig.store(obj, [], journal)
+    rig.forget(obj)
+
+
+def apply(op: Any, context: Context) -> Outcome:
+    obj = ownership.active_rig(context)
+    with transaction() as journal:
+        handles = rig.load(obj)
+        require_single_user(obj)
+        weights, motions = rig.weights(obj, handles), rig.motions(obj, handles)
+        # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
+        keys = shape_keys.all_keys(obj)
+        shapes = [shape_keys.key_positions(key) for key in keys] or [meshes.positions(obj.data).astype(np.float64)]
+        shapes = [deform(shape, weights, motions) for shape in shapes]
+        for key, shape in zip(keys or [None], shapes, strict=True):
+            shape_keys.set_positions(obj, key, shape, journal)
+        discard(obj, journal)
+    return Outcome(f'Applied the deformation to "{obj.name}"')
+
+
+def require_single_user(obj: Object) -> None:
+    if obj.data.users - obj.data.use_fake_user > 1:
+        raise HessianError(f'Other objects share the mesh of "{obj.name}". Make it single-user first')
+
+
+def _offsets(obj: Object, handles: list[rig.Handle], weights: Array) -> Array:
+    shape = picking.mixed_positions(obj)
+    return np.asarray(deform(shape, weights, rig.motions(obj, handles)) - shape, dtype=np.float32)
+
+
+def _require_relative_keys(obj: Object) -> None:
+    if obj.data.shape_keys and not obj.data.shape_keys.use_relative:
+        raise HessianError(f'The shape keys of "{obj.name}" are absolute. Switch them to Relative first')
+
+
+def to_shape_key(op: Any, context: Context) -> Outcome:
+    obj = ownership.active_rig(context)
+    with transaction() as journal:
+        handles = rig.load(obj)
+        _require_relative_keys(obj)
+        name = shape_keys.add_key(obj, op.name, _offsets(obj, handles, rig.weights(obj, handles)), journal).name
+    return Outcome(f'Saved the pose as the shape key "{name}", at value 0')
+
+
+def bake(op: Any, context: Context) -> Task[Outcome]:
+    obj, scene = ownership.active_rig(context), context.scene
+    for name in ("frame_start", "frame_end"):
+        if not op.properties.is_property_set(name):
+            setattr(op, name, getattr(scene, name))
+    if op.frame_end < op.frame_start:
+        raise HessianError("The last frame comes before the first. Swap them")
+    frames = sorted({*range(op.frame_start, op.frame_end, op.step), op.frame_end})
+    with object_mode():
+        handles, geometry = rig.load(obj), meshes.read_usable(obj)
+        _require_relative_keys(obj)
+        require_single_user(obj)
+        weights = rig.weights(obj, handles)
+    make_room(0, 40.0 * len(weights) * len(frames))
+    offsets = []
+    with animation.keeping_frame(scene):
+        for index, frame in enumerate(frames):
+            yield index / len(frames)
+            scene.frame_set(frame)
+            offsets.append(_offsets(obj, handles, weights))
+    with transaction() as journal:
+        meshes.require_unchanged(obj, geometry)
+        names = [shape_keys.add_key(obj, f"Frame {f}", o, journal).name for f, o in zip(frames, offsets, strict=True)]
+        animation.key_in_turn(obj.data.shape_keys, names, frames, journal)
+        if modifier := ownership.find_modifier(obj):
+            rig.set_properties(modifier, journal, show_viewport=False, show_render=False)
+    return Outcome(f"Baked {len(frames)} frames to shape keys, and turned the handles' modifier off")

@@ -1,0 +1,112 @@
+"""Smooth and fair vertex positions."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from bpy.types import Context
+
+from ...core.arrays import Array, require_finite
+from ...core.errors import HessianError
+from ...core.shapes import Freedom, flow
+from ...core.tasks import Task, share
+from ..base import Outcome
+from ..scene import groups, meshes, shape_keys
+from .editing import Change, NothingToDo, Target, edit
+from .patches import Patch, make_room
+
+
+def smooth(op: Any, context: Context) -> Task[Outcome]:
+    return edit(op, context, _smooth_offset if op.offset_only else _smooth)
+
+
+def fair(op: Any, context: Context) -> Task[Outcome]:
+    return edit(op, context, _fair)
+
+
+def _smooth(target: Target) -> Task[Change]:
+    op, shape = target.op, Shape(target)
+    influence, radius = _influence(target), target.radius()
+    # A volume belongs to a whole piece.
+    patch = shape.patch((influence > 0) | op.keep_volume, shape.positions)
+    yield 0.0
+    axes = None if all(op.axes) else target.linear.T[list(op.axes)]
+    freedom = Freedom(influence[patch.vertices], op.pin_borders, op.along_normals, axes, op.keep_volume)
+    moves = target.result((yield from flow(patch.surface(op.weld), radius, op.energy, op.norm, op.steps, freedom)))
+    return shape.change(patch, moves, "Smoothed")
+
+
+def _smooth_offset(target: Target) -> Task[Change]:
+    op, shape = target.op, Shape(target)
+    if shape.key is None or shape.key in (shape.key.relative_key, target.obj.data.shape_keys.reference_key):
+        raise NothingToDo("The basis has no offset to smooth. Pick another shape key, or turn off Key Offset Only")
+    influence, radius = _influence(target), target.radius()
+    beneath = shape_keys.key_positions(shape.key.relative_key)
+    patch = shape.patch(influence > 0, beneath)
+    yield 0.0
+    problems, influence = patch.problems(op.energy, op.weld), influence[patch.vertices]
+    if op.pin_borders:
+        surface = patch.surface(op.weld)
+        influence = influence * ~np.isin(surface.node_of, surface.node_of[surface.border])
+    offsets = smoothed = (shape.positions - beneath)[patch.vertices]
+    for step in range(op.steps):
+        task = problems.smooth(smoothed, radius, fixed=influence == 0, norm=op.norm)
+        smoothed = target.result((yield from share(task, step, op.steps)))
+    moves = (smoothed - offsets) * influence[:, None] * list(op.axes)
+    return shape.change(patch, moves @ target.linear.T, "Smoothed the offset of")
+
+
+def _fair(target: Target) -> Task[Change]:
+    op, shape, chosen = target.op, Shape(target), target.selection()
+    # In Sculpt Mode there is no selection to see, and the mask takes its place.
+    influence = chosen.freedom if target.mode == "SCULPT" else chosen.freedom * chosen.selected
+    if influence.all() or not influence.any():
+        raise NothingToDo("Fairing rebuilds a patch from the rest. Select the patch alone, or mask all but it")
+    patch = shape.patch(influence > 0, shape.positions)
+    yield 0.0
+    surface, influence = patch.surface(op.weld), influence[patch.vertices]
+    if not surface.in_piece_with(surface.any_vertex(influence == 0))[surface.node_of[influence > 0]].any():
+        raise HessianError("Only whole pieces are selected, so nothing is known. Select a patch within a piece")
+    moves = target.result((yield from flow(surface, None, op.energy, "L2", op.steps, Freedom(influence))))
+    return shape.change(patch, moves, "Faired")
+
+
+def _influence(target: Target) -> Array:
+    op, influence = target.op, target.freedom()
+    if not any(op.axes):
+        raise HessianError("All three axes are off, so nothing can move. Turn one on")
+    if op.vertex_group:
+        group = groups.find_group(target.obj, op.vertex_group)
+        influence = influence * groups.read_weights(target.obj, np.arange(len(influence)), [group.index]).values[:, 0]
+        if not influence.any():
+            raise NothingToDo(f'"{group.name}" has no weight where the shape may move. Paint it, or pick another')
+    return influence
+
+
+class Shape:
+    """The positions that Blender's own tools would edit: the active shape key's, or the mesh's."""
+
+    def __init__(self, target: Target) -> None:
+        obj = target.obj
+        self.target, self.key = target, obj.active_shape_key
+        meshes.invertible_world(obj)
+        if any(m.type == "MULTIRES" and m.total_levels for m in obj.modifiers):
+            raise HessianError(
+                f'"{obj.name}" has Multires detail, which moving the base mesh would distort. Apply or remove Multires'
+            )
+        if self.key and self.key.lock_shape:
+            raise NothingToDo(f'The shape key "{self.key.name}" is locked. Unlock it first')
+        self.positions = shape_keys.key_positions(self.key) if self.key else target.geometry.positions
+        require_finite(self.positions, "The shape key's positions")
+
+    def patch(self, free: Array, positions: Array) -> Patch:
+        patch = self.target.patch(free, geometry=replace(self.target.geometry, positions=positions))
+        make_room(len(patch.vertices))
+        return patch
+
+    def change(self, patch: Patch, world_moves: Array, verb: str) -> Change:
+        require_finite(world_moves, "The smoothed positions")
+        obj, moves = self.target.obj, np.zeros(self.positions.shape)
+        moves[patch.vertices] = world_moves @ np.linalg.inv(self.target.linear).T
+        name = self.key.name if self.key else obj.name
+        return Change(lambda journal: shape_keys.move_shape(obj, self.key, moves, journal), f'{verb} "{name}"')

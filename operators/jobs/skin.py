@@ -1,0 +1,154 @@
+"""Weight meshes to an armature."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bpy.types import Context, Object
+from scipy.spatial import cKDTree
+
+from ...core.arrays import Array, require_finite
+from ...core.energies import surface_energy
+from ...core.errors import HessianError
+from ...core.partition import share_out
+from ...core.skinning import skin
+from ...core.surface import Surface
+from ...core.tasks import Task
+from ..base import Outcome
+from ..scene import armatures, groups, meshes, picking, selection
+from ..scene.journal import Journal, transaction
+from ..scene.modes import object_mode
+from . import mirroring
+from .editing import UNCONVERGED
+from .patches import make_room
+
+
+@dataclass
+class Part:
+    """One mesh, and its weights so far with a column for every deform bone."""
+
+    obj: Object
+    geometry: meshes.Geometry
+    world: Array
+    old: groups.Weights
+    locked: Array
+    chosen: Array
+
+
+def auto_weights(op: Any, context: Context) -> Task[Outcome]:
+    armature, objects = _find_objects(context)
+    with object_mode():
+        names, heads, tails = armatures.deform_bones(armature)
+        redone = np.isin(names, list(armatures.selected_bones(armature))) | (not op.only_selected_bones)
+        # Objects that share a mesh share its weights, which the first of them decides.
+        firsts = {obj.data: obj for obj in reversed(objects)}.values()
+        parts = [_read(op, obj, armature, names) for obj in objects if obj in firsts]
+    if not redone.any():
+        raise HessianError("No deform bone is selected. Select some in Pose Mode, or turn off Only Selected Bones")
+    chosen = np.concatenate([part.chosen for part in parts])
+    if not chosen.any():
+        raise HessianError("No vertex is selected. Select some, or turn off Only Selected Vertices")
+
+    make_room(len(chosen), 100.0 * len(chosen) * len(names))
+    origin = heads.mean(axis=0)
+    surface, old = _join(parts, origin, op.weld), np.concatenate([part.old.values for part in parts])
+    totals = old.sum(axis=1, keepdims=True)
+    solution = yield from skin(
+        surface,
+        surface_energy(surface, op.energy),
+        (heads - origin, tails - origin),
+        picking.make_caster,
+        softness=op.softness,
+        loose_follow=op.loose_follow,
+        kept=(~chosen & (totals[:, 0] > 0), old / np.maximum(totals, 1e-100)),
+    )
+    pieces = np.split(solution.values, np.cumsum([len(part.chosen) for part in parts])[:-1])
+    results = [_combine(op, part, new, redone, names) for part, new in zip(parts, pieces, strict=True)]
+    with transaction() as journal:
+        for part, result in zip(parts, results, strict=True):
+            _write(part, result, names, journal)
+        for obj in objects:
+            if obj not in _ancestors(armature):
+                armatures.parent(obj, armature, armatures.rest_world(obj, armature), journal)
+            armatures.add_modifier(obj, armature, journal)
+    warnings = [] if solution.converged else [UNCONVERGED]
+    return Outcome(f"Weighted {len(objects)} mesh(es) to {int(redone.sum())} bones", warnings)
+
+
+def _ancestors(obj: Object) -> list[Object]:
+    return [obj.parent, *_ancestors(obj.parent)] if obj.parent else []
+
+
+def _find_objects(context: Context) -> tuple[Object, list[Object]]:
+    """The armature is the active object. With a mesh active, it is the one that is selected or in use."""
+    active, selected = context.object, list(context.view_layer.objects.selected)
+    rigs = [active] if active.type == "ARMATURE" else [obj for obj in selected if obj.type == "ARMATURE"]
+    if not rigs and active.type == "MESH" and active.find_armature():
+        rigs = [active.find_armature()]
+    if len(rigs) != 1:
+        raise HessianError("There is no one armature to weight to. Select the meshes, then the armature last")
+    objects = sorted({obj for obj in (active, *selected) if obj.type == "MESH"}, key=lambda obj: obj.name)
+    if not objects:
+        raise HessianError("No mesh is selected. Select the meshes, then the armature last")
+    for obj in objects:
+        meshes.require_editable(obj)
+    return rigs[0], objects
+
+
+def _read(op: Any, obj: Object, armature: Object, names: list[str]) -> Part:
+    geometry = meshes.read_usable(obj)
+    count, existing = len(geometry.positions), [obj.vertex_groups.get(name) for name in names]
+    present = np.array([group is not None for group in existing])
+    found = groups.read_weights(obj, np.arange(count), [group.index for group in existing if group])
+    require_finite(found.values, "The weights")
+    old = groups.Weights(np.zeros((count, len(names))), np.zeros((count, len(names)), dtype=bool))
+    old.values[:, present], old.assigned[:, present] = found.values, found.assigned
+    mode = op.start_mode if obj.mode != "OBJECT" or obj in op.start_objects else "OBJECT"
+    if not op.properties.is_property_set("only_selected"):
+        op.only_selected = selection.counts_in(obj.data, mode)
+    picked = selection.read_selection(obj.data, geometry, mode)
+    chosen = picked.selected & (picked.freedom > 0) if op.only_selected else np.ones(count, dtype=bool)
+    locked = np.array([bool(group and group.lock_weight) for group in existing])
+    return Part(obj, geometry, armatures.rest_world(obj, armature), old, locked, chosen)
+
+
+def _join(parts: list[Part], origin: Array, weld: bool) -> Surface:
+    """One surface for all the meshes, so that seams between them close and loose parts find their hosts."""
+    points, faces, wires, first = [], [], [], 0
+    for part in parts:
+        shape = part.geometry
+        points.append(meshes.transform(part.world, shape.positions) - origin)
+        faces += shape.face_blocks(shape.corners + first)
+        wires.append(shape.wires + first)
+        first += len(shape.positions)
+    return Surface(np.concatenate(points), faces, np.concatenate(wires), weld=weld)
+
+
+def _combine(op: Any, part: Part, new: Array, redone: Array, names: list[str]) -> groups.Weights:
+    """The weights to store, given the `new` ones and which bones they are wanted for."""
+    old, locked, editable = part.old.values, part.locked, ~part.locked
+    if part.obj.data.use_mirror_x:
+        new = mirroring.symmetrized(new, part.geometry.positions, names)
+    # The bones that are not redone make room, in the proportions that they had.
+    others, weights = editable & ~redone, new.copy()
+    rest = np.where(old[:, others].any(axis=1, keepdims=True), old[:, others], new[:, others])
+    weights[:, others] = share_out(rest, np.hstack([old[:, locked], new[:, editable & redone]]))
+    weights, before = share_out(weights[:, editable], old[:, :0]), share_out(old[:, editable], old[:, :0])
+    weights += (1 - op.mix) * (before - weights) * before.any(axis=1, keepdims=True)
+    # Where only locked bones reach, the others take up what those leave as they do nearby.
+    bare = ~weights.any(axis=1)
+    if bare.any() and not bare.all():
+        points = part.geometry.positions
+        weights[bare] = weights[~bare][cKDTree(points[~bare]).query(points[bare])[1]]
+    result = groups.Weights(old.copy(), part.old.assigned.copy())
+    cells = np.ix_(part.chosen, editable)
+    result.values[cells] = share_out(weights, old[:, locked], op.limit)[part.chosen]
+    result.assigned[cells] = result.values[cells] > 0
+    return result
+
+
+def _write(part: Part, result: groups.Weights, names: list[str], journal: Journal) -> None:
+    obj = part.obj
+    meshes.require_unchanged(obj, part.geometry)
+    indices = [(obj.vertex_groups.get(name) or groups.new_group(obj, name, journal)).index for name in names]
+    groups.write_weights(obj, np.arange(len(part.chosen)), indices, part.old, result, journal)

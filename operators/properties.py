@@ -1,0 +1,106 @@
+"""What a .blend stores, as docs/architecture.md describes it, and the preview's settings, which it does not."""
+
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatVectorProperty,
+    IntProperty,
+    IntVectorProperty,
+    PointerProperty,
+    StringProperty,
+)
+from bpy.types import Context, Image, Object, PropertyGroup, WindowManager
+
+from . import options, watch
+
+FORMAT_VERSION = 1
+
+PREVIEW_SOURCES = [
+    ("NONE", "Off", "Show no preview"),
+    ("GROUP", "Group", "Use a vertex group"),
+    ("ATTRIBUTE", "Attribute", "Use an attribute"),
+]
+
+
+class HessianHandle(PropertyGroup):
+    object: PointerProperty(name="Empty", description="Move this object to pose the handle", type=Object)
+    kind: EnumProperty(
+        name="Kind",
+        items=[("POINT", "Point", "Hold one point of the surface", 0), ("REGION", "Region", "Hold a patch rigid", 1)],
+    )
+    attribute: StringProperty(description="Name the attribute that holds the handle's weights")
+    region: StringProperty(description="Name the attribute that marks a region's vertices")
+    rest: FloatVectorProperty(description="Hold the Empty's matrix at rest in the mesh's space, by rows", size=16)
+    location: FloatVectorProperty(description="Hold the place on the undeformed mesh", subtype="XYZ")
+    vertices: IntVectorProperty(description="Hold the vertices of the triangle that a point lies on")
+    shares: FloatVectorProperty(description="Hold the point's barycentric coordinates")
+
+
+class HessianRig(PropertyGroup):
+    version: IntProperty(name="Format Version", description="Tell which layout the rig is stored in")
+    handles: CollectionProperty(type=HessianHandle)
+    active_index: IntProperty(name="Active Handle", min=0)
+    bounded: BoolProperty(
+        name="Bounded", description="Keep each handle's influence local and between 0 and 1. Binding takes longer"
+    )
+    loose_follow: BoolProperty(
+        name="Loose Parts Follow",
+        description="Move pieces that have no handle with the nearest part that has, instead of leaving them still",
+        default=True,
+    )
+    energy: options.energy()
+    weld: options.weld()
+    show_influence: BoolProperty(name="Show Influence", description="Draw the active handle's weights on the mesh")
+    bound_shape: StringProperty(description="Identify the positions that the weights were computed for")
+    bound_topology: StringProperty(description="Identify the faces that the weights were computed for")
+    bound_settings: StringProperty(description="Identify the settings that the weights were computed with")
+    is_stale: BoolProperty(
+        name="Stale",
+        description="Tell whether the rig needs binding again",
+        get=lambda self: bool(watch.stale_reason(self.id_data)),
+    )
+
+
+class HessianImage(PropertyGroup):
+    original: PointerProperty(name="Original", description="Hold the pixels from before the first change", type=Image)
+    revision: StringProperty(description="Identify the pixels that belong to this undo step")
+
+
+def _redraw(self: PropertyGroup, context: Context) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            area.tag_redraw()
+
+
+class HessianPreview(PropertyGroup):
+    source: EnumProperty(name="Source", description="Choose what to show", items=PREVIEW_SOURCES, update=_redraw)
+    group: StringProperty(name="Group", description="Show this group, or the active one if empty", update=_redraw)
+    attribute: StringProperty(
+        name="Attribute",
+        description="Show this attribute, or the active one if empty",
+        search=options.attribute_names,
+        update=_redraw,
+    )
+    bands: IntProperty(name="Bands", description="Draw this many bands", default=16, min=2, max=64, update=_redraw)
+    component: EnumProperty(
+        name="Component",
+        description="Choose what to show of a vector or a color",
+        items=[
+            ("LENGTH", "Length", "Show a vector's length, or a color's brightness"),
+            *[(letter, letter, f"Show channel {n}") for n, letter in enumerate("XYZW", 1)],
+        ],
+        update=_redraw,
+    )
+
+
+def attach() -> None:
+    WindowManager.hessian_preview = PointerProperty(type=HessianPreview)
+    Object.hessian = PointerProperty(type=HessianRig)
+    Image.hessian = PointerProperty(type=HessianImage)
+
+
+def detach() -> None:
+    del WindowManager.hessian_preview
+    del Object.hessian
+    del Image.hessian

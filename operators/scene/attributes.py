@@ -1,0 +1,102 @@
+"""Read and write mesh attributes as float64 columns. Colours are in linear light."""
+
+from typing import NamedTuple
+
+import numpy as np
+from bpy.types import Attribute, Mesh, Object
+
+from ...core.arrays import Array
+from ...core.colors import to_linear, to_srgb
+from ...core.errors import HessianError
+from .active import active_attribute
+from .journal import Journal
+from .meshes import read
+
+
+class Storage(NamedTuple):
+    field: str
+    width: int
+    dtype: type = np.float32
+
+
+SMOOTHABLE = {
+    "FLOAT": Storage("value", 1),
+    "FLOAT2": Storage("vector", 2),
+    "FLOAT_VECTOR": Storage("vector", 3),
+    "FLOAT_COLOR": Storage("color", 4),
+    "BYTE_COLOR": Storage("color_srgb", 4),
+}
+STORAGE = {**SMOOTHABLE, "BOOLEAN": Storage("value", 1, bool), "INT": Storage("value", 1, np.int32)}
+
+
+def default_name(obj: Object, mode: str) -> str:
+    name = active_attribute(obj, mode)
+    if not name:
+        raise HessianError(f'"{obj.name}" has no active attribute. Add or pick one in its Data properties')
+    return name
+
+
+def find_smoothable(obj: Object, name: str) -> Attribute:
+    layer = obj.data.attributes.get(name)
+    if layer is None:
+        hint = "That is a vertex group, so use the weight tools" if name in obj.vertex_groups else "Check the name"
+        raise HessianError(f'"{obj.name}" has no attribute named "{name}". {hint}')
+    if layer.data_type not in SMOOTHABLE or layer.domain not in ("POINT", "CORNER", "FACE"):
+        raise HessianError(
+            f'"{name}" has the unsupported type or domain {layer.data_type} on {layer.domain}. '
+            "Convert it to a float, vector or color on points, face corners or faces"
+        )
+    if not len(layer.data):
+        raise HessianError(f'"{obj.name}" has no faces, so "{name}" holds nothing. Use an attribute on points')
+    return layer
+
+
+def read_attribute(layer: Attribute) -> Array:
+    storage = STORAGE[layer.data_type]
+    values = read(layer.data, storage.field, storage.dtype, storage.width).astype(np.float64)
+    values = values.reshape(-1, storage.width)
+    if layer.data_type == "BYTE_COLOR":
+        values[:, :3] = to_linear(values[:, :3])
+    return values
+
+
+def write_attribute(mesh: Mesh, name: str, values: Array, journal: Journal) -> None:
+    journal.callback(_store, mesh, name, read_attribute(mesh.attributes[name]))
+    _store(mesh, name, values)
+
+
+def _store(mesh: Mesh, name: str, values: Array) -> None:
+    layer = mesh.attributes[name]
+    storage = STORAGE[layer.data_type]
+    if layer.data_type == "BYTE_COLOR":
+        values = np.round(255 * np.column_stack([to_srgb(values[:, :3]), values[:, 3]]).clip(0, 1)) / 255
+    layer.data.foreach_set(storage.field, np.ascontiguousarray(values, dtype=storage.dtype).ravel())
+    mesh.update_tag()
+
+
+def put_on_points(obj: Object, name: str, values: Array, journal: Journal, kind: str = "FLOAT") -> None:
+    """Write a point attribute, and make it if need be. The active attribute stays the active one."""
+    mesh = obj.data
+    layer = mesh.attributes.get(name)
+    if name in obj.vertex_groups or (layer and (layer.data_type, layer.domain) != (kind, "POINT")):
+        raise HessianError(f'The name "{name}" is taken by other data on "{obj.name}". Rename that first')
+    if layer:
+        write_attribute(mesh, name, values, journal)
+        return
+    active = getattr(mesh.attributes.active, "name", None)
+    mesh.attributes.new(name, kind, "POINT")
+    journal.callback(remove_attribute, mesh, name)
+    _activate(mesh, active)
+    _store(mesh, name, values)
+
+
+def remove_attribute(mesh: Mesh, name: str) -> None:
+    if name in mesh.attributes:
+        active = getattr(mesh.attributes.active, "name", None)
+        mesh.attributes.remove(mesh.attributes[name])
+        _activate(mesh, active)
+
+
+def _activate(mesh: Mesh, name: str | None) -> None:
+    if name is not None and name in mesh.attributes:
+        mesh.attributes.active = mesh.attributes[name]

@@ -1,0 +1,58 @@
+"""Record which mesh a rig was bound to, and tell later whether it still is that mesh."""
+
+from dataclasses import replace
+
+import numpy as np
+from bpy.types import Object
+from mathutils import Matrix
+
+from ..properties import FORMAT_VERSION
+from . import meshes, ownership, rig
+from .journal import Journal
+
+
+def stamp(obj: Object, geometry: meshes.Geometry, journal: Journal) -> None:
+    shape, topology, settings = (
+        meshes.digest(geometry.positions),
+        geometry.topology_digest(),
+        ownership.settings_key(obj),
+    )
+    rig.set_properties(obj.hessian, journal, bound_shape=shape, bound_topology=topology, bound_settings=settings)
+
+
+def still_fits(obj: Object) -> bool:
+    stored, geometry = obj.hessian, meshes.read_geometry(obj.data)
+    return (
+        meshes.digest(geometry.positions) == stored.bound_shape
+        and geometry.topology_digest() == stored.bound_topology
+        and all(handle.attribute in obj.data.attributes for handle in stored.handles)
+    )
+
+
+def follow_applied_transform(obj: Object, before: Matrix, after: Matrix, was_fresh: bool) -> None:
+    """After Apply Transform or Set Origin, carry the rest matrices into the mesh's new space.
+
+    Both change the object's matrix and its vertices at once, so that nothing moves in the world. The
+    modifier would otherwise read the change of space as a pose.
+    """
+    stored = obj.hessian
+    if obj.library or obj.data.library or obj.data.override_library or stored.version > FORMAT_VERSION:
+        return
+    geometry = meshes.read_geometry(obj.data)
+    shape = meshes.digest(geometry.positions)
+    if shape == stored.bound_shape or not before.determinant() or not after.determinant():
+        return
+    change, points = np.linalg.solve(meshes.matrix(after), meshes.matrix(before)), geometry.positions
+    handles = [replace(h, rest=change @ h.rest, location=meshes.transform(change, h.location)) for h in rig.load(obj)]
+    for handle in handles:
+        held = rig.read_points(obj, handle.region)
+        if handle.kind == "POINT":
+            held = np.bincount(handle.vertices, handle.shares, len(points))
+        if len(held) != len(points) or not held.any():
+            return
+        if np.abs(held @ points / held.sum() - handle.location).max() > 1e-4 * np.abs(points).max():
+            return
+    with Journal() as journal:
+        rig.set_properties(stored, journal, bound_shape=shape if was_fresh else "")
+        rig.store(obj, handles, journal)
+        journal.pop_all()

@@ -1,0 +1,89 @@
+"""The Empties that stand for handles."""
+
+from itertools import count
+
+import bpy
+import numpy as np
+from bpy.types import Object
+from mathutils import Matrix
+
+from ...core.arrays import Array
+from .journal import Journal
+from .meshes import matrix
+
+
+def relative(obj: Object, empty: Object) -> Array:
+    """The Empty's matrix in the mesh's space, as the modifier sees it."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    own, other = (matrix(o.evaluated_get(depsgraph).matrix_world) for o in (obj, empty))
+    return np.linalg.solve(own, other)
+
+
+def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journal: Journal) -> tuple[Object, Array]:
+    """A child of the mesh, parented as Ctrl+P does it, so that its location reads in world units.
+
+    `name` is a stem and a side, with a free number to go between them. Both matrices are in world
+    space. Returns the Empty, and its rest matrix in the mesh's space as Blender has rounded it.
+    """
+    names = (f"{name[0]} {number}{name[1]}" for number in count(1))
+    empty = bpy.data.objects.new(next(n for n in names if n not in bpy.data.objects), None)
+    _link_beside(obj, empty, journal)
+    empty.show_in_front = True
+    empty.matrix_parent_inverse = Matrix(np.linalg.inv(matrix(obj.matrix_world)))
+    empty.matrix_basis = Matrix(rest)
+    rounded = matrix(empty.matrix_parent_inverse) @ matrix(empty.matrix_basis)
+    empty.matrix_basis = Matrix(posed)
+    return empty, rounded
+
+
+def adopt(obj: Object, borrowed: Object, journal: Journal) -> Object:
+    """A duplicate mesh's own copy of its original's Empty, animation included."""
+    empty = borrowed.copy()
+    _link_beside(obj, empty, journal)
+    if empty.animation_data and empty.animation_data.action:
+        action = empty.animation_data.action = empty.animation_data.action.copy()
+        journal.callback(bpy.data.actions.remove, action)
+    return empty
+
+
+def _link_beside(obj: Object, empty: Object, journal: Journal) -> None:
+    journal.callback(bpy.data.objects.remove, empty)
+    for collection in [c for c in obj.users_collection if not c.library] or [bpy.context.scene.collection]:
+        collection.objects.link(empty)
+    inverse = empty.matrix_parent_inverse.copy()
+    empty.parent, empty.parent_type = obj, "OBJECT"
+    empty.matrix_parent_inverse = inverse
+
+
+def place(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
+    """Put the Empty at a matrix in the mesh's space."""
+    for field in ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale"):
+        journal.callback(setattr, empty, field, tuple(getattr(empty, field)))
+    if empty.parent == obj and empty.parent_type == "OBJECT":
+        empty.matrix_basis = Matrix(np.linalg.solve(matrix(empty.matrix_parent_inverse), local))
+    else:
+        bpy.context.view_layer.update()  # Its parent may have just been placed.
+        empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
+
+
+def depth(obj: Object) -> int:
+    """How many parents an object has above it."""
+    return 1 + depth(obj.parent) if obj.parent else 0
+
+
+def shift(empty: Object, offset: Array, journal: Journal) -> None:
+    """Move a child of the mesh within the mesh's space, without touching what may be keyframed."""
+    journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
+    empty.matrix_parent_inverse = Matrix.Translation(offset) @ empty.matrix_parent_inverse
+
+
+def delete(empty: Object) -> None:
+    """Remove the Empty and its own action. Its children stay where they are."""
+    for child in empty.children:
+        world = child.matrix_world.copy()
+        child.parent = None
+        child.matrix_world = world
+    action = empty.animation_data.action if empty.animation_data else None
+    bpy.data.objects.remove(empty)
+    if action and not action.users:
+        bpy.data.actions.remove(action)

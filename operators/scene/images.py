@@ -1,0 +1,94 @@
+"""Read and write an image's pixels as straight colours in linear light, and keep its original."""
+
+import bpy
+import numpy as np
+from bpy.types import Context, Image
+
+from ...core.arrays import Array
+from ...core.colors import to_linear, to_srgb
+from ...core.errors import HessianError
+from . import pixel_history
+from .journal import Journal
+from .rig import set_properties
+
+GAMMAS = {"Rec.1886": 2.4, "Rec.2020": 2.4, "Gamma 2.2 Encoded Rec.709": 2.2, "Gamma 2.4 Encoded Rec.709": 2.4}
+SRGB_CURVE = ("sRGB", "Display P3")
+
+
+def find(context: Context, name: str) -> Image:
+    """The image of that name, or without one the image in the editor."""
+    image = bpy.data.images.get(name) if name else getattr(context, "edit_image", None)
+    if image is None:
+        raise HessianError(f'There is no image named "{name}". Open one in the Image Editor, or check the name')
+    if image.source in ("TILED", "MOVIE", "SEQUENCE", "VIEWER"):
+        raise HessianError(f'"{image.name}" is tiled, animated or a render. Save one picture of it, and open that')
+    if not all(image.size):
+        raise HessianError(f'"{image.name}" has no pixels. Its file may be missing: use Image > Replace')
+    return image
+
+
+def require_editable(image: Image) -> None:
+    if image.library:
+        raise HessianError(f'"{image.name}" is linked from a library. Make it local first')
+
+
+def raw(image: Image) -> Array:
+    """(height, width, channels), bottom row first."""
+    return np.asarray(pixel_history.read(image).reshape(image.size[1], image.size[0], -1))
+
+
+def alpha_of(image: Image, pixels: Array) -> Array:
+    if pixels.shape[2] < 4 or image.alpha_mode == "NONE":
+        return np.ones(pixels.shape[:2], dtype=np.float32)
+    return np.asarray(np.clip(np.nan_to_num(pixels[:, :, 3]), 0, 1))
+
+
+def _premultiplied(image: Image) -> bool:
+    """Blender holds float colours premultiplied and linear, and bytes as the file has them."""
+    if image.colorspace_settings.is_data or image.alpha_mode in ("CHANNEL_PACKED", "NONE"):
+        return False
+    return bool(image.is_float or image.alpha_mode == "PREMUL")
+
+
+def decode(image: Image, colors: Array, alpha: Array) -> Array:
+    """`colors` is (pixels, channels) and `alpha` is (pixels,)."""
+    colors = colors.astype(np.float64)
+    if _premultiplied(image):
+        colors /= np.where(alpha > 0, alpha, 1)[:, None]
+    space = "" if image.is_float else image.colorspace_settings.name
+    return to_linear(colors) if space in SRGB_CURVE else colors ** GAMMAS.get(space, 1)
+
+
+def encode(image: Image, colors: Array, alpha: Array) -> Array:
+    if not image.is_float:
+        space, colors = image.colorspace_settings.name, np.clip(colors, 0, 1)
+        colors = to_srgb(colors) if space in SRGB_CURVE else colors ** (1 / GAMMAS.get(space, 1))
+    return colors * np.where(alpha > 0, alpha, 1)[:, None] if _premultiplied(image) else colors
+
+
+def write(image: Image, pixels: Array, journal: Journal) -> None:
+    """Write raw pixels, after packing a copy of the first ones into the file. It must be the last write."""
+    if tuple(image.size) != pixels.shape[1::-1]:
+        raise HessianError(f'"{image.name}" was resized during the solve, so nothing was written. Run it again')
+    original = image.hessian.original
+    if original is None or tuple(original.size) != tuple(image.size):
+        copy = bpy.data.images.new(
+            ".Hessian Original", *image.size, alpha=True, float_buffer=image.is_float, is_data=True
+        )
+        journal.callback(bpy.data.images.remove, copy)
+        copy.alpha_mode = "CHANNEL_PACKED"
+        padding = ((0, 0), (0, 0), (0, 4 - pixels.shape[2]))
+        copy.pixels.foreach_set(np.pad(raw(image), padding, constant_values=1).ravel())
+        copy.pack()
+        set_properties(image.hessian, journal, original=copy)
+    pixel_history.write(image, pixels.astype(np.float32).ravel())
+
+
+def restore(image: Image) -> None:
+    original = image.hessian.original
+    if original is None or tuple(original.size) != tuple(image.size):
+        raise HessianError(f'"{image.name}" has no stored original of its size. Use Image > Reload for the file')
+    pixel_history.write(image, np.ascontiguousarray(raw(original)[:, :, : image.channels]).ravel())
+    image.hessian.original = None
+    if not original.users:
+        bpy.data.images.remove(original)

@@ -1,0 +1,49 @@
+"""Find the parts of a rig. None of this grows with the mesh or needs numpy, so panels may call it."""
+
+import bpy
+from bpy.types import Context, Modifier, Object
+
+TREE_STAMP = "hessian_rig_version"
+
+
+def rig_owner(obj: Object | None) -> Object | None:
+    """The mesh object that `obj` is, or whose handle it is."""
+    if obj is None or obj.type == "MESH":
+        return obj
+    if obj.parent and _uses(obj.parent, obj):
+        return obj.parent
+    return next((other for other in bpy.data.objects if _uses(other, obj)), None) if obj.type == "EMPTY" else None
+
+
+def active_rig(context: Context) -> Object:
+    """The same for the active object, where a poll has made sure that there is one."""
+    return rig_owner(context.object)
+
+
+def _uses(obj: Object, empty: Object) -> bool:
+    return obj.type == "MESH" and any(handle.object == empty for handle in obj.hessian.handles)
+
+
+def is_alive(empty: Object | None) -> bool:
+    """Deleting an Empty in the viewport only unlinks it, because the rig still points to it."""
+    return empty is not None and bool(empty.users_collection or empty.library)
+
+
+def is_borrowed(obj: Object, empty: Object) -> bool:
+    """Whether `obj` is a duplicate that still points to its original's Empty."""
+    return bool(rig_owner(empty) != obj)
+
+
+def find_modifier(obj: Object) -> Modifier | None:
+    return next((m for m in obj.modifiers if m.type == "NODES" and m.node_group and TREE_STAMP in m.node_group), None)
+
+
+def settings_key(obj: Object) -> str:
+    rig = obj.hessian
+    return f"{rig.energy} weld={rig.weld} bounded={rig.bounded} follow={rig.loose_follow}"
+
+
+def activate(obj: Object) -> None:
+    """Make a mesh the active object, for when the handle that was is about to go."""
+    if obj.name in bpy.context.view_layer.objects:
+        bpy.context.view_layer.objects.active = obj

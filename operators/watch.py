@@ -1,0 +1,112 @@
+"""The handlers that notice edits, so that panels and overlays never have to scan a mesh to find out."""
+
+from typing import Any
+
+import bpy
+from bpy.app import handlers
+from bpy.types import Depsgraph, Mesh, Object
+
+from . import cache
+from .scene import ownership, pixel_history
+
+_edited: set[int] = set()
+"""The rigged objects whose mesh differs from the one that was bound."""
+_worlds: dict[int, Any] = {}
+"""Each rigged object's world matrix as last seen."""
+revisions = {"data": 0, "pose": 0}
+"""Count changes to any mesh's own data, and to any evaluated geometry."""
+
+
+def stale_reason(obj: Object) -> str:
+    """Why the rig needs binding again, or an empty string."""
+    rig = obj.hessian
+    if not rig.handles:
+        return ""
+    if not all(ownership.is_alive(handle.object) for handle in rig.handles):
+        return "A handle was deleted"
+    if ownership.is_borrowed(obj, rig.handles[0].object):
+        return "This copy shares its handles"
+    if obj.session_uid in _edited:
+        return "The mesh was edited"
+    if ownership.find_modifier(obj) is None:
+        return "The modifier is gone"
+    return "The settings have changed" if rig.bound_settings != ownership.settings_key(obj) else ""
+
+
+def check(obj: Object) -> None:
+    """Compare a rigged object's mesh with the one that was bound."""
+    from .scene import binding
+
+    if obj.mode != "EDIT":
+        (_edited.discard if binding.still_fits(obj) else _edited.add)(obj.session_uid)
+
+
+def mark_bound(obj: Object) -> None:
+    _edited.discard(obj.session_uid)
+    _worlds[obj.session_uid] = obj.matrix_world.copy()
+
+
+@handlers.persistent
+def _after_update(scene: Any, depsgraph: Depsgraph) -> None:
+    changed = {update.id.original for update in depsgraph.updates if update.is_updated_geometry}
+    meshes = {data for data in changed if isinstance(data, Mesh)}
+    revisions["pose"] += bool(changed)
+    revisions["data"] += bool(meshes)
+    for obj in [update.id.original for update in depsgraph.updates if isinstance(update.id, Object)]:
+        if obj.type == "MESH" and obj.hessian.handles:
+            world = obj.evaluated_get(depsgraph).matrix_world.copy()
+            before, _worlds[obj.session_uid] = _worlds.get(obj.session_uid, world), world
+            if obj.data in meshes:
+                if before != world:
+                    from .scene import binding
+
+                    binding.follow_applied_transform(obj, before, world, obj.session_uid not in _edited)
+                check(obj)
+
+
+def check_all() -> None:
+    revisions["data"] += 1
+    _edited.clear()
+    for obj in bpy.data.objects:
+        if obj.type == "MESH" and obj.hessian.handles:
+            _worlds.setdefault(obj.session_uid, obj.matrix_world.copy())
+            check(obj)
+
+
+@handlers.persistent
+def _after_undo(*_: Any) -> None:
+    pixel_history.catch_up()
+    check_all()
+
+
+@handlers.persistent
+def _after_load(*_: Any) -> None:
+    cache.clear()
+    pixel_history.forget()
+    _worlds.clear()
+    check_all()
+
+
+_HANDLERS = (
+    (handlers.depsgraph_update_post, _after_update),
+    (handlers.undo_post, _after_undo),
+    (handlers.redo_post, _after_undo),
+    (handlers.load_post, _after_load),
+)
+
+
+def register() -> None:
+    for event, handler in _HANDLERS:
+        event.append(handler)
+    # The open file is out of reach while an add-on registers.
+    bpy.app.timers.register(check_all)
+
+
+def unregister() -> None:
+    for event, handler in _HANDLERS:
+        event.remove(handler)
+    if bpy.app.timers.is_registered(check_all):
+        bpy.app.timers.unregister(check_all)
+    cache.clear()
+    pixel_history.forget()
+    _edited.clear()

@@ -1,0 +1,144 @@
+"""The sidebar's panels for weights, attributes, shapes, fields and images."""
+
+import textwrap
+from typing import Any
+
+from bpy.types import Context, Panel, UILayout
+
+from ..operators import status
+from ..operators.scene.active import active_attribute
+
+
+def button(layout: UILayout, operator: str, text: str, icon: str = "NONE", **properties: Any) -> None:
+    arguments = layout.operator(operator, text=text, icon=icon)
+    for name, value in properties.items():
+        setattr(arguments, name, value)
+
+
+def paragraph(layout: UILayout, context: Context, text: str, icon: str = "INFO") -> None:
+    """Labels do not wrap by themselves."""
+    width = max(int((context.region.width / context.preferences.system.ui_scale - 95) / 6), 12)
+    column = layout.column(align=True)
+    column.scale_y = 0.85
+    for index, line in enumerate(textwrap.wrap(text, width)):
+        column.label(text=line, icon="BLANK1" if index else icon)
+
+
+def notices(layout: UILayout, context: Context) -> None:
+    for notice in status.notices.values():
+        paragraph(layout.box(), context, notice, "ERROR")
+
+
+class Sidebar(Panel):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "Hessian"
+
+
+class MeshPanel(Sidebar):
+    def draw(self, context: Context) -> None:
+        if context.object and context.object.type == "MESH":
+            self.draw_mesh(context, self.layout)
+        else:
+            paragraph(self.layout, context, "Select a mesh object")
+
+    def draw_mesh(self, context: Context, layout: UILayout) -> None:
+        raise NotImplementedError
+
+
+class HESSIAN_PT_notices(Sidebar):
+    bl_label = "Notices"
+    bl_options = {"HIDE_HEADER"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(status.notices)
+
+    def draw(self, context: Context) -> None:
+        notices(self.layout, context)
+
+
+def _fill_buttons(layout: UILayout, operator: str) -> None:
+    button(layout, operator, "Fill Selected", known="UNSELECTED")
+    button(layout, operator, "Extend from Selected", known="SELECTED")
+
+
+class HESSIAN_PT_weights(MeshPanel):
+    bl_label = "Weights"
+    bl_order = 2
+
+    def draw(self, context: Context) -> None:
+        if context.object and context.object.type == "ARMATURE":
+            paragraph(self.layout, context, "Select the meshes, then the armature last")
+        else:
+            super().draw(context)
+        button(self.layout, "object.hessian_auto_weights", "Automatic Weights", "ARMATURE_DATA")
+
+    def draw_mesh(self, context: Context, layout: UILayout) -> None:
+        active = context.object.vertex_groups.active
+        layout.label(text=active.name if active else "No vertex group", icon="GROUP_VERTEX", translate=False)
+        column = layout.column(align=True)
+        row = column.row(align=True)
+        button(row, "object.hessian_smooth_weights", "Smooth", groups="ACTIVE")
+        button(row, "object.hessian_smooth_weights", "Smooth Bones", groups="DEFORM")
+        _fill_buttons(column, "object.hessian_interpolate_weights")
+        button(column, "object.hessian_interpolate_weights", "Fill Unassigned", known="ASSIGNED")
+
+
+class HESSIAN_PT_attributes(MeshPanel):
+    bl_label = "Attributes"
+    bl_order = 3
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw_mesh(self, context: Context, layout: UILayout) -> None:
+        name = active_attribute(context.object, context.object.mode)
+        layout.label(text=name or "No active attribute", icon="SPREADSHEET", translate=False)
+        column = layout.column(align=True)
+        button(column, "object.hessian_smooth_attribute", "Smooth")
+        _fill_buttons(column, "object.hessian_interpolate_attribute")
+
+
+class HESSIAN_PT_shape(MeshPanel):
+    bl_label = "Shape"
+    bl_order = 4
+
+    def draw_mesh(self, context: Context, layout: UILayout) -> None:
+        column = layout.column(align=True)
+        button(column, "object.hessian_smooth_shape", "Smooth", norm="L2", steps=1)
+        button(column, "object.hessian_smooth_shape", "Smooth, Preserve Creases", norm="L1", steps=3)
+        button(column, "object.hessian_fair", "Fair Selected")
+
+
+class HESSIAN_PT_fields(MeshPanel):
+    bl_label = "Preview"
+    bl_order = 5
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw_mesh(self, context: Context, layout: UILayout) -> None:
+        settings = context.window_manager.hessian_preview
+        layout.row().prop(settings, "source", expand=True)
+        if settings.source == "GROUP":
+            layout.prop_search(settings, "group", context.object, "vertex_groups", text="")
+        elif settings.source == "ATTRIBUTE":
+            layout.prop(settings, "attribute", text="", icon="SPREADSHEET", placeholder="Active attribute")
+            layout.prop(settings, "component", text="")
+        if settings.source != "NONE":
+            layout.prop(settings, "bands")
+        column = layout.column(align=True)
+        source = "SHAPE" if settings.source == "NONE" else settings.source
+        name = getattr(settings, source.lower(), "")
+        button(column, "object.hessian_energy_density", "Write Energy Density", source=source, name=name)
+        button(column, "object.hessian_modes", "Write Modes")
+
+
+class HESSIAN_PT_image(Sidebar):
+    bl_label = "Hessian Tools"
+    bl_space_type = "IMAGE_EDITOR"
+
+    def draw(self, context: Context) -> None:
+        notices(self.layout, context)
+        column = self.layout.column(align=True)
+        button(column, "image.hessian_smooth", "Smooth", norm="L2")
+        button(column, "image.hessian_smooth", "Smooth, Preserve Creases", norm="L1")
+        button(column, "image.hessian_fill", "Fill Transparent")
+        button(self.layout, "image.hessian_restore", "Restore Original", "LOOP_BACK")

@@ -1,0 +1,90 @@
+"""The sidebar's panels for handles."""
+
+from typing import Any
+
+from bpy.types import Context, UILayout, UIList
+
+from ..operators import viewport, watch
+from ..operators.scene.ownership import active_rig, is_alive, rig_owner
+from .panels import Sidebar, button, paragraph
+
+
+class HESSIAN_UL_handles(UIList):
+    def draw_item(
+        self, context: Context, layout: UILayout, rig: Any, handle: Any, icon: int, owner: Any, name: str, index: int
+    ) -> None:
+        row = layout.row(align=True)
+        if not is_alive(handle.object):
+            row.label(text="Deleted", icon="ERROR")
+            return
+        row.prop(handle.object, "name", text="", emboss=False, icon="CUBE" if handle.kind == "REGION" else "PINNED")
+        state = "RESTRICT_SELECT_OFF" if handle.object.select_get() else "RESTRICT_SELECT_ON"
+        row.operator("object.hessian_handle_select", text="", icon=state, emboss=False).index = index
+
+
+class HESSIAN_PT_handles(Sidebar):
+    bl_label = "Handles"
+    bl_order = 1
+
+    def draw(self, context: Context) -> None:
+        layout, obj = self.layout, rig_owner(context.object)
+        row = layout.row()
+        row.scale_y = 1.3
+        active = viewport.tool_is_active(context)
+        row.operator("view3d.hessian_handle_tool", text="Add and Pose Handles", icon="PINNED", depress=active)
+        if obj is None or not obj.hessian.handles:
+            button(layout, "object.hessian_puppet_from_image", "Puppet from Image", "IMAGE_DATA")
+        if obj is None:
+            return
+        row = layout.row(align=True)
+        row.label(text="Selection")
+        button(row, "object.hessian_handles_from_selection", "Points", kind="POINTS")
+        button(row, "object.hessian_handles_from_selection", "Regions", kind="REGIONS")
+        rig = obj.hessian
+        if not rig.handles:
+            return
+        if reason := watch.stale_reason(obj):
+            box = layout.box()
+            paragraph(box, context, f"The bind is stale. {reason}", "ERROR")
+            button(box, "object.hessian_bind", "Bind Again", "FILE_REFRESH")
+        row = layout.row()
+        row.template_list("HESSIAN_UL_handles", "", rig, "handles", rig, "active_index", rows=3)
+        column = row.column(align=True)
+        button(column, "object.hessian_handle_add", "", "ADD")
+        button(column, "object.hessian_handle_remove", "", "REMOVE")
+        layout.prop(rig, "show_influence")
+        button(layout, "object.hessian_reset_pose", "Reset Pose", "LOOP_BACK")
+
+
+class RigPanel(Sidebar):
+    bl_parent_id = "HESSIAN_PT_handles"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return rig_owner(context.object) is not None
+
+
+class HESSIAN_PT_handle_options(RigPanel):
+    bl_label = "Options"
+
+    def draw(self, context: Context) -> None:
+        layout, obj = self.layout, active_rig(context)
+        column = layout.column()
+        column.prop(obj.data, "use_mirror_x", text="X Symmetry")
+        for name in ("bounded", "loose_follow", "weld"):
+            column.prop(obj.hessian, name)
+        column.prop(obj.hessian, "energy", text="")
+        button(layout, "object.hessian_bind", "Bind", "FILE_REFRESH")
+
+
+class HESSIAN_PT_handle_output(RigPanel):
+    bl_label = "Finish"
+
+    def draw(self, context: Context) -> None:
+        column = self.layout.column(align=True)
+        button(column, "object.hessian_apply", "Apply", "CHECKMARK")
+        button(column, "object.hessian_pose_to_shape_key", "Save as Shape Key", "SHAPEKEY_DATA")
+        button(column, "object.hessian_bake", "Bake to Shape Keys", "ACTION")
+        button(column, "object.hessian_to_armature", "Convert to Armature", "ARMATURE_DATA")
+        button(self.layout, "object.hessian_remove_rig", "Remove Rig", "TRASH")

@@ -1,0 +1,69 @@
+"""The toolbar's handle tool, and its keys in the status bar."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Context, UILayout, WorkSpaceTool
+
+from ..operators import viewport
+from ..operators.scene.ownership import rig_owner
+
+
+def _key(action: str, kind: str, value: str = "PRESS", **modifiers: Any) -> tuple[Any, ...]:
+    event = {"type": kind, "value": value, **modifiers}
+    return "view3d.hessian_handle_input", event, {"properties": [("action", action)]}
+
+
+class HandleTool(WorkSpaceTool):
+    bl_space_type = "VIEW_3D"
+    bl_context_mode = "OBJECT"
+    bl_idname = viewport.TOOL
+    bl_label = "Hessian Handles"
+    bl_description = "Click the mesh to add handles, and drag them to pose it"
+    bl_icon = "ops.pose.relax"
+    bl_keymap = (
+        _key("PRESS", "LEFTMOUSE"),
+        _key("PRESS", "LEFTMOUSE", shift=True),
+        _key("REMOVE", "LEFTMOUSE", ctrl=True),
+        _key("DELETE", "X"),
+        _key("DELETE", "DEL"),
+        _key("HOVER", "MOUSEMOVE", "ANY", any=True),
+    )
+
+    @staticmethod
+    def draw_settings(context: Context, layout: UILayout, tool: Any) -> None:
+        if obj := rig_owner(context.object):
+            layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
+            layout.prop(obj.hessian, "show_influence")
+        else:
+            layout.label(text="Select a mesh to add handles to it")
+
+
+def _draw_keys(header: Any, context: Context) -> None:
+    if not viewport.tool_is_active(context) or context.window.modal_operators:
+        return
+    row = header.layout.row(align=True)
+    for icons, text in (
+        (["MOUSE_LMB"], "Add Handle"),
+        (["MOUSE_LMB_DRAG"], "Move"),
+        (["EVENT_X"], "or Ctrl+Click: Remove"),
+        (["EVENT_R", "EVENT_S"], "Rotate, Scale"),
+    ):
+        for icon in icons:
+            row.label(icon=icon)
+        row.label(text=text)
+        row.separator(factor=2)
+
+
+def register() -> None:
+    bpy.utils.register_tool(HandleTool, separator=True)
+    bpy.types.STATUSBAR_HT_header.prepend(_draw_keys)
+
+
+def unregister() -> None:
+    bpy.types.STATUSBAR_HT_header.remove(_draw_keys)
+    for workspace in getattr(bpy.data, "workspaces", ()):
+        tool = workspace.tools.from_space_view3d_mode("OBJECT")
+        if tool and tool.idname == viewport.TOOL:
+            tool.idname = "builtin.select_box"
+    bpy.utils.unregister_tool(HandleTool)
