@@ -1,0 +1,58 @@
+"""Run the project's tasks, each in an environment that is made on first use. Needs only Python 3.9."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import environments
+import zips
+from environments import ROOT
+
+SCRIPTS = {
+    "demo": "smooth and deform a generated shape, and write out/demo.blend and out/demo.png",
+    "gallery": "redraw the pictures of the paper's experiments",
+    "bench": "time whole operator calls beside their peers",
+    "quality": "measure the accuracy figures of docs/figures.md",
+}
+
+
+def lint(python: Path) -> int:
+    failed = any(subprocess.call([python, "-m", "ruff", *a], cwd=ROOT) for a in (["check"], ["format", "--check"]))
+    with tempfile.TemporaryDirectory() as folder:
+        # The checkout's folder may have any name, and mypy takes a package's name from its folder.
+        zips.copy_source(Path(folder, "hessian_tools"))
+        mypy = [python, "-m", "mypy", "--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"]
+        return subprocess.call([*mypy, "hessian_tools", ROOT / "tools", ROOT / "examples"], cwd=folder) or failed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary in {**SCRIPTS, "test": "run pytest, with any further arguments", "lint": "ruff and mypy"}.items():
+        command = commands.add_parser(name, help=summary, add_help=name == "lint", allow_abbrev=False)
+        command.add_argument("--bpy", choices=environments.VERSIONS, default="4.5", help="the Blender version")
+    build = commands.add_parser("build", help="write the extension's zip to dist/")
+    build.add_argument("--all", action="store_true", help="one zip for every platform")
+    arguments, rest = parser.parse_known_args()
+
+    if arguments.command == "build":
+        for platform in zips.PLATFORMS if parser.parse_args().all else [zips.this_platform()]:
+            print(zips.build(platform, ROOT / "dist", environments.bootstrap()))
+        return 0
+    python = environments.prepare(arguments.bpy, peers=arguments.command != "demo")
+    if arguments.command == "lint":
+        return lint(python)
+    if os.environ.get("HESSIAN_TOOLS_MESHES"):
+        os.environ["HESSIAN_TOOLS_MESHES"] = str(Path(os.environ["HESSIAN_TOOLS_MESHES"]).resolve())
+    if arguments.command == "test":
+        return subprocess.call([python, "-P", "-m", "pytest", *rest], cwd=ROOT)
+    return subprocess.call([python, ROOT / "tools" / f"{arguments.command}.py", *rest])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
