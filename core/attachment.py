@@ -7,11 +7,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .arrays import Array, dot, group_members, lengths, unit
+from .skeleton import Segments
 from .surface import Surface
 from .tasks import Task
 
 Caster = Callable[[Array, Array], Array]
-"""Given starts and ends (k, 3), tells which of those segments cross the triangles."""
+"""Given starts and ends (k, 3), tells how far along each the first triangle lies: up to 1, or infinity."""
 MakeCaster = Callable[[Array, Array], Caster]
 """Builds a caster from points and triangles."""
 
@@ -19,9 +20,10 @@ ENCLOSED = 0.7
 """A piece holds a bone if it blocks this share of the rays from a point of that bone."""
 FOREIGN = 3.0
 """A bone that lies in another piece, and not in this one, counts as this many times as far."""
-RIVAL = 1.35
+RIVAL = 1.1
 """Bones up to this many times as far as the nearest one get a share."""
-CANDIDATES = 6
+CANDIDATES = 8
+NEVER = 1e12
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,8 @@ class Attachment:
     """(pieces,)"""
 
 
-def attach(surface: Surface, heads: Array, tails: Array, make_caster: MakeCaster) -> Task[Attachment]:
-    points, normal = surface.points, _cutout_normal(surface)
+def attach(surface: Surface, segments: Segments, make_caster: MakeCaster) -> Task[Attachment]:
+    points, heads, tails, normal = surface.points, segments.starts, segments.ends, _cutout_normal(surface)
     if normal is not None:
         points, heads, tails = (p - np.outer(p @ normal, normal) for p in (points, heads, tails))
     # Stopping short of the joints splits the wedge around a joint between the two bones.
@@ -45,8 +47,10 @@ def attach(surface: Surface, heads: Array, tails: Array, make_caster: MakeCaster
     members = group_members(surface.piece, surface.piece_count)
     casters = _casters(surface, points, normal, members, make_caster)
     directions = _directions(normal)
-    holds = np.array([_held(points[m], heads, tails, directions, c) for m, c in zip(members, casters, strict=True)])
-    penalty = np.where(holds.any(axis=0) & ~holds & holds.any(axis=1, keepdims=True), FOREIGN, 1.0)
+    girths = np.array([_girths(points[m], heads, tails, directions, c) for m, c in zip(members, casters, strict=True)])
+    holds = np.isfinite(girths).any(axis=2)
+    penalty = _penalties(girths, segments.is_link)
+    tails = _extended(heads, tails, np.where(segments.is_tip, girths[:, :, 2], np.inf), directions, casters)
 
     targets, distance = np.zeros((surface.size, len(heads))), np.zeros(surface.size)
     sees, done = np.zeros(surface.size, dtype=bool), 0
@@ -60,7 +64,41 @@ def attach(surface: Surface, heads: Array, tails: Array, make_caster: MakeCaster
         seeing, blind = nodes[sees[nodes]], nodes[~sees[nodes]]
         if len(seeing) and len(blind):
             targets[blind] = targets[seeing[cKDTree(points[seeing]).query(points[blind])[1]]]
-    return Attachment(targets, distance, sees, holds.any(axis=1))
+    by_bone = targets @ (segments.bone[:, None] == np.arange(segments.bone.max() + 1))
+    return Attachment(by_bone, distance, sees, holds.any(axis=1))
+
+
+def _extended(heads: Array, tails: Array, girths: Array, directions: Array, casters: list[Caster]) -> Array:
+    """Run each tip on until it nears the skin, so that a short head bone still gets the whole skull."""
+    result = tails.copy()
+    for segment in np.flatnonzero(np.isfinite(girths).any(axis=0)):
+        piece = girths[:, segment].argmin()
+        girth, ahead = girths[piece, segment], unit(tails[segment] - heads[segment])
+        # One ray alone could slip through a hole.
+        starts = np.tile(tails[segment], (len(directions), 1))
+        room = 8 * np.median(casters[piece](starts, starts + 8 * girth * unit(ahead + 0.3 * directions)))
+        result[segment] += girth * ahead * (max(room - 0.8, 0) if np.isfinite(room) else 0)
+    return result
+
+
+def _penalties(girths: Array, is_link: Array) -> Array:
+    """(pieces, segments, 2) what a distance is multiplied by, at either end of a segment.
+
+    Skin lies further from a thick bone than from a thin one, or the ribs would go with the arm.
+    """
+    inside = np.isfinite(girths)
+    holds = inside.any(axis=2)
+    foreign = holds.any(axis=0) & ~holds & holds.any(axis=1, keepdims=True)
+    first, middle, last = innermost = girths.min(axis=0).T
+    thickness = np.ones((len(is_link), 2))
+    if inside.any():
+        typical = np.median(innermost[np.isfinite(innermost)])
+        for end, choices in enumerate(([first, middle, last], [last, middle, first])):
+            thickness[:, end] = np.select([np.isfinite(choice) for choice in choices], choices, typical) / typical
+    penalty = np.where(foreign, FOREIGN, 1.0)[:, :, None] / np.sqrt(np.clip(thickness, 0.25, 4))
+    # A link that runs through the air, as from a root on the floor, carries no flesh.
+    penalty[:, is_link & ~inside.any(axis=0).all(axis=1)] = NEVER
+    return np.asarray(penalty)
 
 
 def _cutout_normal(surface: Surface) -> Array | None:
@@ -89,7 +127,7 @@ def _casters(
 
 
 def _clear_view(starts: Array, ends: Array) -> Array:
-    return np.zeros(len(starts), dtype=bool)
+    return np.full(len(starts), np.inf)
 
 
 def _directions(normal: Array | None) -> Array:
@@ -102,18 +140,20 @@ def _directions(normal: Array | None) -> Array:
     return np.concatenate([ring * np.sqrt(1 - height**2), height], axis=1)
 
 
-def _held(points: Array, heads: Array, tails: Array, directions: Array, caster: Caster) -> Array:
-    """Which bones run through this piece."""
+def _girths(points: Array, heads: Array, tails: Array, directions: Array, caster: Caster) -> Array:
+    """(segments, 3) how far this piece's surface is from three points of each, or infinity if they lie outside."""
     low, high = points.min(axis=0), points.max(axis=0)
     reach = 2 * lengths(high - low)
-    held = np.zeros(len(heads), dtype=bool)
-    for along in (0.5, 0.15, 0.85):
-        samples = heads + along * (tails - heads)
-        near = ~held & ((samples >= low - 1e-3 * reach) & (samples <= high + 1e-3 * reach)).all(axis=1)
-        starts = np.repeat(samples[near], len(directions), axis=0)
-        hits = caster(starts, starts + reach * np.tile(directions, (near.sum(), 1)))
-        held[near] = hits.reshape(-1, len(directions)).mean(axis=1) >= ENCLOSED
-    return held
+    samples = heads[:, None] + np.array([[0.05], [0.5], [0.95]]) * (tails - heads)[:, None]
+    near = ((samples >= low - 1e-3 * reach) & (samples <= high + 1e-3 * reach)).all(axis=2)
+    starts = np.repeat(samples[near], len(directions), axis=0)
+    hits = np.sort(caster(starts, starts + reach * np.tile(directions, (near.sum(), 1))).reshape(-1, len(directions)))
+    girths = np.full(near.shape, np.inf)
+    blocked = np.isfinite(hits).sum(axis=1)
+    # Rays that leave through holes say nothing about the girth.
+    median = hits[np.arange(len(hits)), blocked // 2]
+    girths[near] = np.where(blocked >= ENCLOSED * len(directions), reach * np.maximum(median, 1e-9), np.inf)
+    return girths
 
 
 def _look(points: Array, heads: Array, tails: Array, penalty: Array, caster: Caster) -> tuple[Array, Array, Array]:
@@ -122,12 +162,12 @@ def _look(points: Array, heads: Array, tails: Array, penalty: Array, caster: Cas
     along = np.clip(dot(points[:, None] - heads, unit(spans)) / np.maximum(lengths(spans), 1e-100), 0, 1)
     nearest = heads + along[:, :, None] * spans
     distances = lengths(nearest - points[:, None])
-    costs = np.maximum(distances, 1e-9 * lengths(spans).max()) * penalty
+    costs = np.maximum(distances, 1e-9 * lengths(spans).max()) * (penalty[:, 0] + along * np.diff(penalty)[:, 0])
     visible, best = np.zeros(costs.shape, dtype=bool), np.full(len(points), np.inf)
     for bone in np.argsort(costs, axis=1).T[:CANDIDATES]:
-        rows = np.flatnonzero(costs[np.arange(len(points)), bone] < RIVAL * best)
+        rows = np.flatnonzero((costs[np.arange(len(points)), bone] < RIVAL * best) & (penalty[bone, 0] < NEVER))
         ends = nearest[rows, bone[rows]]
-        rows = rows[~caster(0.99 * points[rows] + 0.01 * ends, 0.01 * points[rows] + 0.99 * ends)]
+        rows = rows[caster(0.99 * points[rows] + 0.01 * ends, 0.01 * points[rows] + 0.99 * ends) > 1]
         visible[rows, bone[rows]] = True
         best[rows] = np.minimum(best[rows], costs[rows, bone[rows]])
     sees = visible.any(axis=1)

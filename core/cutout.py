@@ -28,7 +28,7 @@ def cut_out(mask: Array, resolution: int, triangulate: Triangulate) -> tuple[Arr
     spacing = max(float(np.ptp([rows, columns], axis=1).max() + 1) / resolution, 2.0)
     margin = max(spacing / 12, 1.0)
     grown = np.pad(ndimage.distance_transform_edt(~mask) <= margin, 1)
-    loops = [_resample(_simplify(loop, 0.9 * margin), spacing) for loop in _outlines(grown)]
+    loops = [_resample(_simplify(_into_corners(loop, mask), 0.9 * margin), spacing) for loop in _outlines(grown)]
     loops = [loop for loop in loops if len(loop) > 2]
     if not loops:
         raise HessianError("The opaque part is too small to cut out. Use a larger image")
@@ -68,6 +68,12 @@ def _outlines(mask: Array) -> list[Array]:
             here = next((option for option in options if option in sides or option == side), side)
         loops += [np.array(loop)] if loop else []
     return loops
+
+
+def _into_corners(loop: Array, mask: Array) -> Array:
+    """The outline cannot run outside the picture's frame, so it must not cut the frame's corners."""
+    corner = 1 + (loop > 1.5) * np.array(mask.shape[::-1])
+    return np.where(lengths(loop - corner)[:, None] <= 0.5, corner, loop)
 
 
 def _simplify(loop: Array, tolerance: float) -> Array:
@@ -117,7 +123,9 @@ def _inside(points: Array, segments: Array, triangles: Array, mask: Array) -> Ar
     region = components(np.stack([open_ // 3, side], axis=1), len(triangles) + len(open_))[: len(triangles)]
     areas = np.abs(_areas(points[triangles]))
     votes = areas * (_sample(mask, points[triangles].mean(axis=1)) - 0.5)
-    return np.asarray((np.bincount(region, votes)[region] > 0) & (areas > 1e-4))
+    # Rounding leaves hair-thin triangles between a straight outline and the hull.
+    spans = lengths(np.ptp(points[triangles], axis=1))
+    return np.asarray((np.bincount(region, votes)[region] > 0) & (areas > 5e-3 * spans))
 
 
 def _refine(points: Array, segments: Array, triangles: Array, mask: Array, least: float) -> tuple[Array, Array] | None:

@@ -13,7 +13,7 @@ from .fitting import Interpolator, Smoother, data_weights
 from .l1 import smooth_l1
 from .solver import finish
 from .surface import Surface
-from .tasks import Solution, Task, share
+from .tasks import Solution, Task, share, span
 from .volumes import Volumes, normal_lines
 
 FLOW_ASPECT = 1e-3
@@ -62,8 +62,9 @@ def flow(
     volumes = Volumes(surface) if freedom.keep_volume else None
     points, converged = surface.points, True
     for step in range(steps):
-        # A trace of the first shape keeps the edges of a piece that shrinks to a point from vanishing.
-        current = surface.moved(points + TRACE * (surface.points - points), FLOW_ASPECT) if step else surface
+        current = _moved(surface, points) if step else surface
+        if radius is not None and not step:
+            current = yield from span(_calmed(surface, radius), 0.0, 0.0)
         task = _step(current, points @ basis, radius, energy, norm, fixed)
         solution = yield from share(task, step, steps)
         moves = (solution.values - points @ basis) @ basis.T
@@ -77,6 +78,27 @@ def flow(
             directions = _swelling(volumes, points, influence)
             points = volumes.restore(points, volumes.measure(surface.points)[0], directions @ basis @ basis.T)
     return Solution((points - surface.points)[surface.node_of], converged)
+
+
+def _calmed(surface: Surface, radius: float) -> Task[Surface]:
+    """The surface to measure the first step's energy on, with the noise from vertex to vertex taken out.
+
+    No function is affine on a crumpled surface, so an energy measured there would shrink it and widen its holes.
+    """
+    edge, current = float(np.median(surface.graph.data)), surface
+    small, free = min(radius / 3, 1.5 * edge), np.zeros(surface.size, dtype=bool)
+    for _ in range(3 if radius > edge else 0):
+        points = (yield from _step(current, surface.points, small, "HESSIAN", "L2", free)).values
+        area, current = current.mass.sum(), _moved(surface, points)
+        # Heavy noise shrinks this pass too. The next, on its result, does not.
+        if abs(current.mass.sum() / area - 1) < 0.03:
+            break
+    return current
+
+
+def _moved(surface: Surface, points: Array) -> Surface:
+    """A trace of the first shape keeps the edges of a piece that shrinks to a point from vanishing."""
+    return surface.moved(points + TRACE * (surface.points - points), FLOW_ASPECT)
 
 
 def _step(surface: Surface, values: Array, radius: float | None, name: str, norm: str, fixed: Array) -> Task[Solution]:

@@ -11,6 +11,7 @@ from .energy import Energy
 from .fitting import Smoother, data_weights
 from .following import follow
 from .partition import drop_specks
+from .skeleton import Skeleton, segments_of
 from .surface import Surface
 from .tasks import Solution, Task, share, span
 
@@ -23,18 +24,18 @@ REACH = 6.0
 def skin(
     surface: Surface,
     energy: Energy,
-    bones: tuple[Array, Array],
+    skeleton: Skeleton,
     make_caster: MakeCaster,
     *,
     softness: float = 1.0,
     loose_follow: bool = True,
     kept: tuple[Array, Array] | None = None,
 ) -> Task[Solution]:
-    """(vertices, bones) weights in [0, 1] that sum to 1, for bones given as heads and tails.
+    """(vertices, deform bones) weights in [0, 1] that sum to 1.
 
     `kept` is a mask of vertices and the weights (vertices, bones) that the others must blend into.
     """
-    attachment = yield from span(attach(surface, *bones, make_caster), 0.0, 0.15)
+    attachment = yield from span(attach(surface, segments_of(skeleton), make_caster), 0.0, 0.15)
     is_host = _hosts(surface, attachment) if loose_follow else np.ones(surface.size, dtype=bool)
     targets, fixed = attachment.targets.copy(), ~is_host
     if kept is not None:

@@ -44,7 +44,7 @@ class JobOperator(bpy.types.Operator):
 
     def execute(self, context: Context) -> set[str]:
         try:
-            self._note_mode(context)
+            self._note_mode(context, self.options.is_repeat_last)
             # Leaving the mode once for the whole job saves the trip that reading and writing each make.
             with object_mode():
                 return self._succeed(run(self._task(context)))
@@ -54,7 +54,7 @@ class JobOperator(bpy.types.Operator):
     def invoke(self, context: Context, event: Event) -> set[str]:
         if bpy.app.background or context.window is None:
             return self.execute(context)
-        self._note_mode(context)
+        self._note_mode(context, True)
         self._running = self._task(context)
         result = self._advance(context)
         if result == {"RUNNING_MODAL"}:
@@ -82,8 +82,11 @@ class JobOperator(bpy.types.Operator):
         for area in getattr(context.screen, "areas", ()):
             area.tag_redraw()
 
-    def _note_mode(self, context: Context) -> None:
+    def _note_mode(self, context: Context, by_hand: bool) -> None:
         self.start_mode = getattr(context.object, "mode", "OBJECT")
+        if by_hand and self.start_mode == "SCULPT" and "UNDO" in self.bl_options:
+            # Sculpt steps hold only what strokes changed, so undoing to one would leave our result in place.
+            bpy.ops.ed.undo_push(message="Sculpt")
         self.start_objects = [obj for obj in context.view_layer.objects if obj.mode == "EDIT"]
 
     def _task(self, context: Context) -> Task[Outcome]:

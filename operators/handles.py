@@ -6,7 +6,7 @@ from bpy.types import Context, Event
 
 from . import options
 from .base import JobOperator
-from .scene.ownership import active_rig, is_alive, rig_owner
+from .scene.ownership import active_rig, rig_owner, select_handle
 
 
 class RigOperator(JobOperator):
@@ -36,6 +36,7 @@ class OBJECT_OT_hessian_handle_add(RigOperator):
         subtype="TRANSLATION",
         options={"SKIP_SAVE"},
     )
+    select: BoolProperty(name="Select", description="Make the new handle the active object", options={"SKIP_SAVE"})
 
 
 class OBJECT_OT_hessian_handles_from_selection(RigOperator):
@@ -101,22 +102,10 @@ class OBJECT_OT_hessian_handle_select(bpy.types.Operator):
 
     def execute(self, context: Context) -> set[str]:
         obj = active_rig(context)
-        if self.index >= len(obj.hessian.handles) or not select_handle(context, obj, self.index):
+        if self.index >= len(obj.hessian.handles) or not select_handle(obj, self.index):
             self.report({"ERROR"}, "That handle is deleted or hidden. Press Bind, or show its Empty")
             return {"CANCELLED"}
         return {"FINISHED"}
-
-
-def select_handle(context: Context, obj: bpy.types.Object, index: int, extend: bool = False) -> bool:
-    empty = obj.hessian.handles[index].object
-    if not is_alive(empty) or not empty.visible_get():
-        return False
-    for other in context.selected_objects:
-        other.select_set(extend and other != obj)
-    empty.select_set(True)
-    context.view_layer.objects.active = empty
-    obj.hessian.active_index = index
-    return True
 
 
 class OBJECT_OT_hessian_reset_pose(RigOperator):

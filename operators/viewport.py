@@ -1,15 +1,14 @@
 """What the mouse and the keys do while the handle tool is active."""
 
 import bpy
-from bpy.props import EnumProperty, IntProperty
+from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Context, Event, Object
 from bpy_extras import view3d_utils
 from mathutils import Vector
 from mathutils.geometry import intersect_line_plane
 
 from .base import NAVIGATION
-from .handles import select_handle
-from .scene.ownership import active_rig, is_alive, rig_owner
+from .scene.ownership import active_rig, is_alive, rig_owner, select_handle
 
 TOOL = "hessian_tools.handles"
 HIT_RADIUS = 14
@@ -87,14 +86,14 @@ class VIEW3D_OT_hessian_handle_input(ViewportOperator):
             if index >= 0:
                 bpy.ops.object.hessian_handle_remove("INVOKE_DEFAULT", True, index=index)
         elif index >= 0:
-            bpy.ops.view3d.hessian_handle_drag("INVOKE_DEFAULT", True, index=index)
+            bpy.ops.view3d.hessian_handle_drag("INVOKE_DEFAULT", True, index=index, extend=event.shift)
         else:
             from .scene.picking import ray_hit
 
             location = ray_hit(obj, *_ray(context, event))
             if location is None:
                 return {"PASS_THROUGH"}
-            bpy.ops.object.hessian_handle_add("INVOKE_DEFAULT", True, location=location)
+            bpy.ops.object.hessian_handle_add("INVOKE_DEFAULT", True, location=location, select=True)
         return {"FINISHED"}
 
 
@@ -106,10 +105,11 @@ class VIEW3D_OT_hessian_handle_drag(ViewportOperator):
     bl_options = {"INTERNAL", "UNDO", "BLOCKING"}
 
     index: IntProperty(min=0)
+    extend: BoolProperty(options={"SKIP_SAVE"})
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         obj = active_rig(context)
-        if not select_handle(context, obj, self.index, extend=event.shift):
+        if not select_handle(obj, self.index, self.extend):
             return {"CANCELLED"}
         self._empty = obj.hessian.handles[self.index].object
         self._location, self._place = self._empty.location.copy(), self._empty.matrix_world.translation.copy()

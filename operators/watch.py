@@ -98,8 +98,9 @@ _HANDLERS = (
 def register() -> None:
     for event, handler in _HANDLERS:
         event.append(handler)
-    # The open file is out of reach while an add-on registers.
-    bpy.app.timers.register(check_all)
+    # The open file is out of reach while an add-on registers. A timer that a file load drops is leaked,
+    # and the bpy module then hangs at exit, so this one is persistent.
+    bpy.app.timers.register(check_all, persistent=True)
 
 
 def unregister() -> None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,19 @@ from shapes import Array
 
 def reset() -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """An empty file with the add-on enabled. bpy hangs at exit if it is left registered."""
+    import hessian_tools
+
+    reset()
+    hessian_tools.register()
+    try:
+        yield
+    finally:
+        hessian_tools.unregister()
 
 
 def activate(obj: Object, *others: Object) -> Object:

@@ -68,6 +68,14 @@ class View:
             middles = 0.5 + 0.5 * np.clip(values / max(-self.low, min(self.high, 1.0)), -1, 1)
         return [(*(float(np.interp(4 * m, range(5), channel)) for channel in stops.T), 1.0) for m in middles]
 
+    def ticks(self) -> list[tuple[float, float]]:
+        """Heights on the legend from 0 to 1, and their values. An influence has its 0 and its 1 marked."""
+        span = self.high - self.low
+        if self.is_signed:
+            values = np.arange(np.ceil(2 * self.low), 2 * self.high + 0.1, max(span // 2, 1)) / 2 + 0.0
+            return [((value - self.low) / span, value) for value in values]
+        return [(share, self.low + share * span) for share in (0, 0.25, 0.5, 0.75, 1)]
+
     def draw(self, context: Context, obj: Object, source: str, name: str, title: str) -> None:
         if obj.mode in ("EDIT", "SCULPT"):
             raise HessianError("The preview shows in Object Mode and the paint modes")

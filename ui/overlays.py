@@ -19,6 +19,7 @@ _legend: list[Any] = []
 """What the last field drawn has to say about itself: a `field_view.View`, or the reason for having none."""
 
 RESTING, SELECTED, ACTIVE, RIM = (1.0, 0.82, 0.15, 1), (1.0, 0.45, 0.1, 1), (1.0, 1.0, 1.0, 1), (0, 0, 0, 0.85)
+PLATE = (0.1, 0.1, 0.1, 0.7)
 
 
 def _wanted_field(context: Context) -> tuple[Any, str, str, str] | None:
@@ -60,13 +61,14 @@ def fill(points: list[Any], color: Any) -> None:
 
 
 def write(text: str, x: float, y: float, scale: float) -> None:
+    """White on a dark plate, which reads over any colour."""
     blf.size(0, 11 * scale)
+    left, right, low, high = x - 3 * scale, x + blf.dimensions(0, text)[0] + 3 * scale, y - 4 * scale, y + 12 * scale
+    gpu.state.blend_set("ALPHA")
+    fill([(left, low), (right, low), (right, high), (left, high)], PLATE)
     blf.color(0, 1, 1, 1, 1)
-    blf.enable(0, blf.SHADOW)
-    blf.shadow(0, 5, 0, 0, 0, 1)
     blf.position(0, x, y, 0)
     blf.draw(0, text)
-    blf.disable(0, blf.SHADOW)
 
 
 def _draw_handles(context: Context, scale: float) -> None:
@@ -91,17 +93,19 @@ def _draw_legend(context: Context, scale: float) -> None:
     covered = [
         r.width for r in context.area.regions if r.type == "TOOLS" and context.preferences.system.use_region_overlap
     ]
-    x, y = sum(covered) + 20 * scale, 70 * scale
+    # Blender's own text is above this, and the redo panel below.
+    height = 180 * scale
+    x, y = sum(covered) + 16 * scale, max(context.region.height - 170 * scale - height, 20 * scale)
     if isinstance(view := _legend[0], str):
-        write(view, x, y, scale)
+        write(view, x, y + height, scale)
         return
-    colors, height = view.band_colors(), 200 * scale
+    colors = view.band_colors()
     for index, color in enumerate(colors):
         low, high = y + height * index / len(colors), y + height * (index + 1) / len(colors) - 1
         fill([(x, low), (x + 16 * scale, low), (x + 16 * scale, high), (x, high)], color)
-    for share in (0, 0.25, 0.5, 0.75, 1):
-        write(f"{view.low + share * (view.high - view.low):.3g}", x + 22 * scale, y + share * height - 4 * scale, scale)
-    write(view.title, x, y + height + 14 * scale, scale)
+    for share, value in view.ticks():
+        write(f"{value:.3g}", x + 24 * scale, y + share * height - 4 * scale, scale)
+    write(view.title, x, y + height + 16 * scale, scale)
 
 
 def _draw_flat() -> None:

@@ -37,7 +37,7 @@ class HESSIAN_PT_handles(Sidebar):
         if obj is None:
             return
         row = layout.row(align=True)
-        row.label(text="Selection")
+        row.label(text="Selected to")
         button(row, "object.hessian_handles_from_selection", "Points", kind="POINTS")
         button(row, "object.hessian_handles_from_selection", "Regions", kind="REGIONS")
         rig = obj.hessian

@@ -23,7 +23,10 @@ def add(op: Any, context: Context) -> Task[Outcome]:
         if not np.isfinite(op.location).all():
             raise HessianError("The location holds NaN or infinity. Give a point near the mesh")
         edit.add(point_anchor(*picking.stored_point(edit.obj, meshes.matrix(op.location))))
-    return (yield from edit.commit("Added"))
+    outcome = yield from edit.commit("Added")
+    if op.select and op.start_mode == "OBJECT":
+        ownership.select_handle(edit.obj, edit.obj.hessian.active_index)
+    return outcome
 
 
 def from_selection(op: Any, context: Context) -> Task[Outcome]:

@@ -125,7 +125,7 @@ class Edit:
                 handles = rig.store_weights(obj, handles, solution.values, regions, journal)
                 binding.stamp(obj, self.geometry, journal)
             if added:
-                rig.set_properties(obj.hessian, journal, active_index=len(entries) - 1)
+                rig.set_properties(obj.hessian, journal, active_index=len(entries) - added)
             if self.context_object != obj and all(self.context_object != h.object for h in handles):
                 ownership.activate(obj)
             rig.store(obj, handles, journal)

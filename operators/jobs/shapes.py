@@ -90,9 +90,9 @@ class Shape:
         obj = target.obj
         self.target, self.key = target, obj.active_shape_key
         meshes.invertible_world(obj)
-        if any(m.type == "MULTIRES" and m.total_levels for m in obj.modifiers):
+        if any(m.type == "MULTIRES" for m in obj.modifiers):
             raise HessianError(
-                f'"{obj.name}" has Multires detail, which moving the base mesh would distort. Apply or remove Multires'
+                f'"{obj.name}" has Multires, whose detail moving the base mesh would distort. Apply or remove Multires'
             )
         if self.key and self.key.lock_shape:
             raise NothingToDo(f'The shape key "{self.key.name}" is locked. Unlock it first')

@@ -38,7 +38,7 @@ class Part:
 def auto_weights(op: Any, context: Context) -> Task[Outcome]:
     armature, objects = _find_objects(context)
     with object_mode():
-        names, heads, tails = armatures.deform_bones(armature)
+        names, skeleton = armatures.read_skeleton(armature)
         redone = np.isin(names, list(armatures.selected_bones(armature))) | (not op.only_selected_bones)
         # Objects that share a mesh share its weights, which the first of them decides.
         firsts = {obj.data: obj for obj in reversed(objects)}.values()
@@ -50,13 +50,13 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
         raise HessianError("No vertex is selected. Select some, or turn off Only Selected Vertices")
 
     make_room(len(chosen), 100.0 * len(chosen) * len(names))
-    origin = heads.mean(axis=0)
+    origin = meshes.matrix(armature.matrix_world)[:3, 3]
     surface, old = _join(parts, origin, op.weld), np.concatenate([part.old.values for part in parts])
     totals = old.sum(axis=1, keepdims=True)
     solution = yield from skin(
         surface,
         surface_energy(surface, op.energy),
-        (heads - origin, tails - origin),
+        skeleton,
         picking.make_caster,
         softness=op.softness,
         loose_follow=op.loose_follow,

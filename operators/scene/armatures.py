@@ -9,24 +9,27 @@ from mathutils import Matrix
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
+from ...core.skeleton import Skeleton
 from . import animation, meshes
 from .journal import Journal
 from .rig import set_properties
 
 
-def deform_bones(armature: Object) -> tuple[list[str], Array, Array]:
-    """Names, heads and tails, at rest and in world space."""
+def read_skeleton(armature: Object) -> tuple[list[str], Skeleton]:
+    """The names of the deform bones, and all the bones at rest, turned and scaled as in the world."""
     if armature.mode == "EDIT":
         armature.update_from_editmode()
-    bones = [bone for bone in armature.data.bones if bone.use_deform]
-    if not bones:
+    bones = armature.data.bones
+    names = [bone.name for bone in bones if bone.use_deform]
+    if not names:
         raise HessianError(f'"{armature.name}" has no deform bones. Turn on Deform for some, in the Bone properties')
-    world = meshes.invertible_world(armature)
-    heads, tails = (meshes.transform(world, meshes.matrix([getattr(b, e) for b in bones])) for e in ENDS)
-    return [bone.name for bone in bones], heads, tails
-
-
-ENDS = ("head_local", "tail_local")
+    linear = meshes.invertible_world(armature)[:3, :3]
+    return names, Skeleton(
+        heads=meshes.matrix([bone.head_local for bone in bones]) @ linear.T,
+        tails=meshes.matrix([bone.tail_local for bone in bones]) @ linear.T,
+        parents=np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
+        deforms=np.array([bone.use_deform for bone in bones]),
+    )
 
 
 def selected_bones(armature: Object) -> set[str]:

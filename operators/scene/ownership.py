@@ -47,3 +47,15 @@ def activate(obj: Object) -> None:
     """Make a mesh the active object, for when the handle that was is about to go."""
     if obj.name in bpy.context.view_layer.objects:
         bpy.context.view_layer.objects.active = obj
+
+
+def select_handle(obj: Object, index: int, extend: bool = False) -> bool:
+    """Select a handle's Empty, unless it is deleted or hidden."""
+    empty, objects = obj.hessian.handles[index].object, bpy.context.view_layer.objects
+    if not is_alive(empty) or not empty.visible_get():
+        return False
+    for other in list(objects.selected):
+        other.select_set(extend and other != obj)
+    empty.select_set(True)
+    objects.active, obj.hessian.active_index = empty, index
+    return True

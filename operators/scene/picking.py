@@ -25,7 +25,7 @@ def triangles(mesh: Mesh) -> Array:
 
 
 def make_caster(points: Array, faces: Array) -> Callable[[Array, Array], Array]:
-    """A function that tells which segments cross the faces."""
+    """A function that tells how far along each segment it first crosses the faces."""
     # Blender's tree works in 32 bits with absolute tolerances, so it gets a piece of unit size.
     centre, size = points.mean(axis=0), float(lengths(np.ptp(points, axis=0)))
     cast = BVHTree.FromPolygons(((points - centre) / size).tolist(), faces.tolist(), all_triangles=True).ray_cast
@@ -33,7 +33,8 @@ def make_caster(points: Array, faces: Array) -> Callable[[Array, Array], Array]:
     def crosses(starts: Array, ends: Array) -> Array:
         spans = (ends - starts) / size
         rays = zip(((starts - centre) / size).tolist(), spans.tolist(), lengths(spans).tolist(), strict=True)
-        return np.array([cast(*ray)[2] is not None for ray in rays], dtype=bool)
+        hits = np.array([cast(*ray)[3] for ray in rays], dtype=np.float64)
+        return np.where(np.isnan(hits), np.inf, hits / np.maximum(lengths(spans), 1e-100))
 
     return crosses
 

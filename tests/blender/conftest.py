@@ -2,15 +2,11 @@ import bpy
 import pytest
 import scenes
 
-import hessian_tools
-
 
 @pytest.fixture(scope="package", autouse=True)
 def addon():
-    scenes.reset()
-    hessian_tools.register()
-    yield
-    hessian_tools.unregister()
+    with scenes.session():
+        yield
 
 
 @pytest.fixture(autouse=True)

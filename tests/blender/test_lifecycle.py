@@ -1,0 +1,72 @@
+"""Enabling and disabling."""
+
+import subprocess
+import sys
+
+import bpy
+import pytest
+
+import hessian_tools
+from hessian_tools.ui import menus
+
+
+def traces():
+    from bl_ui.space_toolsystem_toolbar import VIEW3D_PT_tools_active
+
+    handlers = [f for name in dir(bpy.app.handlers) if isinstance(x := getattr(bpy.app.handlers, name), list) for f in x]
+    types = [getattr(bpy.types, name) for name in dir(bpy.types)]
+    draws = [f for kind in types for f in getattr(getattr(kind, "draw", None), "_draw_funcs", ())]
+    owners = (bpy.types.Object, bpy.types.Image, bpy.types.WindowManager)
+    configs = bpy.context.window_manager.keyconfigs
+    items = [item for config in configs for keymap in config.keymaps for item in keymap.keymap_items]
+    return {
+        "handlers": [f for f in handlers if "hessian" in f.__module__],
+        "menu entries": [f for f in draws if "hessian" in f.__module__],
+        "classes": [name for name in dir(bpy.types) if "hessian" in name.lower()],
+        "properties": [p for owner in owners for p in owner.bl_rna.properties if "hessian" in p.identifier],
+        "tools": [t for t in VIEW3D_PT_tools_active._tools["OBJECT"] if "hessian" in getattr(t, "idname", "")],
+        "keys": [i for i in items if "hessian" in (i.idname + str(getattr(i.properties, "name", ""))).lower()],
+    }
+
+
+def test_disabling_leaves_nothing_and_enabling_again_doubles_nothing():
+    enabled = {kind: len(found) for kind, found in traces().items() if kind != "keys"}
+    assert all(enabled.values())
+    hessian_tools.unregister()
+    try:
+        assert not any(traces().values())
+    finally:
+        hessian_tools.register()
+    assert enabled.items() <= {kind: len(found) for kind, found in traces().items()}.items()
+
+
+def test_enabling_imports_no_scipy_and_the_process_can_exit():
+    script = """
+import sys, bpy, hessian_tools
+hessian_tools.register()
+bpy.ops.wm.read_homefile()
+print("Loaded:", {"scipy", "cvxopt"} & set(sys.modules))
+hessian_tools.unregister()
+"""
+    done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, timeout=100)
+    assert "Loaded: set()" in done.stdout
+
+
+def test_every_operator_is_in_a_menu_and_is_one_undo_step():
+    listed = {name for value in vars(menus).values() if isinstance(value, tuple) for name in value}
+    for module in ("object", "image"):
+        for name in (name for name in dir(getattr(bpy.ops, module)) if name.startswith("hessian_")):
+            options = getattr(getattr(bpy.ops, module), name).bl_options
+            assert "INTERNAL" in options or f"{module}.{name}" in listed
+            assert "UNDO" in options or name == "hessian_preview"
+
+
+def test_a_missing_scipy_is_explained(monkeypatch):
+    from hessian_tools.operators import status
+
+    monkeypatch.setitem(sys.modules, "hessian_tools.operators.jobs.shapes", None)
+    monkeypatch.setattr(status, "notices", {})
+    bpy.ops.mesh.primitive_grid_add()
+    with pytest.raises(RuntimeError, match=r"did not load.*Reinstall"):
+        bpy.ops.object.hessian_smooth_shape()
+    assert "Reinstall" in status.notices["import"]

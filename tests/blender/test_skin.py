@@ -1,0 +1,241 @@
+"""Automatic weights, and smoothing the weights of bones."""
+
+import bmesh
+import bpy
+import characters
+import numpy as np
+import pytest
+import scenes
+import shapes
+from checks import close, refused
+from scenes import activate, add_armature, add_mesh, set_group, shown, weights_of
+
+ops = bpy.ops.object
+TUBE = shapes.tube(0.2, 3, 12, 46)
+Z = TUBE[0][:, 2]
+CHAIN = {name: ((0, 0, k), (0, 0, k + 1)) for k, name in enumerate("ABC")}
+
+
+def assert_sound(weights, limit=4):
+    close(weights.sum(axis=1), 1, 1e-4)
+    assert (weights > 0).sum(axis=1).max() <= limit
+
+
+def skinned(shape=TUBE, bones=CHAIN, chain=True, **options):
+    obj = add_mesh(*shape)
+    activate(add_armature(bones, chain), obj)
+    ops.hessian_auto_weights(**options)
+    return obj
+
+
+def test_a_limb_is_parented_and_blends_only_around_its_joints():
+    obj = skinned()
+    armature, weights = bpy.context.object, weights_of(obj, "ABC")
+    assert obj.parent == obj.modifiers[0].object == armature
+    assert_sound(weights)
+    close(weights[np.abs(Z % 1 - 0.5) < 0.1].max(axis=1), 1, 1e-3)
+    close(weights[np.isclose(Z, 1)][:, :2], 0.5, 0.01)
+    assert np.abs(np.diff(weights[::12], axis=0)).max() < 0.35
+    assert not weights[Z > 1.8, 0].any()
+    ops.hessian_auto_weights()
+    assert len(obj.modifiers) == 1
+
+
+@pytest.mark.parametrize(("name", "automatic"), [("CesiumMan.glb", 0.8212), ("Knight.glb", 0.5835)])
+@pytest.mark.parametrize("dirt", ["none", "torn", "flipped", "tiny", "posed"])
+def test_real_characters_match_their_authors_better_than_automatic_weights(model, name, automatic, dirt):
+    character = characters.load(model(name))
+    for obj in character.meshes:
+        mesh = bmesh.new()
+        mesh.from_mesh(obj.data)
+        if dirt == "flipped":
+            bmesh.ops.reverse_faces(mesh, faces=mesh.faces[:][::3])
+        elif dirt == "torn":
+            bmesh.ops.delete(mesh, geom=mesh.faces[:][::15], context="FACES_ONLY")
+        mesh.to_mesh(obj.data)
+    for obj in (character.armature, *character.meshes) if dirt == "tiny" else ():
+        obj.scale *= 1e-3
+    for bone in character.armature.pose.bones if dirt == "posed" else ():
+        bone.rotation_quaternion = (1, 0.3, 0, 0.2)
+    ops.hessian_auto_weights()
+    assert_sound(character.weights())
+    assert character.overlap() > automatic
+    ops.hessian_auto_weights(limit=2)
+    assert_sound(character.weights(), 2)
+
+
+def test_weights_do_not_bleed_between_close_fingers():
+    """The left finger is thick, so its inner side is nearer to the right finger's bone than to its own."""
+    x, y = np.meshgrid(np.arange(10), np.arange(20), indexing="ij")
+    hand = bmesh.new()
+    points, quads = shapes.quad_grid(11, 21, 10, 20)
+    mesh = add_mesh(*shapes.compact(points + np.array([5, 10, 0]), quads[~((x == 7) & (y > 3)).T.ravel()]))
+    hand.from_mesh(mesh.data)
+    top = bmesh.ops.extrude_face_region(hand, geom=hand.faces[:], use_keep_orig=True)["geom"]
+    bmesh.ops.translate(hand, vec=(0, 0, 2), verts=[v for v in top if isinstance(v, bmesh.types.BMVert)])
+    hand.to_mesh(mesh.data)
+    bones = {"Left": ((3, 4, 1), (3, 19, 1)), "Right": ((9, 4, 1), (9, 19, 1))}
+    activate(add_armature(bones, chain=False), mesh)
+    ops.hessian_auto_weights()
+    x, y, _ = scenes.stored(mesh).T
+    close(weights_of(mesh, bones)[y > 10, 0], x[y > 10] < 7.5, 1e-3)
+
+
+@pytest.mark.parametrize("depth", [0, 0.3, -50])
+def test_a_cut_out_ignores_the_depth_of_its_bones(depth):
+    (points, faces), _ = shapes.cactus(0.06)
+    bones = {"Trunk": ((0, -1, depth), (0, 1, depth)), "Arm": ((0.6, -0.25, depth), (0.6, 0.4, depth))}
+    weights, (x, y, _) = weights_of(skinned((points, faces), bones, chain=False), bones), points.T
+    assert_sound(weights)
+    close(weights[y > 0.3, 1], x[y > 0.3] > 0.3, 5e-3)
+
+
+def test_bones_outside_the_mesh_and_a_root_on_the_floor():
+    beside = weights_of(skinned(bones={name: ((1, 0, k), (1, 0, k + 1)) for k, name in enumerate("ABC")}), "ABC")
+    assert_sound(beside)
+    assert (beside.argmax(axis=1) == np.minimum(Z, 2.9).astype(int))[np.abs(Z % 1 - 0.5) < 0.2].all()
+    assert not weights_of(skinned(bones={"Root": ((0, 0, -2), (0, 1, -2)), **CHAIN}), ["Root"]).any()
+
+
+def test_made_up_tails_are_replaced_by_the_joints():
+    names = "ABCDEF"
+    sideways = {name: ((0, 0, k / 2), (0.5, 0, k / 2)) for k, name in enumerate(names)}
+    assert (weights_of(skinned(bones=sideways), names).argmax(axis=1) == 2)[np.abs(Z - 1.25) < 0.2].all()
+
+
+@pytest.mark.parametrize("follow", [True, False])
+def test_loose_parts_follow_what_they_sit_on_or_keep_apart(follow):
+    body, (points, faces) = add_mesh(*shapes.tube(1, 3)), shapes.sphere(30)
+    button, arm = add_mesh(0.02 * points + [1.02, 0, 1.5], faces), add_mesh(TUBE[0] + [1.6, 0, 0], TUBE[1])
+    bones = {"Body": ((0, 0, 0), (0, 0, 3)), "Arm": ((1.6, 0, 0), (1.6, 0, 3))}
+    activate(add_armature(bones, chain=False), body, button, arm)
+    button.location.x = 0 if follow else 0.25
+    ops.hessian_auto_weights(loose_follow=follow)
+    close(weights_of(body, bones)[:, 0], 1)
+    close(weights_of(button, bones)[:, 0], follow, 0.01)
+
+
+def test_seams_between_meshes_stay_closed_and_nothing_moves():
+    halves = [add_mesh(*shapes.compact(TUBE[0], half)) for half in np.split(TUBE[1], [12 * 14])]
+    armature = add_armature({name: (np.multiply(a, 0.5), np.multiply(b, 0.5)) for name, (a, b) in CHAIN.items()})
+    armature.scale = (2, 2, 2)
+    activate(armature, *halves)
+    ops.hessian_auto_weights()
+    close(np.vstack([shown(halves[0]), shown(halves[1])[12:]]), TUBE[0])
+    armature.pose.bones["B"].rotation_quaternion = (1, 0.5, 0, 0)
+    close(shown(halves[0])[-12:], shown(halves[1])[:12])
+
+
+def test_locked_and_other_groups_are_never_touched():
+    obj = add_mesh(*TUBE)
+    set_group(obj, "A", np.full(len(Z), 0.25)).lock_weight = True
+    for name in ("Cloth", "Helper"):
+        set_group(obj, name, Z / 3)
+    armature = add_armature({**CHAIN, "Helper": ((0, 0, 0), (0, 0, 3))})
+    armature.data.bones["Helper"].use_deform = False
+    activate(armature, obj)
+    ops.hessian_auto_weights(limit=3)
+    close(weights_of(obj, ["A", "Cloth", "Helper"]), np.column_stack([0 * Z + 0.25, Z / 3, Z / 3]), 1e-7)
+    assert_sound(weights_of(obj, "ABC"), 3)
+
+
+def test_redoing_part_and_mixing():
+    obj = skinned()
+    fresh, old = weights_of(obj, "ABC"), np.tile([0.2, 0.6, 0.2], (len(Z), 1))
+
+    def redone(**options):
+        for name, column in zip("ABC", old.T, strict=True):
+            set_group(obj, name, column)
+        ops.hessian_auto_weights(**options)
+        return weights_of(obj, "ABC")
+
+    close(redone(mix=0.25), 0.25 * fresh + 0.75 * old, 1e-4)
+    for bone in bpy.context.object.pose.bones:
+        (bone if bpy.app.version >= (5, 0) else bone.bone).select = bone.name == "C"
+    close(redone(only_selected_bones=True), np.outer(1 - fresh[:, 2], [0.25, 0.75, 0]) + fresh * [0, 0, 1], 1e-4)
+    scenes.select(obj, Z > 1.5)
+    result = redone(only_selected=True)
+    close(result[Z <= 1.5], old[Z <= 1.5], 1e-7)
+    close(result[Z > 2.4], fresh[Z > 2.4], 1e-3)
+    assert np.abs(np.diff(result[::12], axis=0)).max() < 0.35
+
+
+def test_bad_input_is_refused():
+    obj = add_mesh(*TUBE)
+    with refused("armature"):
+        ops.hessian_auto_weights()
+    armature = add_armature({"A": CHAIN["A"]})
+    with refused("No mesh is selected"):
+        ops.hessian_auto_weights()
+    armature.data.bones["A"].use_deform = False
+    activate(armature, obj)
+    with refused("no deform bones"):
+        ops.hessian_auto_weights()
+
+
+def stepped(shape=TUBE):
+    obj = add_mesh(*shape)
+    obj.modifiers.new("Armature", "ARMATURE").object = add_armature(CHAIN)
+    for k, name in enumerate("ABC"):
+        set_group(obj, name, np.ones(len(shape[0])), np.minimum(shape[0][:, 2], 2.9).astype(int) == k)
+    return activate(obj)
+
+
+@pytest.mark.parametrize("norm", ["L2", "L1"])
+def test_smoothing_bones_keeps_sums_and_seams_and_leaves_no_specks(norm):
+    points, faces = shapes.torn(*TUBE)
+    obj = stepped((points, faces))
+    ops.hessian_smooth_weights(groups="DEFORM", radius=0.1, norm=norm)
+    weights = weights_of(obj)
+    assert_sound(weights)
+    close(weights, weights[shapes.nearest(points, points)], 0)
+    assert 0.2 < weights[np.isclose(points[:, 2], 1), 0].mean() < 0.6
+    assert not weights[points[:, 2] > 1.6, 0].any()
+
+
+def test_the_limit_leaves_no_step():
+    """Cutting off the third weight would leave a step, however fine the mesh."""
+    obj = stepped(shapes.tube(0.2, 3, 12, 301))
+    ops.hessian_smooth_weights(groups="DEFORM", radius=0.5, limit=2)
+    assert_sound(weights_of(obj), 2)
+    assert np.abs(np.diff(weights_of(obj)[::12], axis=0)).max() < 0.03
+
+
+def test_locked_bones_stay_and_the_others_share_the_rest():
+    obj = stepped()
+    set_group(obj, "A", np.clip(1.3 - Z, 0, 1)).lock_weight = True
+    ops.hessian_smooth_weights(groups="DEFORM", radius=0.05)
+    close(weights_of(obj)[:, 0], np.clip(1.3 - Z, 0, 1), 1e-7)
+    assert_sound(weights_of(obj))
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+def test_the_active_bone_follows_auto_normalize(normalize):
+    obj = stepped()
+    before = weights_of(obj)
+    bpy.context.scene.tool_settings.use_auto_normalize = normalize
+    ops.hessian_smooth_weights(radius=0.1)
+    assert (weights_of(obj)[:, 1] == before[:, 1]).all() != normalize
+    assert np.allclose(weights_of(obj).sum(axis=1), 1) == normalize
+
+
+def test_interpolation_fills_unweighted_vertices():
+    obj = stepped()
+    for group in obj.vertex_groups:
+        group.remove(np.flatnonzero(np.abs(Z - 1) < 0.4).tolist())
+    ops.hessian_interpolate_weights(groups="DEFORM", known="ASSIGNED")
+    assert_sound(weights_of(obj))
+    close(weights_of(obj)[np.isclose(Z, 1)], [[0.5, 0.5, 0]] * 12, 1e-3)
+
+
+def test_x_mirror_writes_the_other_side():
+    points, faces = shapes.quad_grid(21)
+    obj, twin = add_mesh(points, faces), shapes.nearest(points, points * [-1, 1, 1])
+    obj.data.use_mirror_x = True
+    set_group(obj, "Arm.R", np.zeros(441))
+    set_group(obj, "Arm.L", points[:, 0] > 0.2)
+    scenes.select(obj, points[:, 0] > 0)
+    ops.hessian_smooth_weights(radius=0.05, only_selected=True)
+    right, left = weights_of(obj).T
+    assert ((left > 0.1) & (left < 0.9)).any()
+    close(right[twin], left)

@@ -1,0 +1,28 @@
+"""Each scenario in scripts/ drives a real window with simulated input.
+
+Screenshots go to the folder that HESSIAN_TOOLS_SCREENSHOTS names, if it is set.
+"""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+SCRIPTS = Path(__file__).parent / "scripts"
+
+
+@pytest.mark.parametrize("scenario", ["handles", "fields", "skin"])
+def test_in_a_window(scenario, blender, tmp_path):
+    if not shutil.which("xvfb-run"):
+        pytest.skip("xvfb-run is not installed")
+    wrapper = ["xvfb-run", "-a", "-s", f"-screen 0 1400x900x24 -fbdir {tmp_path}"]
+    try:
+        options = ["--enable-event-simulate", "--window-geometry", 0, 0, 1400, 900]
+        printed = blender(*options, "--python", SCRIPTS / "driver.py", "--", scenario, tmp_path, wrapper=wrapper)
+    finally:
+        if folder := os.environ.get("HESSIAN_TOOLS_SCREENSHOTS"):
+            for path in tmp_path.glob("*.ppm"):
+                Image.open(path).save(Path(folder, path.stem + ".png"))
+    assert "The scenario ran to its end" in printed

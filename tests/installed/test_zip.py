@@ -1,0 +1,69 @@
+"""The zip and the pip package, as users get them."""
+
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import bpy
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_zip_passes_the_validator_and_holds_no_development_files(built_zip):
+    validator = next(Path(bpy.utils.resource_path("LOCAL")).rglob("blender_ext.py"))
+    assert "Success" in run(sys.executable, validator, "validate", built_zip)
+    names = zipfile.ZipFile(built_zip).namelist()
+    top = {"__init__.py", "blender_manifest.toml", "LICENSE", "core", "operators", "ui", "wheels"}
+    assert {name.split("/")[0] for name in names} == top
+    wheels = {re.match(r"wheels/(\w+)-.*?-(cp\d+)", name).groups() for name in names if name.endswith(".whl")}
+    assert wheels == {(package, python) for package in ("scipy", "cvxopt") for python in ("cp311", "cp313")}
+
+
+def test_the_installed_zip_works_in_the_background_on_its_own_wheels(blender):
+    probe = "import sys; print('Loaded:', [sys.modules[m].__file__ for m in ('scipy', 'cvxopt') if m in sys.modules])"
+    scripts = [word for name in ("smooth_weights", "animate_handles") for word in ("-P", ROOT / f"examples/{name}.py")]
+    printed = blender("--background", "--python-expr", probe, *scripts, "--python-expr", probe)
+    at_start, after = re.findall("Loaded: (.*)", printed)
+    assert at_start == "[]"
+    assert after.count("extensions/.local") == 2
+    assert float(re.findall("Largest error: (.*)", printed)[0]) < 0.01
+    assert "SuperLU" not in printed
+
+
+def test_a_batch_with_a_bad_file_exits_non_zero(blender, tmp_path):
+    (tmp_path / "bad.obj").write_text("v 0 0 0\n")
+    printed = blender("-b", "-P", ROOT / "examples/clean_folder.py", "--", tmp_path, tmp_path / "out", code=1)
+    assert "no faces" in printed
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_pip_installs_a_core_that_needs_no_bpy(source, tmp_path):
+    pip, wanted = [sys.executable, "-m", "pip"], f"git+{ROOT.as_uri()}"
+    if not (ROOT / ".git").exists():
+        pytest.skip("This is not a git checkout")
+    if source == "wheel":
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, wanted)
+        wanted = next(tmp_path.glob("*.whl"))
+    run(*pip, "install", "--no-deps", "--target", tmp_path / "site", wanted)
+    script = """
+import sys
+from hessian_tools import core
+line = core.Surface([[0, 0], [1, 0], [3, 0]], edges=[[0, 1], [1, 2]])
+print(core.__file__, round(core.Solver(line).interpolate([0, 2, 0], known=[0, 1])[2], 6), "bpy" in sys.modules)
+import bpy, hessian_tools
+hessian_tools.register()
+bpy.ops.object.hessian_smooth_shape()
+hessian_tools.unregister()
+"""
+    assert f"{tmp_path / 'site/hessian_tools/core/__init__.py'} 6.0 False" in run(
+        sys.executable, "-c", script, cwd=tmp_path / "site"
+    )

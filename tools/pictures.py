@@ -1,0 +1,75 @@
+"""Draw fields and surfaces with matplotlib."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from PIL import Image
+from shapes import Array
+
+
+def sheet(rows: int, columns: int, size: float = 2.3) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(size * columns, (size + 0.25) * rows), dpi=100, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def _frame(axes: Any, title: str) -> None:
+    axes.set_aspect("equal", "datalim")
+    axes.set_title(title, fontsize=9)
+    axes.autoscale_view()
+    axes.axis("off")
+
+
+def field(
+    axes: Any, points: Array, faces: Array, values: Array, title: str = "", span: Sequence[float] | None = None
+) -> None:
+    """Bands and isolines, seen from above."""
+    low, high = span or (values.min(), values.max())
+    levels = np.linspace(low - 1e-6 - 0.02 * (high - low), high + 1e-6 + 0.02 * (high - low), 15)
+    mesh = points[:, 0], points[:, 1], faces, values
+    axes.tricontourf(*mesh, levels=levels, cmap="YlGnBu_r", extend="both")
+    axes.tricontour(*mesh, levels=levels, colors="#00000070", linewidths=0.5, linestyles="solid")
+    _frame(axes, title)
+
+
+def dots(axes: Any, points: Array) -> None:
+    axes.scatter(points[:, 0], points[:, 1], s=22, c="#ffb000", edgecolors="black", linewidths=0.7, zorder=9)
+
+
+def solid(
+    axes: Any,
+    points: Array,
+    faces: Array,
+    title: str = "",
+    values: Array | None = None,
+    turn: float = 30,
+    tilt: float = 55,
+) -> None:
+    """Flat-shaded triangles, Z up, tinted by `values` from 0 to 1."""
+    a, b = np.radians([turn, tilt])
+    around = np.array([[np.cos(a), -np.sin(a), 0], [np.sin(a), np.cos(a), 0], [0, 0, 1]])
+    over = np.array([[1, 0, 0], [0, np.cos(b), np.sin(b)], [0, -np.sin(b), np.cos(b)]])
+    corners = (points @ (over @ around).T)[faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30) * np.where(normals[:, 2:] < 0, -1, 1)
+    light = 0.3 + 0.7 * np.clip(normals @ [-0.55, 0.45, 0.7], 0, 1)
+    tint = np.array([0.8, 0.88, 1]) if values is None else colormaps["YlOrRd"](values[faces].mean(axis=1))[:, :3]
+    order = np.argsort(corners[:, :, 2].mean(axis=1))
+    colors = (light[:, None] * tint)[order]
+    axes.add_collection(PolyCollection(list(corners[order, :, :2]), facecolors=colors, edgecolors=colors, lw=0.3))
+    _frame(axes, title)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """As a PNG with a palette, which is a third of the size."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", bbox_inches="tight", pad_inches=0.08)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
