@@ -1,0 +1,118 @@
+"""Time whole operator calls beside their peers. Each workload gets a process of its own, for its peak memory."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from functools import cache
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """`ours` and `peer` name a function of `workloads`, and after a colon one of its steps."""
+
+    job: str
+    ours: str
+    peer: str = ""
+    target: float = 0.0
+    """The least ratio of the peer's time to ours."""
+    most_gb: float = float("inf")
+
+
+ROWS = [
+    Row("Smooth 100k vertices", "smooth:cold", "libigl_smooth", 3, 1.5),
+    Row("The same, mixed energy", "smooth:mixed", "libigl_smooth", 4),
+    Row("The same, new radius", "smooth:new radius", "libigl_smooth", 5),
+    Row("The same, other group", "smooth:other group", "libigl_smooth", 12),
+    Row("Smooth a 316² quad grid", "quads", "blender_smooth", 10),
+    Row("Smooth 2,000 of 1M vertices", "selection", "smooth:cold", 1),
+    Row("Smooth 1M vertices", "million", "smooth:cold", 1 / 20, 5),
+    Row("Bind 20 handles, 100k vertices", "handles:bind", "laplacian_deform:bind", 4),
+    Row("Add one more", "handles:one more", "handles:bind", 5),
+    Row("Play a frame", "handles:frame", "laplacian_deform:frame", 30),
+    Row("Bounded weights, 8 handles", "bounded", "libigl_bbw", 6),
+    Row("Automatic weights, 50k, 50 bones", "skin:large", "automatic_weights:large", 1 / 10),
+    Row("Automatic weights, 11k, 8 bones", "skin:camel", "automatic_weights:camel"),
+    Row("L1, 10k vertices", "l1:100", "clarabel:100", 5),
+    Row("L1, 40k vertices", "l1:200", "clarabel:200", 5),
+    Row("Smooth a 1024² image", "image", most_gb=4),
+]
+OURS = {row.ours.partition(":")[0] for row in ROWS}
+
+
+def work(name: str) -> None:
+    """Run one workload in this process, and print its times and the peak memory."""
+    import bpy
+    import scenes
+
+    start = time.perf_counter()
+    with scenes.session():
+        times = {"enable": time.perf_counter() - start}
+        import workloads
+
+        # The first call imports scipy, as the peers' libraries are imported before they are timed.
+        scenes.set_group(workloads.terrain(4), "Warm", workloads.np.arange(16) % 2)
+        bpy.ops.object.hessian_smooth_weights()
+        scenes.reset()
+        times |= getattr(workloads, name)()
+    print("\nRESULT", json.dumps(times | {"gb": peak_gb()}), flush=True)
+
+
+def peak_gb() -> float:
+    if sys.platform == "win32":
+        return float("nan")
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+@cache
+def measured(name: str, solver: str) -> dict[str, float]:
+    command = [sys.executable, __file__, "--work", name]
+    done = subprocess.run(command, env=os.environ | {"HESSIAN_TOOLS_SOLVER": solver}, capture_output=True, text=True)
+    if "RESULT" not in done.stdout:
+        sys.exit(f"{name} failed on {solver}:\n{done.stderr}")
+    return dict(json.loads(done.stdout.split("RESULT")[1].splitlines()[0]))
+
+
+def lookup(key: str, solver: str) -> tuple[float, float]:
+    name, _, step = key.partition(":")
+    result = measured(name, solver if name in OURS else "cholmod")
+    return result[step], result["gb"]
+
+
+def report(rows: list[Row], solver: str) -> None:
+    print(f"\n| On {solver} | Ours, s | Peak, GB | Peer | Peer, s | Ratio | Target | |\n|{'---|' * 8}")
+    for row in rows:
+        (ours, gb), peer = lookup(row.ours, solver), lookup(row.peer, solver)[0] if row.peer else 0.0
+        targets = [f"{row.target:g}×"] * bool(row.target) + [f"{row.most_gb:g} GB"] * (row.most_gb < 1e9)
+        verdict = "MISSED" if peer / ours < row.target or gb > row.most_gb else "met"
+        cells = [row.job, f"{ours:.3g}", f"{gb:.2f}"]
+        cells += [row.peer, f"{peer:.3g}", f"{peer / ours:.3g}×"] if peer else [""] * 3
+        cells += [", ".join(targets), verdict] if targets and solver == "cholmod" else [""] * 2
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(sorted(OURS))}; all by default")
+    parser.add_argument("--solver", choices=["cholmod", "scipy"], help="both by default")
+    parser.add_argument("--work", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.work:
+        return work(arguments.work)
+    if set(arguments.workloads) - OURS:
+        parser.error(f"Choose workloads from {', '.join(sorted(OURS))}")
+    if not os.environ.get("HESSIAN_TOOLS_MESHES"):
+        print("HESSIAN_TOOLS_MESHES is not set, so generated shapes stand in for mountain.obj and camelhead.obj")
+    for solver in [arguments.solver] if arguments.solver else ["cholmod", "scipy"]:
+        report([row for row in ROWS if row.ours.partition(":")[0] in (arguments.workloads or OURS)], solver)
+    return None
+
+
+if __name__ == "__main__":
+    main()

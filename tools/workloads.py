@@ -1,0 +1,262 @@
+"""What the benchmarks time. Each workload builds a scene, and returns the seconds that its steps took."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import bmesh
+import bpy
+import numpy as np
+import scenes
+import shapes
+from bpy.types import Object
+from shapes import Array
+
+Times = dict[str, float]
+ops = bpy.ops.object
+BLUR_STEPS, GRID = 2000, 316
+
+
+def seconds(action: Callable[[], Any], repeats: int = 1, before: Callable[[], Any] = lambda: None) -> float:
+    """The best of several runs, with the scene's update included."""
+    times = []
+    for _ in range(repeats):
+        before()
+        bpy.context.view_layer.update()
+        start = time.perf_counter()
+        action()
+        bpy.context.view_layer.update()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def cold(action: Callable[[], Any], repeats: int = 3) -> float:
+    from hessian_tools.operators import cache
+
+    return seconds(action, repeats, cache.clear)
+
+
+def terrain(side: int) -> Object:
+    points, quads = shapes.quad_grid(side)
+    points[:, 2] = 0.1 * np.sin(7 * points[:, 0]) * np.cos(5 * points[:, 1])
+    return scenes.add_mesh(points, shapes.triangulated(quads))
+
+
+def mountain() -> Object:
+    path = scenes.model_path("mountain.obj")
+    if path is None:
+        return terrain(319)
+    obj, mesh = scenes.import_model(path)[0], bmesh.new()
+    mesh.from_mesh(obj.data)
+    bmesh.ops.subdivide_edges(mesh, edges=mesh.edges[:], cuts=1, use_grid_fill=True)
+    mesh.to_mesh(obj.data)
+    return obj
+
+
+def camel() -> tuple[Object, Array]:
+    """A curved mesh with one border, and eight of its vertices."""
+    path = scenes.model_path("camelhead.obj")
+    obj = scenes.import_model(path)[0] if path else scenes.add_mesh(*shapes.hemisphere(0.0166))
+    return obj, np.array(shapes.far_apart(scenes.stored(obj), 8))
+
+
+def noisy_groups(obj: Object, count: int = 1) -> float:
+    """Returns a radius of 2% of the mesh's size."""
+    for index in range(count):
+        scenes.set_group(obj, f"Group {index}", 0.5 + shapes.noise(len(obj.data.vertices), 0.1, index))
+    return 0.02 * float(obj.dimensions.length)
+
+
+def smooth() -> Times:
+    obj = mountain()
+    radius = noisy_groups(obj, 2)
+    radii = iter(radius * np.array([0.5, 0.7, 2.0]))
+
+    def next_group() -> None:
+        obj.vertex_groups.active_index = 1 - obj.vertex_groups.active_index
+
+    return {
+        "mixed": cold(lambda: ops.hessian_smooth_weights(radius=radius, energy="HESSIAN_MIXED")),
+        "cold": cold(lambda: ops.hessian_smooth_weights(radius=radius, energy="HESSIAN")),
+        "other group": seconds(lambda: ops.hessian_smooth_weights(radius=radius), 3, next_group),
+        "new radius": seconds(lambda: ops.hessian_smooth_weights(radius=next(radii)), 3),
+    }
+
+
+def libigl_smooth() -> Times:
+    import igl
+
+    obj = mountain()
+    points, faces, radius = scenes.stored(obj), scenes.triangles_of(obj), 0.02 * obj.dimensions.length
+    values = 0.5 + shapes.noise((len(points), 1), 0.1)
+
+    def solve() -> None:
+        mass = igl.massmatrix(points, faces)
+        matrix = (radius**4 * igl.hessian_energy(points, faces) + mass).tocsc()
+        igl.min_quad_with_fixed(matrix, -(mass @ values), np.zeros(0, dtype=np.int64), np.zeros((0, 1)))
+
+    return {"": seconds(solve, 3)}
+
+
+def _halving_a_wave(blur: Callable[[float], Any], repeats: int) -> Times:
+    """Each of Blender's steps, at factor ½, scales a wave of number k by 1 − (kh)²/8. That sets the radius."""
+    points, quads = shapes.quad_grid(GRID)
+    obj, radius = scenes.add_mesh(points, quads), np.sqrt(BLUR_STEPS / (8 * np.log(2))) / (GRID - 1)
+    wave = 0.4 * np.cos(points[:, 0] / radius)
+    scenes.set_group(obj, "Wave", 0.5 + wave)
+    ops.mode_set(mode="WEIGHT_PAINT")
+    taken = cold(lambda: blur(radius), 1)
+    left = scenes.weights_of(obj)[np.abs(points[:, 0]) < np.pi * radius, 0]
+    if abs(np.ptp(left) / 0.8 - 0.5) > 0.05:
+        raise RuntimeError(f"The blur left {np.ptp(left) / 0.8:.2f} of the wave, not half")
+    return {"": min(taken, cold(lambda: blur(radius), repeats - 1)) if repeats > 1 else taken}
+
+
+def quads() -> Times:
+    return _halving_a_wave(lambda radius: ops.hessian_smooth_weights(radius=radius), 3)
+
+
+def blender_smooth() -> Times:
+    return _halving_a_wave(lambda _: ops.vertex_group_smooth(factor=0.5, repeat=BLUR_STEPS), 1)
+
+
+def selection() -> Times:
+    obj = terrain(1000)
+    noisy_groups(obj)
+    distances = np.linalg.norm(scenes.stored(obj)[:, :2], axis=1)
+    obj.data.vertices.foreach_set("select", distances.argsort().argsort() < 2000)
+    return {"": cold(lambda: ops.hessian_smooth_weights(radius=0.01, only_selected=True))}
+
+
+def million() -> Times:
+    radius = noisy_groups(terrain(1000))
+    return {"": cold(lambda: ops.hessian_smooth_weights(radius=radius), 1)}
+
+
+def _frame(empties: list[Object]) -> float:
+    for index, empty in enumerate(empties):
+        for frame in (1, 20):
+            empty.keyframe_insert("location", frame=frame)
+            empty.location.z += 0.02 * bpy.context.object.dimensions.length * np.cos(index)
+    frames = iter(range(2, 20))
+    return float(np.median([seconds(lambda: bpy.context.scene.frame_set(next(frames))) for _ in range(9)]))
+
+
+def handles() -> Times:
+    obj = mountain()
+    *held, extra = shapes.far_apart(scenes.stored(obj), 21)
+    obj.data.vertices.foreach_set("select", np.isin(np.arange(len(obj.data.vertices)), held))
+    binds, additions = [], []
+    for _ in range(3):
+        binds.append(cold(ops.hessian_handles_from_selection, 1))
+        location = scenes.shown(obj)[extra]
+        additions.append(seconds(lambda: ops.hessian_handle_add(location=location)))  # noqa: B023
+        ops.hessian_remove_rig()
+    ops.hessian_handles_from_selection()
+    return {"bind": min(binds), "one more": min(additions), "frame": _frame(scenes.empties_of(obj))}
+
+
+def laplacian_deform() -> Times:
+    obj = mountain()
+    points, anchors, empties = scenes.shown(obj), obj.vertex_groups.new(name="Anchors"), []
+    for vertex in shapes.far_apart(scenes.stored(obj), 20):
+        empties.append(scenes.add_object("Hook", None))
+        empties[-1].location = points[vertex]
+        scenes.activate(obj)
+        hook = obj.modifiers.new("Hook", "HOOK")
+        hook.object = empties[-1]
+        hook.vertex_indices_set([vertex])
+        anchors.add([vertex], 1, "REPLACE")
+    obj.modifiers.new("Deform", "LAPLACIANDEFORM").vertex_group = "Anchors"
+    return {"bind": seconds(lambda: ops.laplaciandeform_bind(modifier="Deform")), "frame": _frame(empties)}
+
+
+def bounded() -> Times:
+    obj, held = camel()
+    scenes.add_handles(obj, scenes.shown(obj)[held])
+    return {"": cold(lambda: ops.hessian_bind(bounded=True), 2)}
+
+
+def libigl_bbw() -> Times:
+    import igl
+
+    obj, held = camel()
+    points, faces = scenes.stored(obj), scenes.triangles_of(obj)
+    return {"": seconds(lambda: igl.bbw(points, faces, held, np.eye(len(held))))}
+
+
+def _starfish() -> tuple[Object, Object]:
+    """About 50,000 vertices around ten arms of five bones."""
+    arms = shapes.sphere(10)[0]
+    balls = [(0.35 * shapes.sphere(500)[0], shapes.sphere(500)[1])]
+    ball, faces = shapes.sphere(100)
+    balls += [(ball * (0.15 - 0.06 * reach) + reach * arm, faces) for arm in arms for reach in np.linspace(0.3, 1, 30)]
+    obj = scenes.add_mesh(*shapes.joined(*balls))
+    obj.data.remesh_voxel_size = 0.0126
+    ops.voxel_remesh()
+    joints = np.linspace(0.1, 1, 6)
+    bones = {f"{a} {j}": (arm * joints[j], arm * joints[j + 1]) for a, arm in enumerate(arms) for j in range(5)}
+    return obj, scenes.add_armature(bones, chain=False)
+
+
+def _boned_camel() -> tuple[Object, Object]:
+    obj, held = camel()
+    points = scenes.shown(obj)
+    middle = points.mean(axis=0)
+    bones = {str(v): (0.7 * middle + 0.3 * points[v], 0.1 * middle + 0.9 * points[v]) for v in held}
+    return obj, scenes.add_armature(bones, chain=False)
+
+
+def _skinning(action: Callable[[], Any]) -> Times:
+    times = {}
+    for name, build in (("large", _starfish), ("camel", _boned_camel)):
+        obj, armature = build()
+        scenes.activate(armature, obj)
+        times[name] = seconds(action, 2, obj.vertex_groups.clear)
+    return times
+
+
+def skin() -> Times:
+    return _skinning(ops.hessian_auto_weights)
+
+
+def automatic_weights() -> Times:
+    return _skinning(lambda: ops.parent_set(type="ARMATURE_AUTO"))
+
+
+def _noisy_roof(side: int) -> tuple[Array, Array, Array, float]:
+    points, faces = shapes.jittered_square(side)
+    return points, faces, shapes.roof(points) + shapes.noise(len(points), 0.02), 3 / side
+
+
+def l1() -> Times:
+    times = {}
+    for side in (100, 200):
+        points, faces, values, radius = _noisy_roof(side)
+        scenes.set_attribute(scenes.add_mesh(points, faces), "Roof", values)
+        times[str(side)] = cold(lambda: ops.hessian_smooth_attribute(attribute="Roof", radius=radius, norm="L1"), 1)  # noqa: B023
+    return times
+
+
+def clarabel() -> Times:
+    """The same problems, solved to the same 0.1%. Assembling the energy is not counted."""
+    import peers
+
+    from hessian_tools.core import Solver, Surface
+    from hessian_tools.core.energies import surface_energy
+    from hessian_tools.core.l1 import HALVING
+
+    def solve(points: Array, faces: Array, values: Array, radius: float) -> float:
+        surface = Surface(points, faces)
+        removed = Solver(surface).smooth(values, radius) - values
+        strength, energy = HALVING * radius**2 * np.average(removed**2, weights=surface.mass) ** 0.5, surface_energy(surface)
+        return seconds(lambda: peers.l1(energy, surface.mass, values[:, None], strength, gap=1e-3))
+
+    return {str(side): solve(*_noisy_roof(side)) for side in (100, 200)}
+
+
+def image() -> Times:
+    scenes.add_image(np.dstack([0.5 + shapes.noise((1024, 1024, 3), 0.1), np.ones((1024, 1024))]))
+    return {"": cold(lambda: bpy.ops.image.hessian_smooth(image="Image", radius=5), 1)}
