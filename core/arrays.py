@@ -1,5 +1,6 @@
 """Array types, input checks and the few sparse idioms that the rest of core shares."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from .errors import HessianError
 
 Array = NDArray[Any]
 Sparse: TypeAlias = sparse.csr_matrix
+
+CHUNK = 8192
 
 
 def require_finite(values: Array, what: str) -> None:
@@ -40,12 +43,27 @@ def as_mask(selection: ArrayLike | None, count: int) -> Array:
     return mask
 
 
+def in_chunks(function: Callable[[slice], Array], count: int) -> Array:
+    """The rows that `function` gives for each slice of `count`. Its temporaries then stay in the cache."""
+    first = function(slice(0, CHUNK))
+    result = np.empty((count, *first.shape[1:]), dtype=first.dtype)
+    result[:CHUNK] = first
+    for start in range(CHUNK, count, CHUNK):
+        result[start : start + CHUNK] = function(slice(start, start + CHUNK))
+    return result
+
+
 def lengths(vectors: Array) -> Array:
     return np.sqrt(dot(vectors, vectors))
 
 
 def dot(a: Array, b: Array) -> Array:
     return np.asarray(np.einsum("...i,...i->...", a, b))
+
+
+def pair_lengths(points: Array, pairs: Array) -> Array:
+    a, b = pairs.T
+    return in_chunks(lambda part: lengths(points.take(a[part], axis=0) - points.take(b[part], axis=0)), len(pairs))
 
 
 def unit(vectors: Array) -> Array:

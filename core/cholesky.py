@@ -1,43 +1,32 @@
 """The one linear solver: CHOLMOD where it imports and works, and scipy's SuperLU otherwise."""
 
 import os
-from functools import cache
-from typing import Any
+from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from .arrays import Array, Sparse
-from .errors import HessianError
+from .backends import Backend, Cholmod, NotPositiveDefinite, SuperLU, load_cvxopt
+from .substructures import Substructures
+
+LARGEST_WHOLE = 2_400_000
+"""More unknowns than this are factored in parts."""
+BAND = 150_000
 
 _faults: list[str] = []
 """Why CHOLMOD is out of use. A broken library stays broken, so this lasts as long as the process."""
 
 
-class NotPositiveDefinite(HessianError):
-    def __init__(self) -> None:
-        super().__init__("The system is too ill-conditioned to solve. Try Merge by Distance, or remesh")
-
-
-@cache
-def _import_cvxopt() -> Any:
+def has_cholmod() -> bool:
+    """HESSIAN_TOOLS_SOLVER=scipy turns it off."""
+    if _faults or os.environ.get("HESSIAN_TOOLS_SOLVER") == "scipy":
+        return False
     try:
-        import cvxopt
-        import cvxopt.amd
-        import cvxopt.cholmod
+        load_cvxopt()
     except (ImportError, OSError) as error:
         _faults.append(f"CHOLMOD did not load ({error})")
-        return None
-    return cvxopt
-
-
-def accelerator() -> Any:
-    """The cvxopt module, or None. HESSIAN_TOOLS_SOLVER=scipy turns it off."""
-    if os.environ.get("HESSIAN_TOOLS_SOLVER") == "scipy":
-        return None
-    module = _import_cvxopt()
-    return None if _faults else module
+    return not _faults
 
 
 def fallback_reason() -> str:
@@ -45,24 +34,37 @@ def fallback_reason() -> str:
     return _faults[0] if _faults else ""
 
 
-def minimum_degree(links: Array, count: int) -> Array:
-    """The rank of each node of a graph in an approximate minimum degree order. Needs the accelerator."""
-    graph = _to_cvxopt(np.ones(len(links)), links.max(axis=1), links.min(axis=1), count)
-    return np.argsort(np.asarray(accelerator().amd.order(graph)).ravel())
+def _above_diagonal(rows: Sparse, extra: Sparse | None) -> Sparse:
+    """Those entries of rowsᵀ rows + extra, band by band so that the whole matrix is never held."""
+    columns, uppers = rows.T.tocsr(), []
+    for start in range(0, rows.shape[1], BAND):
+        band = (columns[start : start + BAND] if rows.shape[1] > BAND else columns) @ rows
+        if extra is not None:
+            band += extra[start : start + BAND]
+        own = np.arange(start, start + band.shape[0], dtype=band.indices.dtype).repeat(np.diff(band.indptr))
+        kept = np.flatnonzero(band.indices > own)
+        uppers.append(Sparse((band.data[kept], band.indices[kept], np.searchsorted(kept, band.indptr)), band.shape))
+    return sparse.vstack(uppers, format="csr")
 
 
 class Cholesky:
-    """Solves (A + diag(shift)) x = b, for one symmetric A and any number of shifts.
+    """Solves (rowsᵀ rows + extra + diag(shift)) x = b, for any number of shifts.
 
     The unknowns are eliminated in the order given, so sort them by `Energy.order` first.
     """
 
-    def __init__(self, matrix: Sparse) -> None:
-        self.diagonal: Array = matrix.diagonal()
-        self._matrix = matrix
+    def __init__(self, rows: Sparse, extra: Sparse | None) -> None:
+        self._rows, self._extra = rows, extra
+        squares = Sparse((rows.data**2, rows.indices, rows.indptr), rows.shape)
+        self.diagonal: Array = squares.T @ np.ones(rows.shape[0]) + (0 if extra is None else extra.diagonal())
+        del squares
         self._shift: Array = np.zeros(0)
-        self._backend: _Cholmod | _SuperLU = _Cholmod(matrix) if accelerator() else _SuperLU(matrix)
-        self._trusted = isinstance(self._backend, _SuperLU)
+        self._start(Cholmod if has_cholmod() else SuperLU)
+
+    def _start(self, kind: type[Cholmod] | type[SuperLU]) -> None:
+        assemble, whole = partial(_above_diagonal, self._rows, self._extra), len(self.diagonal) <= LARGEST_WHOLE
+        self._backend: Backend = kind(assemble()) if whole else Substructures(assemble, kind)
+        self._trusted = kind is SuperLU
 
     def factor(self, shift: Array) -> None:
         self._shift = shift
@@ -83,7 +85,7 @@ class Cholesky:
 
     def _fall_back(self) -> None:
         _faults.append("CHOLMOD gave a wrong answer on this processor")
-        self._backend, self._trusted = _SuperLU(self._matrix), True
+        self._start(SuperLU)
         self.factor(self._shift)
 
     def solve(self, rhs: Array) -> Array:
@@ -99,67 +101,7 @@ class Cholesky:
     def _solves(self, rhs: Array, solution: Array) -> bool:
         """Whether the backward error is small. Conditioning does not affect it, but a faulty BLAS does."""
         scale = np.sqrt(self.diagonal + self._shift)
-        residual = rhs - self._matrix @ solution - self._shift * solution
+        residual = rhs - self._rows.T @ (self._rows @ solution) - self._shift * solution
+        if self._extra is not None:
+            residual -= self._extra @ solution
         return bool(np.abs(residual / scale).max() <= 1e-8 * np.abs(solution * scale).max())
-
-
-def _to_cvxopt(values: Array, rows: Array, columns: Array, count: int) -> Any:
-    cvxopt = accelerator()
-    i, j = (cvxopt.matrix(np.asarray(a, dtype=np.int64)) for a in (rows, columns))
-    return cvxopt.spmatrix(cvxopt.matrix(values), i, j, (count, count))
-
-
-class _Cholmod:
-    def __init__(self, matrix: Sparse) -> None:
-        self._cvxopt = cvxopt = accelerator()
-        count = matrix.shape[0]
-        own = np.arange(count, dtype=np.int32)
-        columns = np.repeat(own, np.diff(matrix.indptr))
-        below = np.flatnonzero(matrix.indices > columns)
-        columns = np.concatenate([own, columns[below]])
-        values = np.concatenate([np.ones(count), matrix.data[below]])
-        self._lower = _to_cvxopt(values, np.concatenate([own, matrix.indices[below]]), columns, count)
-        self._diagonal = np.append(0, np.cumsum(np.bincount(columns))[:-1])
-        # The options are shared with every other user of cvxopt, so they go back as they were.
-        options = dict(cvxopt.cholmod.options)
-        cvxopt.cholmod.options.update(nmethods=1, supernodal=2)
-        try:
-            self._factor = cvxopt.cholmod.symbolic(self._lower, p=cvxopt.matrix(own.astype(np.int64)))
-        finally:
-            cvxopt.cholmod.options.clear()
-            cvxopt.cholmod.options.update(options)
-
-    def factor(self, diagonal: Array) -> None:
-        values = self._lower.V
-        np.asarray(values)[self._diagonal, 0] = diagonal
-        self._lower.V = values
-        try:
-            self._cvxopt.cholmod.numeric(self._lower, self._factor)
-        except ArithmeticError as error:
-            raise NotPositiveDefinite from error
-
-    def solve(self, rhs: Array) -> Array:
-        buffer = self._cvxopt.matrix(0.0, (len(rhs), rhs.size // len(rhs)))
-        view = np.asarray(buffer)
-        view[:] = rhs.reshape(view.shape)
-        self._cvxopt.cholmod.solve(self._factor, buffer)
-        return view[:, 0] if rhs.ndim == 1 else view
-
-
-class _SuperLU:
-    def __init__(self, matrix: Sparse) -> None:
-        self._off_diagonal = (matrix - sparse.diags(matrix.diagonal())).tocsc()
-        self._factor: Any = None
-
-    def factor(self, diagonal: Array) -> None:
-        self._factor = None
-        matrix = (self._off_diagonal + sparse.diags(diagonal)).tocsc()
-        try:
-            self._factor = splu(matrix, "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-        except RuntimeError as error:
-            if "singular" in str(error):
-                raise NotPositiveDefinite from error
-            raise MemoryError(str(error)) from error
-
-    def solve(self, rhs: Array) -> Array:
-        return np.asarray(self._factor.solve(rhs))

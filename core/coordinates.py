@@ -1,6 +1,6 @@
 """Hessian coordinates: for each handle, the field of least energy that is 1 there and 0 at the others."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -104,35 +104,41 @@ class Coordinates:
         assert self._system is not None
         system, count = self._system, len(anchors)
         is_region = np.array([a.is_region for a in anchors])
-        on_free, basis = _on_free(system, rows), np.array(responses)
+        on_free = _on_free(system, rows)
         readings = np.stack([on_free @ response for response in responses], axis=1)
         kept = independent_part(on_free)
         inverse = kept @ np.linalg.solve(kept.T @ readings @ kept, kept.T)
         goal = np.eye(len(responses), count) - rows @ values - readings[:, :count] * is_region
-        vectors = (inverse @ goal + np.eye(len(responses), count) * is_region).T @ basis
+        amounts = inverse @ goal + np.eye(len(responses), count) * is_region
 
-        def multipliers(correction: Array) -> Array:
-            return np.asarray(inverse @ (on_free @ correction))
+        def blend(factors: Array) -> Array:
+            total = np.zeros(len(system.free))
+            for factor, response in zip(factors, responses, strict=True):
+                total += factor * response
+            return total
 
         def precondition(residual: Array) -> Array:
             correction = system.solve(residual)
-            forces = multipliers(correction)
+            forces = inverse @ (on_free @ correction)
             residual -= on_free.T @ forces  # The handles bear this part. Left in, it drowns the rest.
-            return np.asarray(correction - forces @ basis)
+            return np.asarray(correction - blend(forces))
 
-        if self._error(vectors, values, precondition) > TOLERANCE:
-            for index, vector in enumerate(vectors):
-                yield index / count
-                residual = -system.gradient(vector, system.bias(values[:, index]))
-                vectors[index] = refine(system, vector, residual, system.gradient, precondition, 1e-7, 10)
-        return system.put(vectors.T, values)
-
-    def _error(self, vectors: Array, values: Array, precondition: Callable[[Array], Array]) -> float:
-        """How far the tension and rounding have moved the weights, judged from one mix of them."""
-        assert self._system is not None
-        system, mix = self._system, np.cos(2.4 * np.arange(len(vectors)))
-        correction = precondition(-system.gradient(mix @ vectors, system.bias(values @ mix)))
-        return float(np.abs(correction[system.is_node]).max(initial=0))
+        # One mix of the weights tells how far the tension and rounding have moved them all.
+        mix = np.cos(2.4 * np.arange(count))
+        error = precondition(-system.gradient(blend(amounts @ mix), system.bias(values @ mix)))
+        weights, places = values.T.copy(), np.flatnonzero(system.is_node)
+        if np.abs(error[places]).max(initial=0) <= TOLERANCE:
+            places, nodes = places[np.argsort(system.nodes)], ~system.fixed
+            weights[:, nodes] = amounts.T @ np.array([response.take(places) for response in responses])
+            return weights.T
+        for index in range(count):
+            yield index / count
+            vector = blend(amounts[:, index])
+            residual = -system.gradient(vector, system.bias(values[:, index]))
+            weights[index, system.nodes] = refine(system, vector, residual, system.gradient, precondition, 1e-7, 10)[
+                places
+            ]
+        return weights.T
 
     def _tilt_row(self, piece: int, along: Array, width: float, peak: Array) -> Sparse | None:
         """The row that reads a field's mean slope across a line of handles, if that needs holding."""
@@ -159,6 +165,10 @@ class Coordinates:
 
 
 def _on_free(system: System, rows: Sparse) -> Sparse:
-    wide = rows.copy()
-    wide.resize(rows.shape[0], system.energy.unknowns)
-    return wide[:, system.free]
+    place = np.zeros(system.energy.domain.size, dtype=np.int32)
+    place[system.nodes] = np.flatnonzero(system.is_node)
+    entries = rows.tocoo()
+    free = ~system.fixed[entries.col]
+    return Sparse(
+        (entries.data[free], (entries.row[free], place[entries.col[free]])), (rows.shape[0], len(system.free))
+    )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import Array, Sparse, group_any, group_mean, lengths
+from .arrays import Array, Sparse, group_any, group_mean, lengths, pair_lengths
 
 
 class Domain(ABC):
@@ -43,8 +43,7 @@ class Domain(ABC):
     @cached_property
     def graph(self) -> Sparse:
         """(nodes, nodes) the length of each link, stored in one direction."""
-        a, b = self.links.T
-        return Sparse((lengths(self.points[a] - self.points[b]), (a, b)), shape=(self.size,) * 2)
+        return Sparse((pair_lengths(self.points, self.links), tuple(self.links.T)), shape=(self.size,) * 2)
 
     @cached_property
     def piece(self) -> Array:

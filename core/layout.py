@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, dot, lengths, unit
+from .arrays import Array, dot, in_chunks, lengths, unit
 
 MIN_ASPECT = 1e-6
 """Thinner triangles are widened to this height over length. A ramp moves by about as little."""
@@ -16,6 +16,9 @@ class Layout:
     """(triangles, 3) the side opposite each corner, running anticlockwise."""
     area: Array
     """(triangles,)"""
+
+    def __getitem__(self, part: slice) -> "Layout":
+        return Layout(self.sides[part], self.area[part])
 
     @property
     def gradients(self) -> Array:
@@ -42,12 +45,15 @@ class Layout:
 
 def lay_flat(points: Array, triangles: Array, min_aspect: float = MIN_ASPECT) -> Layout:
     """Each frame's real axis runs along the triangle's longest side, so widening moves one corner."""
-    sides, axis, length = _longest_sides(points, triangles)
-    x = dot(sides, axis[:, None])
-    across = _across(sides, axis, x)
-    height = np.maximum(lengths(across[0]), min_aspect * length)
-    y = across[1] * height[:, None]
-    return Layout(x + 1j * y, length * height / 2)
+
+    def flat_sides(part: slice) -> Array:
+        sides, axis, length = _longest_sides(points, triangles[part])
+        x = dot(sides, axis[:, None])
+        up, climbs = _across(sides, axis, x)
+        return np.asarray(x + 1j * (climbs * np.maximum(lengths(up), min_aspect * length)[:, None]))
+
+    sides = in_chunks(flat_sides, len(triangles))
+    return Layout(sides, in_chunks(lambda part: (sides[part, 0].conj() * sides[part, 1]).imag / 2, len(triangles)))
 
 
 def frames(points: Array, triangles: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from .cholesky import accelerator
+from .cholesky import has_cholmod
 from .errors import HessianError
 
 MAX_NODES = 4_200_000
@@ -19,12 +19,12 @@ HEADROOM = 300e6
 
 def bytes_needed(nodes: int) -> float:
     """The peak memory of one solve, from runs on triangle meshes. A factor grows as n log n."""
-    return nodes * (2400 + (160 if accelerator() else 420) * math.log2(max(nodes / 30, 2)))
+    return nodes * (2400 + (160 if has_cholmod() else 420) * math.log2(max(nodes / 30, 2)))
 
 
 def require_room(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:
     advice = "Work on a selection or a smaller copy"
-    most = MAX_NODES if accelerator() else MAX_NODES_SUPERLU
+    most = MAX_NODES if has_cholmod() else MAX_NODES_SUPERLU
     if nodes > most:
         raise HessianError(f"{nodes:,} {what} are more than the limit of {most:,} in one solve. {advice}")
     needed, free = bytes_needed(nodes) + extra_bytes + HEADROOM, free_bytes()

@@ -3,14 +3,15 @@
 import numpy as np
 
 from .arrays import Array
-from .cholesky import accelerator, minimum_degree
+from .backends import minimum_degree
+from .cholesky import has_cholmod
 
 LEAF = 4
 
 
 def rank_nodes(points: Array, links: Array) -> Array:
     """The turn of each node. Minimum degree does best on small or irregular graphs, where it is at hand."""
-    if accelerator() and 0 < len(links) <= 400_000:
+    if has_cholmod() and 0 < len(links) <= 400_000:
         return minimum_degree(links, len(points))
     return _dissect(points, links)
 

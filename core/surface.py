@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Sparse, from_triplets, lengths, require_finite
+from .arrays import Array, Sparse, from_triplets, in_chunks, pair_lengths, require_finite
 from .domain import Domain
 from .errors import HessianError
 from .hinges import Hinges, find_hinges
@@ -101,12 +101,12 @@ class Surface(Domain):
 
     @cached_property
     def face_mass(self) -> Array:
-        areas = self.layout.voronoi_areas * self.shares[:, None]
+        areas = in_chunks(lambda part: self.layout[part].voronoi_areas * self.shares[part, None], len(self.shares))
         return np.bincount(self.triangles.ravel(), areas.ravel(), self.size)
 
     @cached_property
     def wire_lengths(self) -> Array:
-        return lengths(self.points[self.wires[:, 0]] - self.points[self.wires[:, 1]])
+        return pair_lengths(self.points, self.wires)
 
     @cached_property
     def wire_width(self) -> float:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .arrays import Array, Sparse, scale_rows
-from .cholesky import Cholesky, NotPositiveDefinite
+from .backends import NotPositiveDefinite
+from .cholesky import Cholesky
 from .energy import Energy
 
 TENSION = 0.03
@@ -32,13 +33,12 @@ class System:
         self.is_node: Array = self.free < nodes
         self.nodes: Array = self.free[self.is_node]
         self.rows: Sparse = self._restrict(energy.operator)
-        matrix = self.rows.T.tocsr() @ self.rows
         if extra is not None:
-            square = extra.copy()
-            square.resize(energy.unknowns, energy.unknowns)
-            matrix = matrix + self._restrict(square[self.free])
-        self._cholesky = Cholesky(matrix) if len(self.free) else None
-        self.diagonal: Array = matrix.diagonal()
+            extra = extra.copy()
+            extra.resize(energy.unknowns, energy.unknowns)
+            extra = self._restrict(extra[self.free])
+        self._cholesky = Cholesky(self.rows, extra) if len(self.free) else None
+        self.diagonal: Array = self._cholesky.diagonal if self._cholesky else np.zeros(0)
         self._shift: Array = np.zeros(0)
 
     def _restrict(self, matrix: Sparse) -> Sparse:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .arrays import Array, components, lengths
+from .arrays import Array, components, lengths, pair_lengths
 
 SEAM_OF_SIZE = 2e-6
 """Border vertices weld within this share of the mesh's size: a few roundings of a 32-bit float."""
@@ -28,7 +28,7 @@ def find_nodes(points: Array, faces: list[Array], wires: Array, weld: bool) -> A
     """The node of each vertex. Zero-length edges always collapse; seams close if `weld` is on."""
     count = len(points)
     edges = np.concatenate([face_sides(faces), wires])
-    spans = lengths(points.take(edges[:, 0], axis=0) - points.take(edges[:, 1], axis=0))
+    spans = pair_lengths(points, edges)
     typical = float(np.median(spans[spans > 0])) if spans.any() else 0.0
     joins = [edges[spans <= COLLAPSE * typical]]
     if weld:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -26,8 +27,18 @@ def lint(python: Path) -> int:
     with tempfile.TemporaryDirectory() as folder:
         # The checkout's folder may have any name, and mypy takes a package's name from its folder.
         zips.copy_source(Path(folder, "hessian_tools"))
-        mypy = [python, "-m", "mypy", "--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"]
-        return subprocess.call([*mypy, "hessian_tools", ROOT / "tools", ROOT / "examples"], cwd=folder) or failed
+        for name in ("tools", "examples"):
+            shutil.copytree(ROOT / name, Path(folder, name))
+        mypy: list[str | Path] = [
+            python,
+            "-m",
+            "mypy",
+            "--config-file",
+            ROOT / "pyproject.toml",
+            "--cache-dir",
+            ROOT / ".mypy_cache",
+        ]
+        return subprocess.call([*mypy, "hessian_tools", "tools", "examples"], cwd=folder) or failed
 
 
 def main() -> int:

@@ -251,7 +251,10 @@ def clarabel() -> Times:
     def solve(points: Array, faces: Array, values: Array, radius: float) -> float:
         surface = Surface(points, faces)
         removed = Solver(surface).smooth(values, radius) - values
-        strength, energy = HALVING * radius**2 * np.average(removed**2, weights=surface.mass) ** 0.5, surface_energy(surface)
+        strength, energy = (
+            HALVING * radius**2 * np.average(removed**2, weights=surface.mass) ** 0.5,
+            surface_energy(surface),
+        )
         return seconds(lambda: peers.l1(energy, surface.mass, values[:, None], strength, gap=1e-3))
 
     return {str(side): solve(*_noisy_roof(side)) for side in (100, 200)}

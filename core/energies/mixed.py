@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, from_rows, from_triplets
+from ..arrays import Array, Sparse, from_triplets
 from ..energy import Term
 from ..layout import frames
 from ..surface import Surface
@@ -25,10 +25,14 @@ def mixed(surface: Surface, clamped: Array, alpha: float = 1.0) -> Term:
     weighted = gradients * (-surface.layout.area * surface.shares)[:, None, None]
 
     # Gathering each node's triangles by a sparse product is far quicker than sorting 81 triplets a face.
-    gradient = [from_rows(gradients[:, :, axis], triangles, count) for axis in range(3)]
-    divergence = [from_rows(weighted[:, :, axis], triangles, count).T.tocsr() for axis in range(3)]
-    entries = sparse.vstack([d @ g for d in divergence for g in gradient], format="csr")
-    blocks = [entries[np.arange(9 * count).reshape(9, count).T.ravel()]]
+    def on_corners(vectors: Array) -> sparse.bsr_matrix:
+        starts = np.arange(0, triangles.size + 1, 3)
+        return sparse.bsr_matrix((vectors.reshape(-1, 1, 3), triangles.ravel(), starts), (len(triangles), 3 * count))
+
+    entries = on_corners(weighted).T @ on_corners(gradients)
+    blocks = [
+        sparse.bsr_matrix((entries.data.reshape(-1, 9, 1), entries.indices, entries.indptr), (9 * count, count)).tocsr()
+    ]
     if clamped.any():
         along, across = _border_terms(surface, clamped, x, y)
         blocks = [blocks[0] + along, across]

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, from_rows, scale_rows
+from ..arrays import Array, Sparse, dot, from_rows, in_chunks, scale_rows
 from ..energy import Term
 from ..layout import frames
 from ..surface import Surface
@@ -23,14 +23,18 @@ from ..surface import Surface
 def morley(surface: Surface, alpha: float = 1.0) -> Term:
     """(1 − α)(Δu)² + α‖H‖². The columns are the nodes, then length × slope for every edge."""
     layout, hinges = surface.layout, surface.hinges
-    spans = np.abs(layout.sides)
-    normals = -1j * layout.sides / spans
-    doubled = normals * normals
-    from_nodes = layout.gradients.conj() * (-0.5 * (spans * normals * doubled).sum(axis=1))[:, None]
-    deviator = np.concatenate([from_nodes, doubled * hinges.sign], axis=1) * np.sqrt(alpha)
 
-    values = np.concatenate([hinges.sign * np.sqrt(2 - alpha), deviator.real, deviator.imag], axis=1)
-    values *= np.sqrt(surface.shares / (2 * layout.area))[:, None]
+    def entries(part: slice) -> Array:
+        flat, sign = layout[part], hinges.sign[part]
+        spans = np.abs(flat.sides)
+        normals = flat.sides * (-1j / spans)
+        doubled = normals * normals
+        from_nodes = flat.gradients.conj() * (-0.5 * dot(spans * normals, doubled))[:, None]
+        deviator = np.concatenate([from_nodes, doubled * sign], axis=1) * np.sqrt(alpha)
+        values = np.concatenate([sign * np.sqrt(2 - alpha), deviator.real, deviator.imag], axis=1)
+        return np.asarray(values * np.sqrt(surface.shares[part] / (2 * flat.area))[:, None])
+
+    values = in_chunks(entries, len(layout.area))
     slopes = surface.size + hinges.index
     columns = np.concatenate([slopes, surface.triangles, slopes, surface.triangles, slopes], axis=1)
     starts = np.append((15 * np.arange(len(values))[:, None] + [0, 3, 9]).ravel(), values.size)

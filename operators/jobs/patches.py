@@ -86,7 +86,8 @@ def _poked(shape: Geometry, weld: bool) -> Surface:
 def whole(geometry: Geometry, linear: Array) -> Patch:
     """`linear` is the object's matrix without its translation, which would only cost digits."""
     counts = len(geometry.positions), len(geometry.sizes), len(geometry.corners)
-    return Patch(replace(geometry, positions=geometry.positions @ linear.T), *map(np.arange, counts))
+    in_world = replace(geometry, positions=geometry.positions @ linear.T)
+    return Patch(in_world, *(np.arange(n, dtype=np.int32) for n in counts))
 
 
 def only_edges(geometry: Geometry, edges: Array) -> Geometry:

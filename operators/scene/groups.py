@@ -22,8 +22,8 @@ class Weights:
 def read_weights(obj: Object, vertices: Array, groups: Sequence[int]) -> Weights:
     source = obj.data.vertices
     chosen = source if len(vertices) == len(source) else map(source.__getitem__, vertices.tolist())
-    entries = [x for row, vertex in enumerate(chosen) for g in vertex.groups for x in (row, g.group, g.weight)]
-    row, group, weight = np.array(entries, dtype=np.float64).reshape(-1, 3).T
+    entries = (x for row, vertex in enumerate(chosen) for g in vertex.groups for x in (row, g.group, g.weight))
+    row, group, weight = np.fromiter(entries, dtype=np.float64).reshape(-1, 3).T
     column_of = np.full(int(max(group.max(initial=0), *groups, 0)) + 1, -1)
     column_of[list(groups)] = np.arange(len(groups))
     column = column_of[group.astype(int)]

@@ -11,6 +11,12 @@ from ...core.arrays import Array
 from ..properties import FORMAT_VERSION
 from .ownership import TREE_STAMP
 
+TERM_NAME, TERM_STAMP = ".Hessian Handle", "hessian_term_version"
+UNREST = ("Unrest X", "Unrest Y", "Unrest Z", "Unrest Origin")
+"""The columns of the inverse of a handle's rest matrix."""
+NO_TURN = 1e-6
+"""Rounding alone moves a motion's axes this far."""
+
 
 class _Builder:
     def __init__(self, tree: NodeTree) -> None:
@@ -20,7 +26,7 @@ class _Builder:
     def add(self, kind: str, inputs: dict[str, Any] | None = None, **properties: Any) -> Any:
         """A node, with each input set to a value or linked to a socket."""
         node = self.tree.nodes.new(kind)
-        node.location, node.hide = (200 * self.column, -120 * self.row), True
+        node.location, node.hide = (200 * self.column, -60 * self.row), True
         self.column += 1
         for name, value in properties.items():
             setattr(node, name, value)
@@ -42,56 +48,100 @@ def socket(sockets: Any, name: str) -> NodeSocket:
 
 
 def build_tree(name: str, attributes: Sequence[str], rests: Sequence[Array]) -> NodeTree:
-    """Offsets each point by Σ weight · (motion · position − position). A missing weight moves nothing."""
-    tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
-    tree[TREE_STAMP] = FORMAT_VERSION
-    tree.is_modifier = True
+    """Offsets each point by Σ weight · (motion · position − position). A missing weight moves nothing.
+
+    Each change to a tree costs as much as the tree has nodes, so each handle is a single group node.
+    """
+    trees = [bpy.data.node_groups.new(each, "GeometryNodeTree") for each in (TERM_NAME, name)]
     try:
-        _fill(tree, attributes, rests)
+        _fill_term(trees[0])
+        _fill(trees[1], trees[0], attributes, rests)
     except Exception:
-        bpy.data.node_groups.remove(tree)
+        bpy.data.batch_remove(trees)
         raise
-    return tree
+    trees[0][TERM_STAMP] = trees[1][TREE_STAMP] = FORMAT_VERSION
+    trees[1].is_modifier = True
+    return trees[1]
 
 
-def _fill(tree: NodeTree, attributes: Sequence[str], rests: Sequence[Array]) -> None:
-    for direction in ("INPUT", "OUTPUT"):
-        tree.interface.new_socket("Geometry", in_out=direction, socket_type="NodeSocketGeometry")
-    for index in range(len(rests)):
-        tree.interface.new_socket(f"Handle {index + 1}", in_out="INPUT", socket_type="NodeSocketObject")
+def remove_tree(tree: NodeTree) -> None:
+    terms = {node.node_tree for node in tree.nodes if node.type == "GROUP" and node.node_tree}
+    bpy.data.node_groups.remove(tree)
+    for term in terms:
+        if TERM_STAMP in term and not term.users:
+            bpy.data.node_groups.remove(term)
+
+
+def _declare(tree: NodeTree, direction: str, sockets: dict[str, str]) -> None:
+    for name, kind in sockets.items():
+        tree.interface.new_socket(name, in_out=direction, socket_type=f"NodeSocket{kind}")
+
+
+def _fill(tree: NodeTree, term: NodeTree, attributes: Sequence[str], rests: Sequence[Array]) -> None:
+    _declare(tree, "INPUT", {"Geometry": "Geometry"} | {f"Handle {i + 1}": "Object" for i in range(len(rests))})
+    _declare(tree, "OUTPUT", {"Geometry": "Geometry"})
     b = _Builder(tree)
     inputs = b.add("NodeGroupInput").outputs
-    position = b.value("GeometryNodeInputPosition", "Position")
     offset: Any = (0.0, 0.0, 0.0)
     for index, (attribute, rest) in enumerate(zip(attributes, rests, strict=True)):
         b.column, b.row = 2, index
-        empty = socket(inputs, f"Handle {index + 1}")
-        info = b.add("GeometryNodeObjectInfo", {"Object": empty}, transform_space="RELATIVE").outputs
-        entries = {f"Column {j + 1} Row {i + 1}": x for (i, j), x in np.ndenumerate(np.linalg.inv(rest))}
-        unrest = b.value("FunctionNodeCombineMatrix", "Matrix", entries)
-        motion = b.value(
-            "FunctionNodeMatrixMultiply", "Matrix", {"Matrix": socket(info, "Transform"), "Matrix_001": unrest}
-        )
-        # A deleted Empty reads as having no scale. It must count as being at rest.
-        exists = b.value("ShaderNodeVectorMath", "Value", {"Vector": socket(info, "Scale")}, operation="LENGTH")
-        motion = b.value("GeometryNodeSwitch", "Output", {"Switch": exists, "True": motion}, input_type="MATRIX")
-        moved = b.value("FunctionNodeTransformPoint", "Vector", {"Vector": position, "Transform": _less_one(b, motion)})
-        weight = b.value("GeometryNodeInputNamedAttribute", "Attribute", {"Name": attribute}, data_type="FLOAT")
-        terms = {"Vector": moved, "Vector_001": weight, "Vector_002": offset}
-        offset = b.value("ShaderNodeVectorMath", "Vector", terms, operation="MULTIPLY_ADD")
+        given = {"Offset": offset, "Empty": socket(inputs, f"Handle {index + 1}"), "Weight": attribute}
+        given |= zip(UNREST, np.linalg.inv(rest)[:3].T, strict=True)
+        offset = b.value("GeometryNodeGroup", "Offset", given, node_tree=term)
     moved = b.value("GeometryNodeSetPosition", "Geometry", {"Geometry": socket(inputs, "Geometry"), "Offset": offset})
     b.add("NodeGroupOutput", {"Geometry": moved})
 
 
-def _less_one(b: _Builder, matrix: NodeSocket) -> NodeSocket:
-    """Take the identity from the matrix once, instead of the position from every point."""
-    parts = b.add("FunctionNodeSeparateMatrix", {"Matrix": matrix}).outputs
-    entries = {f"Column {j} Row {i}": socket(parts, f"Column {j} Row {i}") for i in (1, 2, 3) for j in (1, 2, 3, 4)}
-    for name in (f"Column {i} Row {i}" for i in (1, 2, 3)):
-        entries[name] = b.value(
-            "ShaderNodeMath", "Value", {"Value": entries[name], "Value_001": 1.0}, operation="SUBTRACT"
+def _fill_term(tree: NodeTree) -> None:
+    """Adds one handle's part to an offset."""
+    sockets = {"Offset": "Vector", "Empty": "Object", "Weight": "String"} | dict.fromkeys(UNREST, "Vector")
+    _declare(tree, "INPUT", sockets)
+    _declare(tree, "OUTPUT", {"Offset": "Vector"})
+    b = _Builder(tree)
+    inputs = b.add("NodeGroupInput").outputs
+
+    def math(operation: str, *vectors: Any) -> NodeSocket:
+        given = dict(zip(("Vector", "Vector_001", "Vector_002"), vectors, strict=False))
+        return b.value(
+            "ShaderNodeVectorMath", "Value" if operation == "LENGTH" else "Vector", given, operation=operation
         )
-    return b.value("FunctionNodeCombineMatrix", "Matrix", entries)
+
+    def choose(condition: NodeSocket, yes: NodeSocket, no: NodeSocket) -> NodeSocket:
+        return b.value(
+            "GeometryNodeSwitch", "Output", {"Switch": condition, "True": yes, "False": no}, input_type="VECTOR"
+        )
+
+    info = b.add("GeometryNodeObjectInfo", {"Object": socket(inputs, "Empty")}, transform_space="RELATIVE").outputs
+    posed = {"Transform": socket(info, "Transform")}
+    # The identity is taken from the motion once, instead of the position from every point.
+    axes = [
+        math(
+            "SUBTRACT",
+            b.value("FunctionNodeTransformDirection", "Direction", {"Direction": socket(inputs, name)} | posed),
+            axis,
+        )
+        for name, axis in zip(UNREST, np.eye(3), strict=False)
+    ]
+    shift = b.value("FunctionNodeTransformPoint", "Vector", {"Vector": socket(inputs, UNREST[3])} | posed)
+    entries = {}
+    for j, column in enumerate([*axes, shift], 1):
+        parts = b.add("ShaderNodeSeparateXYZ", {"Vector": column}).outputs
+        entries |= {f"Column {j} Row {i}": socket(parts, letter) for i, letter in enumerate("XYZ", 1)}
+    change = b.value("FunctionNodeCombineMatrix", "Matrix", entries)
+    position = b.value("GeometryNodeInputPosition", "Position")
+    moved = b.value("FunctionNodeTransformPoint", "Vector", {"Vector": position, "Transform": change})
+
+    # A handle that is only moved needs no matrix at each point, which halves its cost.
+    x, y, z = (math("ABSOLUTE", axis) for axis in axes)
+    turn = {"Value": math("LENGTH", math("ADD", math("ADD", x, y), z)), "Value_001": NO_TURN}
+    moved = choose(b.value("ShaderNodeMath", "Value", turn, operation="GREATER_THAN"), moved, shift)
+    weight = b.value(
+        "GeometryNodeInputNamedAttribute", "Attribute", {"Name": socket(inputs, "Weight")}, data_type="FLOAT"
+    )
+    before = socket(inputs, "Offset")
+    # A deleted Empty reads as having no scale. It must count as being at rest.
+    after = choose(math("LENGTH", socket(info, "Scale")), math("MULTIPLY_ADD", moved, weight, before), before)
+    b.add("NodeGroupOutput", {"Offset": after})
 
 
 def connect(modifier: Modifier, tree: NodeTree, empties: Sequence[Object | None]) -> None:

@@ -112,7 +112,7 @@ def store(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
     gone = [h.object for h in old if h.object and all(h.object != new.object for new in handles)]
     if handles:
         tree = nodes.build_tree("Hessian Handles", [h.attribute for h in handles], [h.rest for h in handles])
-        journal.callback(bpy.data.node_groups.remove, tree)
+        journal.callback(nodes.remove_tree, tree)
         if modifier is None:
             modifier = obj.modifiers.new("Hessian Handles", "NODES")
             journal.callback(obj.modifiers.remove, modifier)
@@ -145,7 +145,7 @@ def _store_handles(obj: Object, handles: Sequence[Handle]) -> None:
 
 def _clear_away(obj: Object, old: Sequence[Handle], gone: Sequence[Object], old_tree: NodeTree | None) -> None:
     if old_tree and not old_tree.users:
-        bpy.data.node_groups.remove(old_tree)
+        nodes.remove_tree(old_tree)
     kept = _used_by_others(obj) | {name for h in obj.hessian.handles for name in (h.attribute, h.region)}
     for name in {name for h in old for name in (h.attribute, h.region)} - kept:
         attributes.remove_attribute(obj.data, name)

@@ -13,7 +13,9 @@ from hessian_tools.ui import menus
 def traces():
     from bl_ui.space_toolsystem_toolbar import VIEW3D_PT_tools_active
 
-    handlers = [f for name in dir(bpy.app.handlers) if isinstance(x := getattr(bpy.app.handlers, name), list) for f in x]
+    handlers = [
+        f for name in dir(bpy.app.handlers) if isinstance(x := getattr(bpy.app.handlers, name), list) for f in x
+    ]
     types = [getattr(bpy.types, name) for name in dir(bpy.types)]
     draws = [f for kind in types for f in getattr(getattr(kind, "draw", None), "_draw_funcs", ())]
     owners = (bpy.types.Object, bpy.types.Image, bpy.types.WindowManager)

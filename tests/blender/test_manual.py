@@ -58,7 +58,10 @@ def test_the_reference_lists_every_operator_and_argument():
     for module in ("object", "image"):
         for name in (name for name in dir(getattr(bpy.ops, module)) if name.startswith("hessian_")):
             for option in getattr(getattr(bpy.ops, module), name).get_rna_type().properties[1:]:
-                assert option.is_hidden or f"`{option.identifier}" in rows[f"{module}.{name}"], (name, option.identifier)
+                assert option.is_hidden or f"`{option.identifier}" in rows[f"{module}.{name}"], (
+                    name,
+                    option.identifier,
+                )
 
 
 def test_the_pictures_are_small():

@@ -100,7 +100,7 @@ def test_renaming_everything(rig):
     assert not is_stale(rig)
     add_handles(rig, [(0, 0, 0.5)])
     close(shown(rig), TILTED)
-    assert len(rig.modifiers) == len(bpy.data.node_groups) == 1
+    assert (len(rig.modifiers), len(bpy.data.node_groups)) == (1, 2)
 
 
 def test_moving_scaling_and_parenting_the_object(rig):

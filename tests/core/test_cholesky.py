@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapes
 
-from hessian_tools.core import HessianError, Solver, Surface, cholesky, limits
+from hessian_tools.core import HessianError, Solver, Surface, cholesky, limits, substructures
 
 
 def smoothed():
@@ -12,7 +12,7 @@ def smoothed():
 
 def test_both_solvers_agree(monkeypatch):
     monkeypatch.delenv("HESSIAN_TOOLS_SOLVER", raising=False)
-    assert cholesky.accelerator() is not None
+    assert cholesky.has_cholmod()
     expected = smoothed()
     monkeypatch.setenv("HESSIAN_TOOLS_SOLVER", "scipy")
     np.testing.assert_allclose(smoothed(), expected, atol=1e-9)
@@ -26,9 +26,27 @@ def test_a_faulty_cholmod_is_caught_and_replaced(monkeypatch, routine):
     monkeypatch.delenv("HESSIAN_TOOLS_SOLVER", raising=False)
     expected = smoothed()
     monkeypatch.setattr(cholesky, "_faults", [])
-    monkeypatch.setattr(cholesky.accelerator().cholmod, routine, refuse if routine == "numeric" else lambda *_: None)
+    monkeypatch.setattr(
+        cholesky.load_cvxopt().cholmod, routine, refuse if routine == "numeric" else lambda *_, **__: None
+    )
     np.testing.assert_allclose(smoothed(), expected, atol=1e-9)
     assert "CHOLMOD" in cholesky.fallback_reason()
+
+
+@pytest.mark.usefixtures("both_solvers")
+@pytest.mark.parametrize("name", ["HESSIAN", "HESSIAN_MIXED"])
+@pytest.mark.parametrize("shape", [shapes.cheese(0.04), shapes.joined(*[shapes.quad_grid(12)] * 16)])
+def test_factoring_in_parts_gives_the_same_result(monkeypatch, name, shape):
+    def results():
+        solver, values = Solver(Surface(*shape, weld=False), name), shapes.noise((len(shape[0]), 2), 1)
+        smoothed = [solver.smooth(values, radius) for radius in (0.05, 50)]
+        return [*smoothed, solver.interpolate(values, values[:, 0] > 1), solver.modes(2)[0] + 0 * values]
+
+    expected = results()
+    monkeypatch.setattr(cholesky, "LARGEST_WHOLE", 0)
+    monkeypatch.setattr(substructures, "PART", 300)
+    np.testing.assert_allclose(results(), expected, atol=1e-6)
+    assert not cholesky.fallback_reason()
 
 
 def test_the_limit_is_above_two_million_and_says_what_to_do(monkeypatch, both_solvers):
