@@ -20,7 +20,7 @@ class Term:
     areas: Array
     """(cells,)"""
     nodes: Array
-    """(cells, 3) the nodes that each cell lies between, which may repeat."""
+    """(cells, k) the nodes that each cell lies between."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ class Energy:
     operator: Sparse
     areas: Array
     nodes: Array
+    """(cells, k) the nodes of each cell, padded with `domain.size`."""
     offset: Array | None = None
     """The part that prescribed slopes contribute."""
     edges: Array = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int32))
@@ -52,7 +53,9 @@ class Energy:
             starts = np.append(0, np.cumsum(np.pad(counts, ((0, 0), (0, max(widths) - width)))))
             blocks.append(Sparse((term.rows.data, term.rows.indices, starts), (len(starts) - 1, columns)))
         operator = blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
-        areas, nodes = np.concatenate([t.areas for t in terms]), np.concatenate([t.nodes for t in terms])
+        most = max(term.nodes.shape[1] for term in terms)
+        padded = [np.pad(t.nodes, ((0, 0), (0, most - t.nodes.shape[1])), constant_values=domain.size) for t in terms]
+        areas, nodes = np.concatenate([term.areas for term in terms]), np.concatenate(padded)
         return cls(domain, operator, areas, nodes)
 
     @property
@@ -79,6 +82,15 @@ class Energy:
         coupled = (pattern.T @ pattern).tocoo()
         links = np.stack([coupled.row, coupled.col], axis=1)[coupled.row < coupled.col]
         return np.argsort(rank_nodes(self.domain.points, links)).astype(np.int32)
+
+    def near(self, nodes: Array) -> "Energy":
+        """The cells that touch the flagged `nodes`, with every unknown kept. Its `order` is this one's."""
+        cells = np.flatnonzero(np.append(nodes, False)[self.nodes].any(axis=1))
+        rows = (self.width * cells[:, None] + np.arange(self.width)).ravel()
+        offset = None if self.offset is None else self.offset[rows]
+        part = Energy(self.domain, self.operator[rows], self.areas[cells], self.nodes[cells], offset, self.edges)
+        vars(part)["order"] = self.order
+        return part
 
     def entrywise(self) -> "Energy":
         """The same sum of squares with each row as a cell, so that an L1 norm takes entries singly."""

@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from .cholesky import has_cholmod
+from .cholesky import LARGEST_WHOLE, has_cholmod
 from .errors import HessianError
 
 MAX_NODES = 4_200_000
@@ -17,9 +17,11 @@ HEADROOM = 300e6
 """BLAS libraries map buffers on first use, and end the process if they cannot."""
 
 
-def bytes_needed(nodes: int) -> float:
-    """The peak memory of one solve, from runs on triangle meshes. A factor grows as n log n."""
-    return nodes * (2400 + (160 if has_cholmod() else 420) * math.log2(max(nodes / 30, 2)))
+def bytes_needed(nodes: int, what: str = "vertices") -> float:
+    """The peak memory of one solve, fitted to runs on triangle meshes and images. A factor grows as n log n."""
+    unknowns, matrices, factor = (nodes, 1000, 160) if what == "pixels" else (4 * nodes, 3400, 220)
+    whole = nodes * (matrices + factor * (1 if has_cholmod() else 3) * math.log2(max(nodes / 30, 2)))
+    return whole * (1.0 if unknowns <= LARGEST_WHOLE * 4 / 3 else 0.7)
 
 
 def require_room(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:
@@ -27,7 +29,7 @@ def require_room(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -
     most = MAX_NODES if has_cholmod() else MAX_NODES_SUPERLU
     if nodes > most:
         raise HessianError(f"{nodes:,} {what} are more than the limit of {most:,} in one solve. {advice}")
-    needed, free = bytes_needed(nodes) + extra_bytes + HEADROOM, free_bytes()
+    needed, free = bytes_needed(nodes, what) + extra_bytes + HEADROOM, free_bytes()
     if needed > free:
         raise HessianError(
             f"Solving for {nodes:,} {what} needs about {needed / 1e9:.1f} GB of memory, and "

@@ -17,7 +17,7 @@ from .tasks import Solution, Task, share, span
 
 SOFTNESS = 0.4
 """The smoothing radius over a limb's own radius. A joint then blends over about that limb's width."""
-REACH = 6.0
+REACH = 5.0
 """Each weight is solved within this many radii of its bone's own skin. It reaches zero after about 4."""
 
 
@@ -91,7 +91,9 @@ def _solve_near(energy: Energy, graph: Sparse, target: Array, fixed: Array, pull
     if not target.any():
         return Solution(target)
     near = np.isfinite(dijkstra(graph, indices=np.flatnonzero(target), min_only=True, limit=REACH))
-    smoother = Smoother(energy, np.concatenate([fixed | ~near, ~near[energy.edges].any(axis=1)]))
+    # A cell's stencil may reach one ring beyond its own nodes.
+    cells = energy.near(near | (graph @ near > 0))
+    smoother = Smoother(cells, np.concatenate([fixed | ~near, ~near[energy.edges].any(axis=1)]))
     smoother.set_weights(pull)
     solution = yield from solve_bounded(smoother, target[:, None], 0.0, 1.0)
     return Solution(solution.values[:, 0], solution.converged)

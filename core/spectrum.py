@@ -53,6 +53,8 @@ def cell_energies(energy: Energy, values: Array) -> Array:
 
 def density(energy: Energy, values: Array) -> Array:
     """(nodes,) the mean of ‖H‖² over the cells at each node, or 0 where there is none."""
-    nodes, count = energy.nodes.ravel(), energy.domain.size
-    spent = np.bincount(nodes, cell_energies(energy, values).repeat(3), count)
-    return np.asarray(spent / np.maximum(np.bincount(nodes, energy.areas.repeat(3), count), 1e-300))
+    nodes, each, count = energy.nodes.ravel(), energy.nodes.shape[1], energy.domain.size
+    spent, area = (
+        np.bincount(nodes, a.repeat(each), count)[:count] for a in (cell_energies(energy, values), energy.areas)
+    )
+    return np.asarray(spent / np.maximum(area, 1e-300))

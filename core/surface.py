@@ -43,7 +43,8 @@ class Surface(Domain):
         triangles = np.concatenate([self.node_of[triangles], halves])
         a, b, c = triangles.T
         self._plain = distinct(triangles[(a != b) & (b != c) & (c != a)])
-        self._quads = quads
+        self.quads: Array = quads
+        """(q, 4) nodes of the convex quads."""
         self.triangles: Array = np.concatenate([self._plain, quads[:, QUAD_TRIANGLES].reshape(-1, 3)])
         """(t, 3) nodes. A quad appears as the four triangles of both its diagonals."""
         self.shares: Array = np.repeat([1.0, 0.5], [len(self._plain), 4 * len(quads)])
@@ -57,13 +58,13 @@ class Surface(Domain):
         wires = distinct(wires[wires[:, 0] != wires[:, 1]])
         if not len(wires):
             return wires
-        sides = pair_keys(face_sides([self._plain, self._quads]), self.size)
+        sides = pair_keys(face_sides([self._plain, self.quads]), self.size)
         return np.asarray(wires[~np.isin(pair_keys(wires, self.size), sides)])
 
     def moved(self, points: Array, min_aspect: float = MIN_ASPECT) -> "Surface":
         """The same nodes and faces at new node positions, of which no edge may have length zero."""
         other = object.__new__(Surface)
-        for name in ("node_of", "_plain", "_quads", "triangles", "shares", "wires", "hinges", "links"):
+        for name in ("node_of", "_plain", "quads", "triangles", "shares", "wires", "hinges", "links"):
             setattr(other, name, getattr(self, name))
         other.points, other._min_aspect = points, min_aspect
         return other
@@ -76,7 +77,7 @@ class Surface(Domain):
 
     @cached_property
     def hinges(self) -> Hinges:
-        return find_hinges(self.points, self._plain, self._quads)
+        return find_hinges(self.points, self._plain, self.quads)
 
     @cached_property
     def layout(self) -> Layout:
@@ -121,7 +122,7 @@ class Surface(Domain):
 
     @cached_property
     def links(self) -> Array:
-        diagonals = self._quads[:, [[0, 2], [1, 3]]].reshape(-1, 2)
+        diagonals = self.quads[:, [[0, 2], [1, 3]]].reshape(-1, 2)
         return distinct(np.concatenate([self.hinges.edges, diagonals, self.wires]))
 
     @cached_property

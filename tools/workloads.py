@@ -194,7 +194,7 @@ def _starfish() -> tuple[Object, Object]:
     ball, faces = shapes.sphere(100)
     balls += [(ball * (0.15 - 0.06 * reach) + reach * arm, faces) for arm in arms for reach in np.linspace(0.3, 1, 30)]
     obj = scenes.add_mesh(*shapes.joined(*balls))
-    obj.data.remesh_voxel_size = 0.0126
+    obj.data.remesh_voxel_size = 0.0137
     ops.voxel_remesh()
     joints = np.linspace(0.1, 1, 6)
     bones = {f"{a} {j}": (arm * joints[j], arm * joints[j + 1]) for a, arm in enumerate(arms) for j in range(5)}

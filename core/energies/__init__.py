@@ -14,7 +14,7 @@ from . import laplacian
 from .bending import bending
 from .crouzeix_raviart import crouzeix_raviart
 from .mixed import mixed, orphan_hinges
-from .morley import in_world_axes, morley
+from .morley import morley
 
 _ON_NODES: dict[str, Callable[[Surface, Array], Term]] = {
     "LAPLACIAN_NEUMANN": laplacian.neumann,
@@ -52,8 +52,7 @@ def surface_energy(
 
     terms, edges, held = [], surface.hinges.edges[:0], surface.size + np.arange(clamped.sum())
     if name == "HESSIAN" and len(surface.triangles):
-        term = morley(surface, alpha)
-        terms = [in_world_axes(surface, term) if entrywise else term]
+        terms = morley(surface, alpha, entrywise)
         clamped_hinges = np.flatnonzero(surface.hinges.is_border)[clamped]
         edges, held = np.delete(surface.hinges.edges, clamped_hinges, axis=0), surface.size + clamped_hinges
     elif name in _ON_NODES and len(surface.triangles):

@@ -22,4 +22,4 @@ def bending(surface: Surface, clamped: Array, first_slope: int, level_ends: bool
     slopes = from_triplets(surface.wire_width, held, first_slope - surface.size + np.arange(len(held)), shape)
     rows = sparse.hstack([-surface.wire_dirichlet, slopes], format="csr")[nodes]
     mass = surface.mass[nodes]
-    return Term(scale_rows(rows, mass**-0.5), mass, nodes[:, None] + [0, 0, 0])
+    return Term(scale_rows(rows, mass**-0.5), mass, nodes[:, None])

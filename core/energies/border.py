@@ -35,4 +35,4 @@ def at_nodes(surface: Surface, blocks: list[Sparse], nodes: Array, width: int = 
     mass = surface.face_mass[nodes]
     rows = sparse.hstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
     rows = rows[(width * nodes[:, None] + np.arange(width)).ravel()]
-    return Term(scale_rows(rows, np.repeat(mass**-0.5, width)), mass, nodes[:, None] + [0, 0, 0])
+    return Term(scale_rows(rows, np.repeat(mass**-0.5, width)), mass, nodes[:, None])

@@ -20,6 +20,6 @@ def crouzeix_raviart(surface: Surface, clamped: Array, around: Array | None = No
     prescribed = from_triplets(1.0, held, np.arange(len(held)), (hinges.count, len(held)))
     jumps = sparse.hstack([-flux(surface), prescribed], format="csr")[counted]
     mass = np.bincount(hinges.index.ravel(), np.repeat(surface.layout.area * surface.shares / 3, 3))[counted]
-    ends = np.empty((hinges.count, 3), dtype=np.int32)
-    ends[hinges.index] = surface.triangles[:, [[1, 2, 2], [2, 0, 0], [0, 1, 1]]]
+    ends = np.empty((hinges.count, 2), dtype=np.int32)
+    ends[hinges.index] = surface.triangles[:, [[1, 2], [2, 0], [0, 1]]]
     return Term(scale_rows(jumps, mass**-0.5), mass, ends[counted])

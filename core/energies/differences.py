@@ -34,8 +34,8 @@ def grid_energy(grid: Grid, name: str = "HESSIAN") -> Energy:
         rows = grid.dirichlet
     else:
         raise HessianError(f"Unknown grid energy {name!r}. Choose one of {', '.join(NAMES)}")
-    nodes = np.repeat(grid.node_of[:, None], 3, axis=1)
-    return Energy.from_terms(grid, [Term(rows / grid.spacing, np.full(grid.size, grid.spacing**2), nodes)])
+    areas = np.full(grid.size, grid.spacing**2)
+    return Energy.from_terms(grid, [Term(rows / grid.spacing, areas, grid.node_of[:, None])])
 
 
 def _apply(grid: Grid, stencils: list[Stencil], together: bool = False) -> Sparse:

@@ -9,57 +9,96 @@ Because Σ l n = 0, the terms in g drop out of the trace and leave −ḡ Σ l n
 Only edge lengths enter, so winding and bending do not, and curved surfaces get the covariant Hessian.
 """
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Array, Sparse, dot, from_rows, in_chunks, scale_rows
+from ..arrays import Array, Sparse, dot, from_rows, in_chunks
 from ..energy import Term
 from ..layout import frames
+from ..polygons import QUAD_TRIANGLES
 from ..surface import Surface
 
 
-def morley(surface: Surface, alpha: float = 1.0) -> Term:
-    """(1 − α)(Δu)² + α‖H‖². The columns are the nodes, then length × slope for every edge."""
-    layout, hinges = surface.layout, surface.hinges
+def morley(surface: Surface, alpha: float = 1.0, entrywise: bool = False) -> list[Term]:
+    """(1 − α)(Δu)² + α‖H‖². The columns are the nodes, then length × slope for every edge.
 
-    def entries(part: slice) -> Array:
-        flat, sign = layout[part], hinges.sign[part]
-        spans = np.abs(flat.sides)
-        normals = flat.sides * (-1j / spans)
-        doubled = normals * normals
-        from_nodes = flat.gradients.conj() * (-0.5 * dot(spans * normals, doubled))[:, None]
-        deviator = np.concatenate([from_nodes, doubled * sign], axis=1) * np.sqrt(alpha)
-        values = np.concatenate([sign * np.sqrt(2 - alpha), deviator.real, deviator.imag], axis=1)
-        return np.asarray(values * np.sqrt(surface.shares[part] / (2 * flat.area))[:, None])
+    With `entrywise` each triangle has nine rows: the entries of H along the axes of space.
+    """
+    hinges, plain = surface.hinges, len(surface.triangles) - 4 * len(surface.quads)
+    width, areas = surface.size + len(hinges.edges), surface.layout.area * surface.shares
+    triangles, slopes = surface.triangles[:plain], surface.size + hinges.index
 
-    values = in_chunks(entries, len(layout.area))
-    slopes = surface.size + hinges.index
-    columns = np.concatenate([slopes, surface.triangles, slopes, surface.triangles, slopes], axis=1)
-    starts = np.append((15 * np.arange(len(values))[:, None] + [0, 3, 9]).ravel(), values.size)
-    rows = Sparse((values.ravel(), columns.ravel(), starts), (3 * len(values), surface.size + hinges.count))
-    kept = surface.size + len(hinges.edges)
-    return Term(_condense(rows, kept), layout.area * surface.shares, surface.triangles)
+    def on_triangles(part: slice) -> Array:
+        return _rows(surface, slice(*part.indices(plain)), alpha, entrywise)
+
+    def on_quads(part: slice) -> Array:
+        first, last, _ = part.indices(len(surface.quads))
+        return _condensed(_rows(surface, slice(plain + 4 * first, plain + 4 * last), alpha, entrywise))
+
+    own = np.concatenate([slopes[:plain], triangles], axis=1)
+    sides = np.concatenate([slopes[plain:, 2].reshape(-1, 4)[:, QUAD_TRIANGLES[:, 0].argsort()], surface.quads], axis=1)
+    if entrywise:
+        halves = from_rows(on_quads(slice(None)), sides[:, None], width)
+        return [
+            Term(from_rows(on_triangles(slice(None)), own[:, None], width), areas[:plain], triangles),
+            Term(halves, areas[plain:], surface.triangles[plain:]),
+        ]
+
+    used, upper = np.arange(18).reshape(3, 6) // 3 != 1, np.triu(np.ones((7, 8), dtype=bool))
+    values = in_chunks(lambda part: on_triangles(part)[:, used], plain)
+    packed = in_chunks(lambda part: _triangular(on_quads(part))[:, upper], len(sides))
+    return [
+        Term(_assembled(values, own, used, width), areas[:plain], triangles),
+        Term(_assembled(packed, sides, upper, width), areas[plain:].reshape(-1, 4).sum(axis=1), surface.quads),
+    ]
 
 
-def _condense(rows: Sparse, kept: int) -> Sparse:
-    """Minimise out the slopes of quad diagonals. No two share a triangle, so each is a projection."""
-    if kept == rows.shape[1]:
-        return rows
-    outer, diagonals = rows[:, :kept], rows[:, kept:]
-    transposed = diagonals.T.tocsr()
-    squares = np.bincount(diagonals.indices, diagonals.data**2)
-    return outer - diagonals @ scale_rows(transposed @ outer, 1 / squares)
+def _rows(surface: Surface, part: slice, alpha: float, entrywise: bool) -> Array:
+    """(triangles, 3, 6) the trace and the deviator, from each triangle's slopes and then its nodes."""
+    flat, sign = surface.layout[part], surface.hinges.sign[part]
+    spans = np.abs(flat.sides)
+    normals = flat.sides * (-1j / spans)
+    doubled = normals * normals
+    from_nodes = flat.gradients.conj() * (-0.5 * dot(spans * normals, doubled))[:, None]
+    deviator = np.concatenate([doubled * sign, from_nodes], axis=1) * np.sqrt(alpha)
+    rows = np.zeros((len(spans), 3, 6))
+    rows[:, 0, :3], rows[:, 1], rows[:, 2] = sign * np.sqrt(2 - alpha), deviator.real, deviator.imag
+    rows *= np.sqrt(surface.shares[part] / (2 * flat.area))[:, None, None]
+    return _world_basis(surface, part) @ rows if entrywise else rows
 
 
-def in_world_axes(surface: Surface, term: Term) -> Term:
-    """The same energy with nine rows a triangle: the entries of H along the axes of space."""
-    x, y = frames(surface.points, surface.triangles)
+def _world_basis(surface: Surface, part: slice) -> Array:
+    x, y = (axes[part] for axes in frames(surface.points, surface.triangles))
 
     def outer(a: Array, b: Array) -> Array:
         return np.asarray((a[:, :, None] * b[:, None]).reshape(-1, 9) / np.sqrt(2))
 
-    basis = np.stack([outer(x, x) + outer(y, y), outer(x, x) - outer(y, y), outer(x, y) + outer(y, x)], 2)
-    own_rows = np.arange(term.rows.shape[0]).reshape(-1, 1, 3)
-    return replace(term, rows=sparse.csr_matrix(from_rows(basis, own_rows, own_rows.size) @ term.rows))
+    return np.stack([outer(x, x) + outer(y, y), outer(x, x) - outer(y, y), outer(x, y) + outer(y, x)], axis=2)
+
+
+def _condensed(rows: Array) -> Array:
+    """Each quad's rows, from its four slopes and four nodes. Minimising out a diagonal's slope is a projection."""
+    count, height = len(rows) // 4, rows.shape[1]
+    rows, block = rows.reshape(count, 4, height, 6), np.zeros((count, 4, height, 8))
+    for index, corners in enumerate(QUAD_TRIANGLES):
+        block[:, index][:, :, [corners[1], corners[0], *(4 + corners)]] = rows[:, index][:, :, [0, 2, 3, 4, 5]]
+    block, diagonal = block.reshape(count, 2, 2 * height, 8), rows[..., 1].reshape(count, 2, 2 * height)
+    block -= (diagonal / dot(diagonal, diagonal)[..., None])[..., None] * (diagonal[:, :, None] @ block)
+    return block.reshape(count, 4 * height, 8)
+
+
+def _triangular(rows: Array) -> Array:
+    """Seven rows with the same sum of squares. An eighth would be zero, because constants cost nothing."""
+    triangle = np.linalg.qr(rows, mode="r")[:, :7]
+    squares = triangle**2
+    # A flat quad needs only five, and the others then hold rounding errors.
+    return np.asarray(triangle * (squares > 1e-28 * squares.sum(axis=1, keepdims=True)))
+
+
+def _assembled(values: Array, columns: Array, used: Array, width: int) -> Sparse:
+    """`values` holds the `used` entries of a block for each cell, whose `columns` are given."""
+    counts = used.sum(axis=1)
+    starts = np.append(used.sum() * np.arange(len(values))[:, None] + (np.cumsum(counts) - counts), values.size)
+    indices = columns.take(np.nonzero(used)[1], axis=1)
+    rows = Sparse((values.ravel(), indices.ravel(), starts), (len(starts) - 1, width))
+    rows.eliminate_zeros()
+    return rows

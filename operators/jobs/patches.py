@@ -71,7 +71,7 @@ def cached_problems(key: str, nodes: int, build: Callable[[], Problems], what: s
         make_room(nodes, what=what)
         return build()
 
-    return fetch(key, bytes_needed(nodes), checked)
+    return fetch(key, bytes_needed(nodes, what), checked)
 
 
 def _poked(shape: Geometry, weld: bool) -> Surface:
