@@ -36,10 +36,9 @@ def demo(folder: Path) -> None:
     figure, ((first, second, third, fourth),) = pictures.sheet(1, 4, 2.7)
     pictures.field(first, points, faces, before, "Before: a noisy vertex group", (0.1, 0.9))
     pictures.field(second, points, faces, ordinary, "Ordinary smoothing bends at borders", (0.1, 0.9))
-    pictures.field(third, points, faces, smoothed, "After: Hessian smoothing does not", (0.1, 0.9))
-    pictures.field(fourth, scenes.shown(plate), faces, smoothed, "Deformed by four handles", (0.1, 0.9))
-    pictures.dots(third, rest)
-    pictures.dots(fourth, np.array([handle.location for handle in handles]))
+    pictures.field(third, points, faces, smoothed, "After: Hessian smoothing does not", (0.1, 0.9), rest)
+    posed = np.array([handle.location for handle in handles])
+    pictures.field(fourth, scenes.shown(plate), faces, smoothed, "Deformed by four handles", (0.1, 0.9), posed)
     pictures.save(figure, folder / "demo.png")
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"))
     for name, values in (("noisy", before), ("ordinary", ordinary), ("Hessian", smoothed)):

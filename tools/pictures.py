@@ -28,19 +28,34 @@ def _frame(axes: Any, title: str) -> None:
 
 
 def field(
-    axes: Any, points: Array, faces: Array, values: Array, title: str = "", span: Sequence[float] | None = None
+    axes: Any,
+    points: Array,
+    faces: Array,
+    values: Array,
+    title: str = "",
+    span: Sequence[float] | None = None,
+    marks: Array | None = None,
+    bands: int = 14,
 ) -> None:
-    """Bands and isolines, seen from above."""
+    """Bands and isolines on the triangles that face up, seen from above, with a dot at each of the `marks`."""
     low, high = span or (values.min(), values.max())
-    levels = np.linspace(low - 1e-6 - 0.02 * (high - low), high + 1e-6 + 0.02 * (high - low), 15)
-    mesh = points[:, 0], points[:, 1], faces, values
+    levels = np.linspace(low - 1e-6 - 0.02 * (high - low), high + 1e-6 + 0.02 * (high - low), bands + 1)
+    mesh = points[:, 0], points[:, 1], faces[np.linalg.det(np.diff(points[faces, :2], axis=1)) > 0], values
     axes.tricontourf(*mesh, levels=levels, cmap="YlGnBu_r", extend="both")
     axes.tricontour(*mesh, levels=levels, colors="#00000070", linewidths=0.5, linestyles="solid")
+    if marks is not None:
+        axes.scatter(marks[:, 0], marks[:, 1], s=22, c="#ffb000", edgecolors="black", linewidths=0.7, zorder=9)
     _frame(axes, title)
 
 
-def dots(axes: Any, points: Array) -> None:
-    axes.scatter(points[:, 0], points[:, 1], s=22, c="#ffb000", edgecolors="black", linewidths=0.7, zorder=9)
+def curves(axes: Any, lines: dict[str, tuple[Array, Array, str]], title: str, scale: str = "linear") -> None:
+    """Each line has its x, its y and a matplotlib style."""
+    for label, (x, y, style) in lines.items():
+        axes.plot(x, y, style, label=label, markersize=4)
+    axes.set(xscale=scale, yscale=scale)
+    axes.set_title(title, fontsize=9)
+    axes.tick_params(which="both", labelsize=7)
+    axes.legend(fontsize=7, frameon=False)
 
 
 def solid(
