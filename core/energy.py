@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, Sparse, from_rows
+from .arrays import Array, Sparse, from_rows, scale_rows
 from .domain import Domain
 from .ordering import rank_nodes
 
@@ -91,6 +91,14 @@ class Energy:
         part = Energy(self.domain, self.operator[rows], self.areas[cells], self.nodes[cells], offset, self.edges)
         vars(part)["order"] = self.order
         return part
+
+    def weighted(self, factors: Array) -> "Energy":
+        """The energy with H scaled, on each cell, by the mean of its nodes' `factors`. It takes no offset."""
+        real = self.nodes < self.domain.size
+        means = np.append(factors, 0)[self.nodes].sum(axis=1) / real.sum(axis=1)
+        scaled = replace(self, operator=scale_rows(self.operator, means.repeat(self.width)))
+        vars(scaled)["order"] = self.order
+        return scaled
 
     def entrywise(self) -> "Energy":
         """The same sum of squares with each row as a cell, so that an L1 norm takes entries singly."""

@@ -8,10 +8,12 @@ from scipy.sparse.csgraph import dijkstra
 
 from .arrays import Array, as_mask, dot, unit
 from .energies import surface_energy
+from .energy import Energy
 from .errors import HessianError
 from .fitting import Interpolator, Smoother, data_weights
 from .l1 import smooth_l1
 from .solver import finish
+from .spectrum import density
 from .surface import Surface
 from .tasks import Solution, Task, share, span
 from .volumes import Volumes, normal_lines
@@ -32,6 +34,8 @@ class Freedom:
     axes: Array | None = None
     """(k, 3) directions that span the allowed moves."""
     keep_volume: bool = False
+    sharpen: bool = False
+    """Under L1, let each step after the first bend more cheaply where the last one left a bend."""
 
 
 def smooth_shape(
@@ -42,11 +46,12 @@ def smooth_shape(
     norm: str = "L2",
     steps: int = 1,
     fixed: ArrayLike | None = None,
+    sharpen: bool = True,
 ) -> Array:
     """(vertices, 3) the positions after `steps` steps of the flow, each of them with the whole radius."""
     if norm not in ("L1", "L2") or steps < 1:
         raise HessianError("The norm must be 'L2' or 'L1', and the steps 1 or more")
-    freedom = Freedom(1.0 - as_mask(fixed, len(surface.node_of)))
+    freedom = Freedom(1.0 - as_mask(fixed, len(surface.node_of)), sharpen=sharpen)
     return np.asarray(surface.points[surface.node_of] + finish(flow(surface, radius, energy, norm, steps, freedom)))
 
 
@@ -65,7 +70,10 @@ def flow(
         current = _moved(surface, points) if step else surface
         if radius is not None and not step:
             current = yield from span(_calmed(surface, radius), 0.0, 0.0)
-        task = _step(current, points @ basis, radius, energy, norm, fixed)
+        built = surface_energy(current, energy)
+        if step and norm == "L1" and freedom.sharpen:
+            built = _sharpening(built)
+        task = _step(built, points @ basis, radius, norm, fixed)
         solution = yield from share(task, step, steps)
         moves = (solution.values - points @ basis) @ basis.T
         if freedom.along_normals:
@@ -88,7 +96,7 @@ def _calmed(surface: Surface, radius: float) -> Task[Surface]:
     edge, current = float(np.median(surface.graph.data)), surface
     small, free = min(radius / 3, 1.5 * edge), np.zeros(surface.size, dtype=bool)
     for _ in range(3 if radius > edge else 0):
-        points = (yield from _step(current, surface.points, small, "HESSIAN", "L2", free)).values
+        points = (yield from _step(surface_energy(current), surface.points, small, "L2", free)).values
         area, current = current.mass.sum(), _moved(surface, points)
         # Heavy noise shrinks this pass too. The next, on its result, does not.
         if abs(current.mass.sum() / area - 1) < 0.03:
@@ -101,8 +109,19 @@ def _moved(surface: Surface, points: Array) -> Surface:
     return surface.moved(points + TRACE * (surface.points - points), FLOW_ASPECT)
 
 
-def _step(surface: Surface, values: Array, radius: float | None, name: str, norm: str, fixed: Array) -> Task[Solution]:
-    energy = surface_energy(surface, name)
+def _sharpening(energy: Energy) -> Energy:
+    """Reweight toward a count of bends, as in sparse recovery.
+
+    The L1 norm charges a rounded edge as much as a sharp one, so alone it keeps creases but makes
+    none. It also pulls thin parts into needles, which reweighting spares.
+    """
+    domain = energy.domain
+    bends = np.sqrt(density(energy, domain.points))
+    typical = np.maximum(domain.piece_mean(bends), 0.1 / np.maximum(domain.piece_size, 1e-100))[domain.piece]
+    return energy.weighted(np.maximum(1 / (1 + (bends / typical) ** 2), 0.02))
+
+
+def _step(energy: Energy, values: Array, radius: float | None, norm: str, fixed: Array) -> Task[Solution]:
     if radius is None:
         return Solution((yield from Interpolator(energy, fixed).solve(values)))
     smoother = Smoother(energy, fixed)

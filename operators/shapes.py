@@ -13,12 +13,17 @@ class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
     bl_label = "Hessian Smooth Shape"
     job = "shapes.smooth"
     fields = (
-        *("radius", "norm", "steps", "energy", "axes", "vertex_group", "pin_borders", "along_normals"),
+        *("radius", "norm", "steps", "sharpen", "energy", "axes", "vertex_group", "pin_borders", "along_normals"),
         *("keep_volume", "offset_only", "only_selected", "along_edges", "weld"),
     )
 
     steps: IntProperty(
         name="Steps", description="Repeat, measuring the surface afresh each time", default=1, min=1, soft_max=20
+    )
+    sharpen: BoolProperty(
+        name="Sharpen",
+        description="From the second step on, draw bends together into creases and flatten what lies between",
+        default=True,
     )
     axes: BoolVectorProperty(
         name="Axes", description="Move only along these local axes", default=(True, True, True), subtype="XYZ"
@@ -39,7 +44,9 @@ class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
     )
 
     def shows(self, name: str) -> bool:
-        return not (self.offset_only and name in ("along_normals", "keep_volume"))
+        if name == "sharpen" and (self.norm == "L2" or self.steps == 1):
+            return False
+        return not (self.offset_only and name in ("along_normals", "keep_volume", "sharpen"))
 
 
 class OBJECT_OT_hessian_fair(options.OnSurface, MeshOperator):

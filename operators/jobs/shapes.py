@@ -31,7 +31,7 @@ def _smooth(target: Target) -> Task[Change]:
     patch = shape.patch((influence > 0) | op.keep_volume, shape.positions)
     yield 0.0
     axes = None if all(op.axes) else target.linear.T[list(op.axes)]
-    freedom = Freedom(influence[patch.vertices], op.pin_borders, op.along_normals, axes, op.keep_volume)
+    freedom = Freedom(influence[patch.vertices], op.pin_borders, op.along_normals, axes, op.keep_volume, op.sharpen)
     moves = target.result((yield from flow(patch.surface(op.weld), radius, op.energy, op.norm, op.steps, freedom)))
     return shape.change(patch, moves, "Smoothed")
 
