@@ -23,6 +23,7 @@ def smooth_l1(
     radius: float,
     mass: Array | None = None,
     strength: float | None = None,
+    gap: float = GAP,
 ) -> Task[Solution]:
     """Minimise ½ Σ mass · ‖u − f‖² + λ Σ area · ‖H‖ for `values` (nodes, k). Columns share creases.
 
@@ -41,7 +42,7 @@ def smooth_l1(
     deviation = np.sqrt(np.average(removed, weights=mass[system.nodes]))
     strength = strength or HALVING * radius**2 * deviation
     problem = _Splitting(smoother.system, values, mass, strength, PENALTY * (strength / deviation) ** 2)
-    return (yield from span(problem.solve(), 0.05, 1.0))
+    return (yield from span(problem.solve(gap), 0.05, 1.0))
 
 
 class _Splitting:
@@ -58,7 +59,7 @@ class _Splitting:
         self.weights = system.take(mass * inverse)[:, None]
         self.limits = strength * inverse[system.energy.nodes[:, 0]] * np.sqrt(system.energy.areas)
 
-    def solve(self) -> Task[Solution]:
+    def solve(self, goal: float) -> Task[Solution]:
         system, limits = self.system, self.limits
         system.factor(system.floored(self.weights[:, 0]))
         pull = self.weights * self.target - system.rows.T @ self.bias
@@ -74,8 +75,8 @@ class _Splitting:
             change = rows - z
             if iteration % 5 == 4:
                 gap = self._gap(x, rows, w + change)
-                progress = max(progress, min(np.log(max(gap, GAP)) / np.log(GAP), 1.0))
-                if converged := gap <= GAP:
+                progress = max(progress, min(np.log(max(gap, goal)) / np.log(goal), 1.0))
+                if converged := gap <= goal:
                     break
             state += RELAXATION * change
         return Solution(system.put(x, self.values) + self.mean, converged)

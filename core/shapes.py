@@ -11,7 +11,7 @@ from .energies import surface_energy
 from .energy import Energy
 from .errors import HessianError
 from .fitting import Interpolator, Smoother, data_weights
-from .l1 import smooth_l1
+from .l1 import GAP, smooth_l1
 from .solver import finish
 from .spectrum import density
 from .surface import Surface
@@ -21,6 +21,10 @@ from .volumes import Volumes, normal_lines
 FLOW_ASPECT = 1e-3
 """The flow squeezes triangles at creases, so from its second step on it widens slivers further."""
 TRACE = 1e-5
+FLOW_GAP = 4e-3
+"""A step of a longer flow is solved less closely, because the next one changes the energy by far more."""
+REFITS = 3
+"""So many sharpening steps fit the first shape again, along the normals. Edges that were rounded grow back."""
 
 
 @dataclass(frozen=True)
@@ -66,19 +70,24 @@ def flow(
     basis = np.eye(3) if freedom.axes is None else np.linalg.qr(freedom.axes.T)[0]
     volumes = Volumes(surface) if freedom.keep_volume else None
     points, converged = surface.points, True
+
+    def along_normals(moves: Array, shape: Array) -> Array:
+        normals = unit(normal_lines(surface, shape) @ basis @ basis.T)
+        return np.where(surface.face_mass[:, None] > 0, normals * dot(normals, moves)[:, None], moves)
+
     for step in range(steps):
         current = _moved(surface, points) if step else surface
         if radius is not None and not step:
-            current = yield from span(_calmed(surface, radius), 0.0, 0.0)
-        built = surface_energy(current, energy)
+            current = yield from span(_calmed(surface, radius, norm), 0.0, 0.0)
+        built, data = surface_energy(current, energy), points
         if step and norm == "L1" and freedom.sharpen:
-            built = _sharpening(built)
-        task = _step(built, points @ basis, radius, norm, fixed)
+            built = _sharpening(built, 2.0 if step <= REFITS else 1.0)
+            data = points + along_normals(surface.points - points, points) * (step <= REFITS)
+        task = _step(built, data @ basis, radius, norm, fixed, GAP if steps == 1 else FLOW_GAP)
         solution = yield from share(task, step, steps)
         moves = (solution.values - points @ basis) @ basis.T
         if freedom.along_normals:
-            normals = unit(normal_lines(surface, points + moves) @ basis @ basis.T)
-            moves = np.where(surface.face_mass[:, None] > 0, normals * dot(normals, moves)[:, None], moves)
+            moves = along_normals(moves, points + moves)
         points, converged = points + moves, converged and solution.converged
         if step == steps - 1:
             points = surface.points + influence * (points - surface.points)
@@ -88,14 +97,14 @@ def flow(
     return Solution((points - surface.points)[surface.node_of], converged)
 
 
-def _calmed(surface: Surface, radius: float) -> Task[Surface]:
+def _calmed(surface: Surface, radius: float, norm: str) -> Task[Surface]:
     """The surface to measure the first step's energy on, with the noise from vertex to vertex taken out.
 
     No function is affine on a crumpled surface, so an energy measured there would shrink it and widen its holes.
     """
     edge, current = float(np.median(surface.graph.data)), surface
-    small, free = min(radius / 3, 1.5 * edge), np.zeros(surface.size, dtype=bool)
-    for _ in range(3 if radius > edge else 0):
+    small, free = min(radius * (0.6 if norm == "L1" else 1 / 3), 1.5 * edge), np.zeros(surface.size, dtype=bool)
+    for _ in range(3 if small > edge / 3 else 0):
         points = (yield from _step(surface_energy(current), surface.points, small, "L2", free)).values
         area, current = current.mass.sum(), _moved(surface, points)
         # Heavy noise shrinks this pass too. The next, on its result, does not.
@@ -109,24 +118,26 @@ def _moved(surface: Surface, points: Array) -> Surface:
     return surface.moved(points + TRACE * (surface.points - points), FLOW_ASPECT)
 
 
-def _sharpening(energy: Energy) -> Energy:
-    """Reweight toward a count of bends, as in sparse recovery.
+def _sharpening(energy: Energy, crease: float) -> Energy:
+    """Reweight, as in sparse recovery, so that `crease` times the mean bending costs half as much.
 
     The L1 norm charges a rounded edge as much as a sharp one, so alone it keeps creases but makes
     none. It also pulls thin parts into needles, which reweighting spares.
     """
     domain = energy.domain
     bends = np.sqrt(density(energy, domain.points))
-    typical = np.maximum(domain.piece_mean(bends), 0.1 / np.maximum(domain.piece_size, 1e-100))[domain.piece]
+    typical = crease * np.maximum(domain.piece_mean(bends), 0.1 / np.maximum(domain.piece_size, 1e-100))[domain.piece]
     return energy.weighted(np.maximum(1 / (1 + (bends / typical) ** 2), 0.02))
 
 
-def _step(energy: Energy, values: Array, radius: float | None, norm: str, fixed: Array) -> Task[Solution]:
+def _step(
+    energy: Energy, values: Array, radius: float | None, norm: str, fixed: Array, gap: float = GAP
+) -> Task[Solution]:
     if radius is None:
         return Solution((yield from Interpolator(energy, fixed).solve(values)))
     smoother = Smoother(energy, fixed)
     if norm == "L1":
-        return (yield from smooth_l1(smoother, values, radius))
+        return (yield from smooth_l1(smoother, values, radius, gap=gap))
     smoother.set_weights(data_weights(energy, radius))
     return Solution((yield from smoother.solve(values)))
 

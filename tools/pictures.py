@@ -39,7 +39,7 @@ def field(
 ) -> None:
     """Bands and isolines on the triangles that face up, seen from above, with a dot at each of the `marks`."""
     low, high = span or (values.min(), values.max())
-    levels = np.linspace(low - 1e-6 - 0.02 * (high - low), high + 1e-6 + 0.02 * (high - low), bands + 1)
+    levels = np.linspace(low - 1e-4 - 0.02 * (high - low), high + 2e-4 + 0.02 * (high - low), bands + 1)
     mesh = points[:, 0], points[:, 1], faces[np.linalg.det(np.diff(points[faces, :2], axis=1)) > 0], values
     axes.tricontourf(*mesh, levels=levels, cmap="YlGnBu_r", extend="both")
     axes.tricontour(*mesh, levels=levels, colors="#00000070", linewidths=0.5, linestyles="solid")
@@ -54,7 +54,8 @@ def curves(axes: Any, lines: dict[str, tuple[Array, Array, str]], title: str, sc
         axes.plot(x, y, style, label=label, markersize=4)
     axes.set(xscale=scale, yscale=scale)
     axes.set_title(title, fontsize=9)
-    axes.tick_params(which="both", labelsize=7)
+    axes.tick_params(labelsize=7)
+    axes.tick_params(which="minor", labelbottom=False)
     axes.legend(fontsize=7, frameon=False)
 
 

@@ -20,13 +20,14 @@ ops = bpy.ops.object
 
 
 class Fandisk:
-    """The model with Gaussian noise of 0.3 mean edge lengths on each coordinate."""
+    """The model with Gaussian noise of 0.3 mean edge lengths, along the normals or on every coordinate."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, sideways: bool) -> None:
         self.obj = scenes.import_model(path)[0]
         self.clean, self.faces = scenes.stored(self.obj), scenes.triangles_of(self.obj)
         self.edge = np.linalg.norm(self.clean[self.faces] - self.clean[np.roll(self.faces, 1, axis=1)], axis=2).mean()
-        self.noisy = self.clean + shapes.noise(self.clean.shape, 0.3 * self.edge)
+        noise, normals = shapes.noise(self.clean.shape, 0.3 * self.edge), [v.normal for v in self.obj.data.vertices]
+        self.noisy = self.clean + (noise if sideways else noise[:, :1] * np.array(normals))
 
     def error(self, points: Array) -> float:
         """The mean angle between the faces' normals and the clean ones, in degrees."""
@@ -40,8 +41,8 @@ class Fandisk:
         self.obj.data.update()
         return scenes.stored(self.obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
 
-    def ours(self, edges: float = 1.0, steps: int = 3, **options: Any) -> Array:
-        return self.after(lambda: ops.hessian_smooth_shape(radius=edges * self.edge, norm="L1", steps=steps, **options))
+    def ours(self, **options: Any) -> Array:
+        return self.after(lambda: ops.hessian_smooth_shape(norm="L1", steps=4, **options))
 
     def modifier(self, kind: str, **settings: float) -> Array:
         def add() -> None:
@@ -62,23 +63,27 @@ class Fandisk:
     def two_step(self) -> Array:
         import pymeshlab
 
-        def run(steps: int, angle: float) -> Array:
+        def run(steps: int, angle: float, normal_steps: int) -> Array:
             meshes = pymeshlab.MeshSet()
             meshes.add_mesh(pymeshlab.Mesh(self.noisy, self.faces))
-            meshes.apply_coord_two_steps_smoothing(stepsmoothnum=steps, normalthr=angle)
+            meshes.apply_coord_two_steps_smoothing(stepsmoothnum=steps, normalthr=angle, stepnormalnum=normal_steps)
             return np.asarray(meshes.current_mesh().vertex_matrix())
 
-        return min((run(steps, angle) for steps in (1, 2, 3, 5) for angle in (45, 60, 75)), key=self.error)
+        return min(
+            (run(steps, angle, n) for steps in (2, 5, 12) for angle in (45, 60, 75) for n in (3, 8, 20)), key=self.error
+        )
 
 
 def fandisk(path: Path, out: Path) -> None:
-    model = Fandisk(path)
-    results = {"Noisy": model.noisy, **model.best_of_blender(), "MeshLab TwoStep": model.two_step()}
-    results |= {"Ours, not sharpened": model.ours(sharpen=False), "Ours": model.ours()}
-    figure, grid = pictures.sheet(2, 3, 4)
-    for axes, (name, points) in zip(grid.ravel(), results.items()):
-        print(f"fandisk, mean normal error, {name}: {model.error(points):.2f}°")
-        pictures.solid(axes, points, model.faces, name)
+    figure, grid = pictures.sheet(2, 6, 3)
+    for row, kind in zip(grid, ("along the normals", "on every coordinate")):
+        model = Fandisk(path, sideways="every" in kind)
+        plain = min((model.ours(radius=r * model.edge, sharpen=False) for r in (0.6, 0.7, 0.85, 1)), key=model.error)
+        results = {"Noisy": model.noisy, **model.best_of_blender(), "MeshLab TwoStep": model.two_step()}
+        results |= {"Ours, not sharpened": plain, "Ours, default radius": model.ours()}
+        for axes, (name, points) in zip(row, results.items()):
+            print(f"fandisk, noise {kind}, {name}: {model.error(points):.2f}°")
+            pictures.solid(axes, points, model.faces, name)
     pictures.save(figure, out / "fandisk.png")
 
 
@@ -87,8 +92,8 @@ def bunny(path: Path, out: Path) -> None:
     faces, radius = scenes.triangles_of(obj), 0.02 * obj.dimensions.length
     figure, grid = pictures.sheet(1, 2, 6)
     pictures.solid(grid[0, 0], scenes.shown(obj), faces, "The scan", turn=10, tilt=80)
-    ops.hessian_smooth_shape(radius=radius, norm="L1", steps=6)
-    pictures.solid(grid[0, 1], scenes.shown(obj), faces, "Six steps of the L1 flow", turn=10, tilt=80)
+    ops.hessian_smooth_shape(radius=radius, norm="L1", steps=8)
+    pictures.solid(grid[0, 1], scenes.shown(obj), faces, "Eight steps of the L1 flow", turn=10, tilt=80)
     pictures.save(figure, out / "bunny.png")
 
 

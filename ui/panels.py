@@ -105,7 +105,7 @@ class HESSIAN_PT_shape(MeshPanel):
     def draw_mesh(self, context: Context, layout: UILayout) -> None:
         column = layout.column(align=True)
         button(column, "object.hessian_smooth_shape", "Smooth", norm="L2", steps=1)
-        button(column, "object.hessian_smooth_shape", "Smooth, Preserve Creases", norm="L1", steps=3)
+        button(column, "object.hessian_smooth_shape", "Smooth, Preserve Creases", norm="L1", steps=4)
         button(column, "object.hessian_fair", "Fair Selected")
 
 

@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 import pytest
+import quality
 import scenes
 import shapes
 from checks import close
@@ -73,3 +74,9 @@ def test_the_file_format_does_not_matter(tmp_path):
     for suffix in exporters:
         own, result = results(scenes.import_model(tmp_path / f"dome.{suffix}")[0])
         close(result, expected[own], 1e-4)
+
+
+@pytest.mark.parametrize("sideways", [False, True])
+def test_the_noisy_fandisk_keeps_its_creases_better_than_under_blenders_modifiers(model, sideways):
+    fandisk = quality.Fandisk(model("fandisk.obj"), sideways)
+    assert fandisk.error(fandisk.ours()) <= 0.55 * min(map(fandisk.error, fandisk.best_of_blender().values()))

@@ -67,3 +67,10 @@ hessian_tools.unregister()
     assert f"{tmp_path / 'site/hessian_tools/core/__init__.py'} 6.0 False" in run(
         sys.executable, "-c", script, cwd=tmp_path / "site"
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the cap")
+def test_blender_survives_a_memory_cap(blender):
+    printed = blender("--background", "--python", Path(__file__).parent / "scripts/memory_cap.py")
+    assert "Work on a selection" in printed
+    assert "Survived" in printed

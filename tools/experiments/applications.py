@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pictures
 import shapes
@@ -17,7 +19,9 @@ def cactus() -> Result:
     (points, whole), (_, shot) = shapes.cactus(0.025)
     held, used, result = shapes.nearest(points, shapes.CACTUS_HANDLES), np.unique(shot), Result(4)
     for energy in THREE[1:]:
-        weights = [Solver(Surface(points, f), energy).handle_weights(held.tolist(), bounded=True) for f in (whole, shot)]
+        weights = [
+            Solver(Surface(points, f), energy).handle_weights(held.tolist(), bounded=True) for f in (whole, shot)
+        ]
         for faces, each in zip((whole, shot), weights):
             result.show(pictures.field, points, faces, each[:, 1], LABELS[energy], (0, 1), marks=points[held])
         change = np.abs(weights[1] - weights[0])[used]
@@ -51,7 +55,7 @@ def creases() -> Result:
     """A noisy hipped roof, with each norm at its best radius."""
     points, faces = shapes.jittered_square(60)
     surface, roof, result = Surface(points, faces), shapes.roof(points), Result(4)
-    noisy = roof + shapes.noise(len(points), 0.01)
+    noisy = roof + shapes.noise(len(points), 0.01) * (roof > 0)
     result.show(pictures.solid, np.column_stack([points[:, :2], noisy]), faces, "A noisy roof")
     for energy, norm in (("HESSIAN", "L2"), ("HESSIAN", "L1"), ("LAPLACIAN_NATURAL", "L1")):
         solver = Solver(surface, energy)
@@ -60,10 +64,10 @@ def creases() -> Result:
             best = min(tries, key=lambda field: rms(field - roof))
             result.figures[f"error, {norm}"] = rms(best - roof)
         else:
-            best = solver.smooth(roof, 0.09, norm=norm, fixed=surface.border.ravel())
+            best = solver.smooth(noisy, 0.15, norm=norm, fixed=surface.border.ravel())
             hessian = Solver(surface)
             result.figures["bending on 1% of the vertices, L1 Laplacian"] = concentration(solver, best, 0.01)
-            ridges = hessian.smooth(roof, 0.09, norm=norm, fixed=surface.border.ravel())
+            ridges = hessian.smooth(noisy, 0.15, norm=norm, fixed=surface.border.ravel())
             result.figures["bending on 1% of the vertices, L1 Hessian"] = concentration(hessian, ridges, 0.01)
         title = f"{norm} {LABELS[energy].partition(',')[0]}"
         result.show(pictures.solid, np.column_stack([points[:, :2], best]), faces, title)
@@ -75,15 +79,18 @@ def flow() -> Result:
     x, y, z = points.T
     points = points * (1 + 0.22 * np.sin(3 * x + 1) * np.cos(2.5 * y) + 0.15 * np.sin(3 * z))[:, None]
     result = Result(4)
-    for title, energy, norm, steps in (
-        ("Start", "HESSIAN", "L2", 0),
-        ("L2 Hessian flow", "HESSIAN", "L2", 6),
-        ("L1 Hessian flow", "HESSIAN", "L1", 6),
-        ("L1 Laplacian flow", "LAPLACIAN_NEUMANN", "L1", 6),
+    options: dict[str, Any]
+    for title, options in (
+        ("L2 Hessian", {}),
+        ("L1 Hessian, plain", {"norm": "L1", "sharpen": False}),
+        ("L1 Hessian, sharpened", {"norm": "L1"}),
+        ("L1 Laplacian, sharpened", {"norm": "L1", "energy": "LAPLACIAN_NEUMANN"}),
     ):
-        shape = smooth_shape(Surface(points, faces), 0.2, energy=energy, norm=norm, steps=steps) if steps else points
+        energy = options.get("energy", "HESSIAN")
+        shape = smooth_shape(Surface(points, faces), 0.25, steps=10, **options)
         solver = Solver(Surface(shape, faces), energy)
         bends = np.sqrt(solver.density(shape))
         result.show(pictures.solid, shape, faces, title, bends / (bends + 8))
         result.figures[f"bending on 20% of the vertices, {title}"] = concentration(solver, shape, 0.2)
+        result.figures[f"bending on 1% of the vertices, {title}"] = concentration(solver, shape, 0.01)
     return result

@@ -40,8 +40,10 @@ def scattered() -> Result:
     outline = [(-0.6, -1), (0.6, -1), (0.6, 1), (0.04, 1), (0.04, -0.6), (-0.04, -0.6), (-0.04, 1), (-0.6, 1)]
     flat, faces = shapes.region([shapes.polygon(outline, 0.03)], 0.03)
     x, y, _ = flat.T
-    known = shapes.nearest(flat[:, :2], [(s * a, b) for s in (-1, 1) for a, b in [(0.4, 0.7), (0.2, 0), (0.45, -0.4)]])
-    values, shore = np.sign(x) * (1 + 0.5 * y), np.flatnonzero((np.abs(x) < 0.041) & (y > 0))
+    spots = [(0.45, 0.8), (0.2, 0.4), (0.45, 0), (0.2, -0.4), (0.4, -0.8)]
+    known = shapes.nearest(flat[:, :2], [(side * a, b) for side in (-1, 1) for a, b in spots])
+    values = 1.2 * x + 0.4 * np.sign(x) * np.maximum(y + 0.6, 0) ** 2
+    shore = np.flatnonzero((np.abs(x) < 0.041) & (y > 0))
     result = Result(3)
     for name, points in (("flat", flat), ("curved", np.column_stack([np.sin(2 * x) / 2, y, np.cos(2 * x) / 2]))):
         sites = points[:, :2] if name == "flat" else points

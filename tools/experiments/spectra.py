@@ -41,9 +41,10 @@ def sphere() -> Result:
 
 
 def null_spaces() -> Result:
-    """A grid cut along one diagonal has two corners that belong to a single triangle."""
+    """Each of the four corners belongs to a single triangle, which the DEC and mixed energies leave out."""
     points, quads = shapes.quad_grid(25, 13, 2, 1)
-    faces, result = shapes.triangulated(quads), Result(6, size=1.8)
+    turned = points[quads].mean(axis=1)[:, :2].prod(axis=1, keepdims=True) > 0
+    faces, result = shapes.triangulated(np.where(turned, np.roll(quads, 1, axis=1), quads)), Result(6, size=1.8)
     held = shapes.nearest(points[:, :2], [(-0.75, -0.25), (-0.75, 0.25), (0, 0), (0.75, 0)])
     moves = np.array([(0, 0, 0), (0, 0, 0), (0, 0.35, 0), (-0.1, -0.2, 0)])
     posed, stripes = [], points[:, 0]

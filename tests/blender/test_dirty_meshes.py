@@ -1,0 +1,89 @@
+"""Every operator on meshes with faults in combination. HESSIAN_TOOLS_CASES sets how many meshes."""
+
+import os
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+import shapes
+from checks import close
+from dirt import dirty_mesh
+from scenes import attribute_of, set_attribute, set_group, shown, stored, weights_of
+
+ops = bpy.ops.object
+
+
+def run_everything(seed, shuffled):
+    """Each operator's result, in the unshuffled order and in units of the mesh's size."""
+    scenes.reset()
+    points, faces, wires, _ = dirty_mesh(seed)
+    rng, count = np.random.default_rng(seed), len(points)
+    scale, noise = 10 ** rng.uniform(-4, 4), 0.5 + shapes.noise(count, 0.1, seed)
+    energy = rng.choice(["HESSIAN", "HESSIAN", "HESSIAN_MIXED", "LAPLACIAN_NEUMANN"])
+    smoothing = {"energy": energy, "norm": rng.choice(["L2", "L1"]), "radius": scale * 10 ** rng.uniform(-1.3, -0.5)}
+    place = np.random.default_rng(seed).permutation(count) if shuffled else np.arange(count)
+    order = np.argsort(place)
+    faces = [place[face].tolist() for face in faces]
+    obj = scenes.add_mesh(scale * points[order], faces[::-1] if shuffled else faces, place[np.array(wires, dtype=int)])
+    scenes.select(obj, (np.sin(points @ [17, 23, 29] + 1) > 0)[order])
+    results = {}
+
+    for name, values in (("Noise", noise[order]), ("Constant", np.full(count, 0.75))):
+        set_group(obj, name, values)
+        set_attribute(obj, name.lower(), values)
+    for kind, options in (("smooth", smoothing), ("interpolate", {"energy": energy, "bounds": "KNOWN"})):
+        getattr(ops, f"hessian_{kind}_weights")(groups="ALL", **options)
+        for name in ("noise", "constant"):
+            getattr(ops, f"hessian_{kind}_attribute")(attribute=name, **options)
+        both = np.column_stack([weights_of(obj), attribute_of(obj, "noise"), attribute_of(obj, "constant")])
+        close(both[:, 1::2], 0.75, 1e-6)
+        results[kind] = both
+    ops.hessian_modes(count=4, energy=energy)
+    ops.hessian_energy_density(name="constant", energy=energy)
+    assert all(np.isfinite(attribute_of(obj, f"hessian_mode_0{index}")).all() for index in range(4))
+    close(attribute_of(obj, "hessian_energy_density") * scale**4, 0, 1e-6)
+
+    rest = stored(obj)
+    for name, operator, options in (("shape", ops.hessian_smooth_shape, smoothing), ("fair", ops.hessian_fair, {})):
+        operator(steps=2, **options)
+        results[name] = stored(obj) / scale
+        obj.data.vertices.foreach_set("co", rest.ravel())
+
+    used = np.unique(np.concatenate(faces))
+    held = scale * points[np.sort(order[used])][shapes.far_apart(points[np.sort(order[used])], 4)]
+    empties = scenes.add_handles(obj, held)
+    ops.hessian_handle_remove(index=3)
+    for bounded in (False, True):
+        ops.hessian_bind(bounded=bounded)
+        close(shown(obj) / scale, rest / scale)
+        empties[0].location.z += 0.3 * scale
+        results[f"handles, bounded {bounded}"] = shown(obj) / scale
+        ops.hessian_pose_to_shape_key()
+        ops.hessian_reset_pose()
+    empties[1].location.x += 0.2 * scale
+    posed = shown(obj) / scale
+    finishes = [ops.hessian_apply, ops.hessian_to_armature, lambda: ops.hessian_bake(frame_start=1, frame_end=1)]
+    finishes[seed % 3]()
+    close(shown(obj) / scale, posed, 1e-4)
+    ops.hessian_handles_from_selection(kind="REGIONS")
+    ops.hessian_remove_rig()
+
+    obj = scenes.add_mesh(rest, faces, place[np.array(wires, dtype=int)])
+    joints = scale * np.array([(-0.1, -0.05, -0.1), (0.03, 0.04, 0.3), (0.2, 0.1, 0.7)])
+    armature = scenes.add_armature({"A": joints[:2] / scale, "B": joints[1:] / scale})
+    armature.scale = (scale,) * 3
+    scenes.activate(armature, obj)
+    ops.hessian_auto_weights(energy=energy)
+    results["skin"] = weights_of(obj)
+    close(results["skin"].sum(axis=1), 1, 1e-4)
+    return {name: values[place] for name, values in results.items()}
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HESSIAN_TOOLS_CASES", 30))))
+def test_results_are_finite_keep_constants_and_ignore_the_order(seed):
+    results, shuffled = run_everything(seed, False), run_everything(seed, True)
+    sizes = {name: np.abs(values).max() for name, values in results.items()}
+    assert max(sizes.values()) < 10, sizes
+    gaps = {name: np.abs(values - shuffled[name]).max() for name, values in results.items()}
+    assert not {name: gap for name, gap in gaps.items() if not gap < 2e-3}, dirty_mesh(seed)[3]

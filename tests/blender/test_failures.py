@@ -1,0 +1,194 @@
+"""Whatever goes wrong, and whenever, the scene stays as it was."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+import shapes
+from checks import differences, refused, snapshot
+
+import hessian_tools
+from hessian_tools.core import HessianError, cholesky, tasks
+from hessian_tools.operators import base, cache
+
+ops, image_ops = bpy.ops.object, bpy.ops.image
+PACKAGE = str(Path(hessian_tools.__file__).parent)
+
+SOLVES = {
+    "smooth_weights": lambda: ops.hessian_smooth_weights(groups="ALL", norm="L1"),
+    "interpolate_weights": lambda: ops.hessian_interpolate_weights(groups="ALL", bounds="KNOWN"),
+    "smooth_attribute": lambda: ops.hessian_smooth_attribute(attribute="Data"),
+    "interpolate_attribute": lambda: ops.hessian_interpolate_attribute(attribute="Data"),
+    "smooth_shape": lambda: ops.hessian_smooth_shape(steps=2),
+    "fair": lambda: ops.hessian_fair(steps=1),
+    "auto_weights": lambda: ops.hessian_auto_weights(),
+    "modes": lambda: ops.hessian_modes(count=2),
+    "energy_density": lambda: ops.hessian_energy_density(name="Data"),
+    "handle_add": lambda: ops.hessian_handle_add(location=(0, 0, 0)),
+    "handles_from_selection": lambda: ops.hessian_handles_from_selection(kind="REGIONS"),
+    "handle_remove": lambda: ops.hessian_handle_remove(index=0),
+    "bind": lambda: ops.hessian_bind(bounded=False),
+    "smooth": lambda: image_ops.hessian_smooth(image="Image"),
+    "fill": lambda: image_ops.hessian_fill(image="Image"),
+}
+OTHERS = {
+    "reset_pose": lambda: ops.hessian_reset_pose(),
+    "apply": lambda: ops.hessian_apply(),
+    "pose_to_shape_key": lambda: ops.hessian_pose_to_shape_key(),
+    "bake": lambda: ops.hessian_bake(frame_start=1, frame_end=2),
+    "to_armature": lambda: ops.hessian_to_armature(),
+    "remove_rig": lambda: ops.hessian_remove_rig(),
+    "puppet_from_image": lambda: ops.hessian_puppet_from_image(image="Image", resolution=4),
+    "restore": lambda: image_ops.hessian_restore(image="Image"),
+}
+ALL = SOLVES | OTHERS
+
+
+def build_scene(name, mode="OBJECT"):
+    """Something for every operator to change."""
+    scenes.reset()
+    bpy.context.scene.frame_end = 2
+    pixels = np.abs(shapes.noise((6, 6, 4), 0.3))
+    pixels[:, :, 3] = np.arange(36).reshape(6, 6) != 15
+    scenes.add_image(pixels)
+    if name == "restore":
+        image_ops.hessian_smooth(image="Image")
+    armature = scenes.add_armature({"A": ((-0.5, 0, 0), (0, 0, 0)), "B": ((0, 0, 0), (0.5, 0, 0))})
+    points, faces = shapes.quad_grid(5)
+    obj = scenes.add_mesh(points + shapes.noise(points.shape, 0.02), faces)
+    for seed, group in enumerate("AC"):
+        scenes.set_group(obj, group, np.abs(shapes.noise(25, 0.4, seed)), np.arange(25) % 4 > 0)
+    scenes.set_attribute(obj, "Data", shapes.noise(25, 1))
+    empties = scenes.add_handles(obj, points[[0, 4, 20]])
+    ops.hessian_bind(bounded=True)
+    empties[0].location.z += 0.2
+    empties[0].keyframe_insert("location")
+    scenes.select(obj, np.isin(np.arange(25), [12, 13, 17, 18]))
+    scenes.activate(obj, armature)
+    ops.mode_set(mode=mode)
+    cache.clear()
+    return obj
+
+
+def test_every_operator_is_covered():
+    names = {n.removeprefix("hessian_") for group in (ops, image_ops) for n in dir(group) if n.startswith("hessian_")}
+    assert names - set(ALL) == {"handle_select", "preview"}  # Neither changes any data.
+
+
+@pytest.mark.parametrize("mode", ["OBJECT", "EDIT", "SCULPT", "WEIGHT_PAINT"])
+@pytest.mark.parametrize("name", SOLVES)
+def test_the_solver_fails(name, mode, monkeypatch):
+    build_scene(name, mode)
+    for method, error, cause in [("factor", MemoryError, "Memory ran out"), ("solve", ValueError, "Unexpected Value")]:
+
+        def fail(*_, error=error):
+            raise error
+
+        with monkeypatch.context() as patch, refused(cause):
+            patch.setattr(cholesky.Cholesky, method, fail)
+            patch.setattr(base.status.log, "disabled", True)
+            ALL[name]()
+    assert ALL[name]() == {"FINISHED"}
+
+
+def interrupt(monkeypatch, steps, action):
+    """Do what a user could between two steps of a modal solve."""
+
+    def run(task):
+        for _ in range(steps):
+            try:
+                next(task)
+            except StopIteration as done:
+                return done.value
+        action(task)
+        return tasks.run(task)
+
+    monkeypatch.setattr(base, "run", run)
+
+
+@pytest.mark.parametrize("name", [*SOLVES, "bake", "to_armature"])
+def test_stopping_at_any_step(name, monkeypatch):
+    def stop(task):
+        task.close()
+        raise HessianError("Stopped")
+
+    build_scene(name)
+    before = snapshot()
+    for steps in 2 ** np.arange(12):
+        interrupt(monkeypatch, steps, stop)
+        with suppress(RuntimeError):
+            ALL[name]()
+            break
+        assert not differences(before)
+    assert steps > 1
+    assert differences(before)
+
+
+@pytest.mark.parametrize("name", [*SOLVES, "bake", "to_armature"])
+def test_the_data_is_deleted_during_the_solve(name, monkeypatch):
+    def delete(obj):
+        bpy.data.batch_remove([bpy.data.images["Image"] if name in ("smooth", "fill") else obj])
+
+    delete(build_scene(name))
+    expected = snapshot()
+    obj = build_scene(name)
+    interrupt(monkeypatch, 1, lambda _: delete(obj))
+    with pytest.raises(RuntimeError, match="deleted"):
+        ALL[name]()
+    assert not differences(expected)
+
+
+def traced(action, on_call):
+    """Tell `on_call` each line of the add-on that calls one of the functions that move data in or out of Blender."""
+
+    def trace(frame, event, _):
+        code, caller = frame.f_code, frame.f_back
+        if code.co_filename.startswith(f"{PACKAGE}/operators/scene") and code.co_name[0] != "<":
+            on_call(f"{caller.f_code.co_name}:{caller.f_lineno} > {code.co_name}", frame)
+
+    sys.settrace(trace)
+    try:
+        return action()
+    finally:
+        sys.settrace(None)
+
+
+def callers(frame):
+    return {frame.f_code.co_name} | (callers(frame.f_back) if frame.f_back else set())
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_memory_runs_out_at_any_read_or_write(name):
+    """The last call from each place fails. Left out are handlers, and tidying up after the last write."""
+    calls = []
+
+    def counts(frame):
+        return "execute" in callers(frame) and not callers(frame) & {
+            "__exit__",
+            "_after_update",
+            "_clear_away",
+            "forget",
+        }
+
+    build_scene(name)
+    traced(ALL[name], lambda place, frame: counts(frame) and calls.append(place))
+    build_scene(name)
+    before, faults = snapshot(), {}
+    for target in dict.fromkeys(calls):
+        left = [calls.count(target)]
+
+        def fail(place, frame, target=target, left=left):
+            left[0] -= place == target and counts(frame)
+            if not left[0]:
+                raise MemoryError
+
+        with pytest.raises(RuntimeError, match="Memory ran out"):
+            traced(ALL[name], fail)
+        if changed := differences(before):
+            faults[target] = changed[:3]
+            build_scene(name)
+    assert not faults
