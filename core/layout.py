@@ -62,12 +62,13 @@ def frames(points: Array, triangles: Array) -> tuple[Array, Array]:
     up = _across(sides, axis, dot(sides, axis[:, None]))[0]
     flat = lengths(up) < MIN_ASPECT * length
     if flat.any():
-        # A zero-area triangle has no plane, so it borrows that of a sound neighbour.
-        normals = np.zeros_like(points)
-        normals[triangles[~flat]] = np.cross(axis, unit(up))[~flat, None]
-        borrowed = normals[triangles[flat]]
-        normal = borrowed[np.arange(len(borrowed)), lengths(borrowed).argmax(axis=1)]
-        up[flat] = np.cross(normal, axis[flat])
+        # A zero-area triangle has no plane, so it borrows the mean one of its sound neighbours.
+        normals, spread = np.cross(axis, up)[~flat], np.zeros((len(points), 3, 3))
+        near = np.isin(triangles[~flat], triangles[flat]).any(axis=1)
+        np.add.at(spread, triangles[~flat][near], (normals[near, :, None] * normals[near, None])[:, None])
+        normal = np.linalg.eigh(spread[triangles[flat]].sum(axis=1))[1][:, :, 2]
+        borrowed = np.cross(normal, axis[flat])
+        up[flat] = borrowed * np.where(dot(borrowed, up[flat]) < 0, -1, 1)[:, None]
     return axis, unit(up)
 
 

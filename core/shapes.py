@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import dijkstra
 
-from .arrays import Array, as_mask, dot, unit
+from .arrays import Array, as_mask, dot, lengths, pair_lengths, unit
 from .energies import surface_energy
 from .energy import Energy
 from .errors import HessianError
@@ -20,7 +20,7 @@ from .volumes import Volumes, normal_lines
 
 FLOW_ASPECT = 1e-3
 """The flow squeezes triangles at creases, so from its second step on it widens slivers further."""
-TRACE = 1e-5
+TRACE, COLLAPSE = 1e-5, 0.03
 FLOW_GAP = 4e-3
 """A step of a longer flow is solved less closely, because the next one changes the energy by far more."""
 REFITS = 3
@@ -103,7 +103,9 @@ def _calmed(surface: Surface, radius: float, norm: str) -> Task[Surface]:
     No function is affine on a crumpled surface, so an energy measured there would shrink it and widen its holes.
     """
     edge, current = float(np.median(surface.graph.data)), surface
-    small, free = min(radius * (0.6 if norm == "L1" else 1 / 3), 1.5 * edge), np.zeros(surface.size, dtype=bool)
+    small, free = min(radius / 3, 1.5 * edge), np.zeros(surface.size, dtype=bool)
+    if norm == "L1":  # It keeps whatever creases its surface has, so those of the noise must go.
+        small = max(small, min(0.6 * radius, 0.75 * edge))
     for _ in range(3 if small > edge / 3 else 0):
         points = (yield from _step(surface_energy(current), surface.points, small, "L2", free)).values
         area, current = current.mass.sum(), _moved(surface, points)
@@ -114,8 +116,15 @@ def _calmed(surface: Surface, radius: float, norm: str) -> Task[Surface]:
 
 
 def _moved(surface: Surface, points: Array) -> Surface:
-    """A trace of the first shape keeps the edges of a piece that shrinks to a point from vanishing."""
-    return surface.moved(points + TRACE * (surface.points - points), FLOW_ASPECT)
+    """Parts that have collapsed keep a trace of the first shape, without which rounding would decide their energy."""
+    corners = points[surface.triangles]
+    areas = lengths(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
+    collapsed = np.zeros(surface.size, dtype=bool)
+    collapsed[surface.triangles[areas < COLLAPSE**2 * surface.layout.area]] = True
+    collapsed[surface.wires[pair_lengths(points, surface.wires) < COLLAPSE * surface.wire_lengths]] = True
+    return surface.moved(
+        points + np.where(collapsed, COLLAPSE, TRACE)[:, None] * (surface.points - points), FLOW_ASPECT
+    )
 
 
 def _sharpening(energy: Energy, crease: float) -> Energy:

@@ -29,6 +29,7 @@ class JobOperator(bpy.types.Operator):
     """Runs `job`, the name of a function in `jobs/`, which takes the operator and the context.
 
     A job reads the scene, yields its progress while it computes, and writes only after its last yield.
+    That yield follows the solve, so that an Esc pressed during a long factorisation still counts.
     Jobs load on first use, because they bring numpy and scipy with them.
     """
 

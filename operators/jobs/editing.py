@@ -134,6 +134,7 @@ def edit(op: Any, context: Context, prepare: Callable[[Target], Task[Change]]) -
     changes = []
     for index, (_, task) in enumerate(started):
         changes.append((yield from share(task, index, len(started))))
+    yield 1.0
     with transaction() as journal:
         for (target, _), change in zip(started, changes, strict=True):
             meshes.require_unchanged(target.obj, target.geometry)

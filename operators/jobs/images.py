@@ -27,7 +27,7 @@ def smooth(op: Any, context: Context) -> Task[Outcome]:
     # A faint pixel says little about the colour, so it has little say.
     mass = problems.domain.mass * np.maximum(picture.alpha[mask], 1e-3)
     solution = yield from problems.smooth(colors, op.radius or 1e-30, norm=op.norm, mass=mass)
-    return picture.write(mask, colors, solution, "Smoothed")
+    return (yield from picture.write(mask, colors, solution, "Smoothed"))
 
 
 def fill(op: Any, context: Context) -> Task[Outcome]:
@@ -45,7 +45,7 @@ def fill(op: Any, context: Context) -> Task[Outcome]:
     filled[near] = solution.values
     if op.make_opaque:
         picture.pixels[:, :, 3] = picture.alpha[:] = 1
-    return picture.write(mask | op.make_opaque, colors, Solution(filled), "Filled")
+    return (yield from picture.write(mask | op.make_opaque, colors, Solution(filled), "Filled"))
 
 
 def restore(op: Any, context: Context) -> Outcome:
@@ -78,11 +78,12 @@ class Picture:
         require_finite(colors, f'The pixels of "{self.image.name}"')
         return images.decode(self.image, colors[:, :1] if (colors == colors[:, :1]).all() else colors, alpha)
 
-    def write(self, mask: Array, before: Array, solution: Solution, verb: str) -> Outcome:
+    def write(self, mask: Array, before: Array, solution: Solution, verb: str) -> Task[Outcome]:
         colors = solution.values
         if not self.image.colorspace_settings.is_data and before.min() >= 0:
             colors = np.maximum(colors, 0)  # Overshoot must not make light negative.
         self.pixels[:, :, :3][mask] = images.encode(self.image, colors, self.alpha[mask])
+        yield 1.0
         with transaction() as journal:
             images.write(self.image, self.pixels, journal)
         return Outcome(f'{verb} "{self.image.name}"', [] if solution.converged else [UNCONVERGED])

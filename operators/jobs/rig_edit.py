@@ -115,6 +115,7 @@ class Edit:
             anchors = [entry.anchor for entry in entries]
             solution = yield from self.problems.bind(anchors, self.settings["bounded"], self.settings["loose_follow"])
             warnings += [] if solution.converged else [UNCONVERGED]
+        yield 1.0
         with transaction() as journal:
             meshes.require_unchanged(obj, self.geometry)
             rig.set_properties(obj.hessian, journal, **self.settings)

@@ -64,6 +64,7 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
     )
     pieces = np.split(solution.values, np.cumsum([len(part.chosen) for part in parts])[:-1])
     results = [_combine(op, part, new, redone, names) for part, new in zip(parts, pieces, strict=True)]
+    yield 1.0
     with transaction() as journal:
         for part, result in zip(parts, results, strict=True):
             _write(part, result, names, journal)

@@ -27,7 +27,8 @@ def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journa
     """
     names = (f"{name[0]} {number}{name[1]}" for number in count(1))
     empty = bpy.data.objects.new(next(n for n in names if n not in bpy.data.objects), None)
-    _link_beside(obj, empty, journal)
+    journal.callback(bpy.data.objects.remove, empty)
+    _link_beside(obj, empty)
     empty.show_in_front = True
     empty.matrix_parent_inverse = Matrix(np.linalg.inv(matrix(obj.matrix_world)))
     empty.matrix_basis = Matrix(rest)
@@ -39,15 +40,15 @@ def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journa
 def adopt(obj: Object, borrowed: Object, journal: Journal) -> Object:
     """A duplicate mesh's own copy of its original's Empty, animation included."""
     empty = borrowed.copy()
-    _link_beside(obj, empty, journal)
+    journal.callback(bpy.data.objects.remove, empty)
+    _link_beside(obj, empty)
     if empty.animation_data and empty.animation_data.action:
         action = empty.animation_data.action = empty.animation_data.action.copy()
         journal.callback(bpy.data.actions.remove, action)
     return empty
 
 
-def _link_beside(obj: Object, empty: Object, journal: Journal) -> None:
-    journal.callback(bpy.data.objects.remove, empty)
+def _link_beside(obj: Object, empty: Object) -> None:
     for collection in [c for c in obj.users_collection if not c.library] or [bpy.context.scene.collection]:
         collection.objects.link(empty)
     inverse = empty.matrix_parent_inverse.copy()

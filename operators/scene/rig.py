@@ -122,9 +122,9 @@ def store(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
         else:
             journal.callback(nodes.connect, modifier, old_tree, [h.object for h in old])
         nodes.connect(modifier, tree, [h.object for h in handles])
+    set_properties(obj.hessian, journal, version=FORMAT_VERSION, active_index=obj.hessian.active_index)
     journal.callback(_store_handles, obj, old)
     _store_handles(obj, handles)
-    set_properties(obj.hessian, journal, version=FORMAT_VERSION)
 
     if not handles and modifier:
         obj.modifiers.remove(modifier)

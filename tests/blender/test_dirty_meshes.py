@@ -52,6 +52,8 @@ def run_everything(seed, shuffled):
 
     used = np.unique(np.concatenate(faces))
     held = scale * points[np.sort(order[used])][shapes.far_apart(points[np.sort(order[used])], 4)]
+    ops.hessian_handles_from_selection(kind="REGIONS")
+    ops.hessian_remove_rig()
     empties = scenes.add_handles(obj, held)
     ops.hessian_handle_remove(index=3)
     for bounded in (False, True):
@@ -66,8 +68,6 @@ def run_everything(seed, shuffled):
     finishes = [ops.hessian_apply, ops.hessian_to_armature, lambda: ops.hessian_bake(frame_start=1, frame_end=1)]
     finishes[seed % 3]()
     close(shown(obj) / scale, posed, 1e-4)
-    ops.hessian_handles_from_selection(kind="REGIONS")
-    ops.hessian_remove_rig()
 
     obj = scenes.add_mesh(rest, faces, place[np.array(wires, dtype=int)])
     joints = scale * np.array([(-0.1, -0.05, -0.1), (0.03, 0.04, 0.3), (0.2, 0.1, 0.7)])

@@ -68,6 +68,7 @@ def build_scene(name, mode="OBJECT"):
     empties[0].location.z += 0.2
     empties[0].keyframe_insert("location")
     scenes.select(obj, np.isin(np.arange(25), [12, 13, 17, 18]))
+    scenes.set_attribute(obj, ".sculpt_mask", np.arange(25) != 12)
     scenes.activate(obj, armature)
     ops.mode_set(mode=mode)
     cache.clear()
