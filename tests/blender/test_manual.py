@@ -90,7 +90,7 @@ def test_smooth_weights(example):
 
 def test_animate_handles(example):
     example("animate_handles", "flag.blend")
-    bpy.ops.wm.open_mainfile(filepath="flag.blend")
+    bpy.ops.wm.open_mainfile(filepath=str(Path("flag.blend").resolve()))
     bpy.context.scene.frame_set(13)
     flag = bpy.data.objects["Flag"]
     close(scenes.shown(flag)[shapes.nearest(scenes.stored(flag), (1, 0, 0))], (1, 0, 0.5))
