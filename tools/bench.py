@@ -21,6 +21,7 @@ class Row(NamedTuple):
     target: float = 0.0
     """The least ratio of the peer's time to ours."""
     most_gb: float = float("inf")
+    most_seconds: float = float("inf")
 
 
 ROWS = [
@@ -40,6 +41,7 @@ ROWS = [
     Row("L1, 10k vertices", "l1:100", "clarabel:100", 5),
     Row("L1, 40k vertices", "l1:200", "clarabel:200", 5),
     Row("Smooth a 1024² image", "image", most_gb=4),
+    Row("Enable the add-on", "image:enable", most_seconds=0.05),
 ]
 OURS = {row.ours.partition(":")[0] for row in ROWS}
 
@@ -50,8 +52,12 @@ def work(name: str) -> None:
     import scenes
 
     start = time.perf_counter()
+    import hessian_tools
+
+    hessian_tools.register()
+    times = {"enable": time.perf_counter() - start}
+    hessian_tools.unregister()
     with scenes.session():
-        times = {"enable": time.perf_counter() - start}
         import workloads
 
         # The first call imports scipy, as the peers' libraries are imported before they are timed.
@@ -90,7 +96,9 @@ def report(rows: list[Row], solver: str) -> None:
     for row in rows:
         (ours, gb), peer = lookup(row.ours, solver), lookup(row.peer, solver)[0] if row.peer else 0.0
         targets = [f"{row.target:g}×"] * bool(row.target) + [f"{row.most_gb:g} GB"] * (row.most_gb < 1e9)
-        verdict = "MISSED" if peer / ours < row.target or gb > row.most_gb else "met"
+        targets += [f"{row.most_seconds:g} s"] * (row.most_seconds < 1e9)
+        missed = {"time": peer / ours < row.target or ours > row.most_seconds, "memory": gb > row.most_gb}
+        verdict = ", ".join(f"MISSED in {what}" for what in missed if missed[what]) or "met"
         cells = [row.job, f"{ours:.3g}", f"{gb:.2f}"]
         cells += [row.peer, f"{peer:.3g}", f"{peer / ours:.3g}×"] if peer else [""] * 3
         cells += [", ".join(targets), verdict] if targets and solver == "cholmod" else [""] * 2

@@ -88,7 +88,7 @@ def _condensed(rows: Array) -> Array:
 
 def _triangular(rows: Array) -> Array:
     """Seven rows with the same sum of squares. An eighth would be zero, because constants cost nothing."""
-    triangle = np.linalg.qr(rows, mode="r")[:, :7]
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))[:, :7]
     squares = triangle**2
     # A flat quad needs only five, and the others then hold rounding errors.
     return np.asarray(triangle * (squares > 1e-28 * squares.sum(axis=1, keepdims=True)))

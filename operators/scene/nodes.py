@@ -123,7 +123,7 @@ def _fill_term(tree: NodeTree) -> None:
         for name, axis in zip(UNREST, np.eye(3), strict=False)
     ]
     shift = b.value("FunctionNodeTransformPoint", "Vector", {"Vector": socket(inputs, UNREST[3])} | posed)
-    entries = {}
+    entries: dict[str, NodeSocket] = {}
     for j, column in enumerate([*axes, shift], 1):
         parts = b.add("ShaderNodeSeparateXYZ", {"Vector": column}).outputs
         entries |= {f"Column {j} Row {i}": socket(parts, letter) for i, letter in enumerate("XYZ", 1)}

@@ -4,10 +4,11 @@ import bpy
 from bl_ui.space_toolsystem_toolbar import VIEW3D_PT_tools_active as toolbar
 
 def traces():
-    handlers = [f for name in dir(bpy.app.handlers) if isinstance(x := getattr(bpy.app.handlers, name), list) for f in x]
-    draws = [f for n in dir(bpy.types) for f in getattr(getattr(getattr(bpy.types, n), "draw", 0), "_draw_funcs", ())]
-    names = [f.__module__ for f in handlers + draws] + dir(bpy.types) + bpy.types.Object.bl_rna.properties.keys()
-    return sum("hessian" in name.lower() for name in names + [getattr(t, "idname", "") for t in toolbar._tools["OBJECT"]])
+    lists = [x for name in dir(bpy.app.handlers) if isinstance(x := getattr(bpy.app.handlers, name), list)]
+    lists += [getattr(getattr(getattr(bpy.types, n), "draw", 0), "_draw_funcs", ()) for n in dir(bpy.types)]
+    names = [f.__module__ for each in lists for f in each]
+    names += [getattr(tool, "idname", "") for tool in toolbar._tools["OBJECT"]]
+    return sum("hessian" in name.lower() for name in names + dir(bpy.types) + bpy.types.Object.bl_rna.properties.keys())
 
 bpy.ops.object.hessian_smooth_shape()
 assert traces() > 20

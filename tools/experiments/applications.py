@@ -86,7 +86,7 @@ def flow() -> Result:
         ("L1 Hessian, sharpened", {"norm": "L1"}),
         ("L1 Laplacian, sharpened", {"norm": "L1", "energy": "LAPLACIAN_NEUMANN"}),
     ):
-        energy = options.get("energy", "HESSIAN")
+        energy = str(options.get("energy", "HESSIAN"))
         shape = smooth_shape(Surface(points, faces), 0.25, steps=10, **options)
         solver = Solver(Surface(shape, faces), energy)
         bends = np.sqrt(solver.density(shape))
