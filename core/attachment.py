@@ -50,6 +50,8 @@ def attach(surface: Surface, segments: Segments, make_caster: MakeCaster) -> Tas
     girths = np.array([_girths(points[m], heads, tails, directions, c) for m, c in zip(members, casters, strict=True)])
     holds = np.isfinite(girths).any(axis=2)
     penalty = _penalties(girths, segments.is_link)
+    if normal is not None:
+        penalty[_on_other_layers(girths)] = NEVER
     tails = _extended(heads, tails, np.where(segments.is_tip, girths[:, :, 2], np.inf), directions, casters)
 
     targets, distance = np.zeros((surface.size, len(heads))), np.zeros(surface.size)
@@ -99,6 +101,14 @@ def _penalties(girths: Array, is_link: Array) -> Array:
     # A link that runs through the air, as from a root on the floor, carries no flesh.
     penalty[:, is_link & ~inside.any(axis=0).all(axis=1)] = NEVER
     return np.asarray(penalty)
+
+
+def _on_other_layers(girths: Array) -> Array:
+    """(pieces, segments) the bones that cross one layer of a cut-out, but fit another far better."""
+    fit = girths.max(axis=2)
+    other = 2 * fit.min(axis=0) < fit
+    has_own = (np.isfinite(fit) & ~other).any(axis=1, keepdims=True)
+    return np.asarray(other & np.isfinite(girths[:, :, 1]) & has_own)
 
 
 def _cutout_normal(surface: Surface) -> Array | None:

@@ -92,8 +92,8 @@ def flow(
         if step == steps - 1:
             points = surface.points + influence * (points - surface.points)
         if volumes:
-            directions = _swelling(volumes, points, influence)
-            points = volumes.restore(points, volumes.measure(surface.points)[0], directions @ basis @ basis.T)
+            points, restored = _swollen(volumes, points, influence, basis @ basis.T)
+            converged &= restored or step < steps - 1
     return Solution((points - surface.points)[surface.node_of], converged)
 
 
@@ -151,17 +151,19 @@ def _step(
     return Solution((yield from smoother.solve(values)))
 
 
-def _swelling(volumes: Volumes, points: Array, influence: Array) -> Array:
-    """Directions that win volume back: a scaling on free pieces, and on others a bulge that fades out."""
+def _swollen(volumes: Volumes, points: Array, influence: Array, allowed: Array) -> tuple[Array, bool]:
+    """Win volume back. A free piece is scaled up, but not past its first size, and a bulge does the rest."""
     surface = volumes.surface
     outward = points - surface.piece_mean(points)[surface.piece]
-    partly = surface.in_piece_with(influence[:, 0] < 1)
-    if not partly.any():
-        return np.asarray(outward)
+    size = np.sqrt(12 * surface.piece_mean(lengths(outward) ** 2))
+    room = np.maximum(surface.piece_size / np.maximum(size, 1e-100) - 1, 0)
+    free = ~surface.in_piece_with(influence[:, 0] < 1)
+    points = volumes.restore(points, outward @ allowed * free[:, None], room)[0]
+
     held = np.flatnonzero(influence[:, 0] <= 0)
     depth = np.full(surface.size, np.inf)
     if len(held):
         depth = dijkstra(surface.graph, directed=False, indices=held, min_only=True)
     depth = np.minimum(depth / max(depth[np.isfinite(depth)].max(initial=0), 1e-100), 1)[:, None]
     bulge = unit(volumes.measure(points)[1]) * influence * depth**2 * (3 - 2 * depth)
-    return np.where(partly[:, None], bulge, outward)
+    return volumes.restore(points, bulge @ allowed, 0.15 * surface.piece_size)

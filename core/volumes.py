@@ -34,20 +34,22 @@ class Volumes:
         volumes = np.bincount(self._piece, dot(a, normals) * surface.shares, surface.piece_count)
         return volumes, _to_corners(surface, normals)
 
-    def restore(self, points: Array, goal: Array, directions: Array) -> Array:
-        """Move each piece along its `directions` (nodes, 3) until its volume is `goal`."""
-        piece, size = self.surface.piece, self.surface.piece_size
-        longest = np.zeros(len(size))
-        np.maximum.at(longest, piece, np.abs(directions).max(axis=1))
-        limit = 0.2 * size / np.maximum(longest, 1e-100)
-        for _ in range(20):
-            volumes, gradient = self.measure(points)
-            rates = np.bincount(piece, dot(gradient, directions), len(size))
-            steps = np.divide(goal - volumes, rates, out=np.zeros(len(size)), where=np.abs(rates) > 1e-100)
-            points = points + np.clip(steps, -limit, limit)[piece, None] * directions
-            if (np.abs(steps) <= 1e-9 * limit).all():
+    def restore(self, points: Array, directions: Array, most: Array) -> tuple[Array, bool]:
+        """Move each piece along its `directions` (nodes, 3), by no more than `most` times, to its first volume.
+
+        Also tells whether that was enough.
+        """
+        piece, count = self.surface.piece, self.surface.piece_count
+        goal, amounts = self.measure(self.surface.points)[0], np.zeros(count)
+        for _ in range(30):
+            volumes, gradient = self.measure(points + amounts[piece, None] * directions)
+            rates = np.bincount(piece, dot(gradient, directions), count)
+            steps = np.divide(goal - volumes, rates, out=np.zeros(count), where=np.abs(rates) > 1e-100)
+            amounts, before = np.clip(amounts + np.clip(steps, -most / 4, most / 4), -most, most), amounts
+            if (np.abs(amounts - before) <= 1e-9 * most).all():
                 break
-        return points
+        missed = (np.abs(volumes - goal) > 1e-3 * np.abs(goal)) & (rates != 0)
+        return points + amounts[piece, None] * directions, not missed.any()
 
 
 def _to_corners(surface: Surface, amounts: Array) -> Array:

@@ -6,7 +6,7 @@ from bpy.types import Context, Event
 
 from . import options
 from .base import JobOperator
-from .scene.ownership import active_rig, rig_owner, select_handle
+from .scene.ownership import active_rig, baked_keys, rig_owner, select_handle
 
 
 class RigOperator(JobOperator):
@@ -154,6 +154,18 @@ class OBJECT_OT_hessian_bake(RigOperator):
             return super().invoke(context, event)
         self.frame_start, self.frame_end = context.scene.frame_start, context.scene.frame_end
         return set(context.window_manager.invoke_props_dialog(self, confirm_text="Bake"))
+
+
+class OBJECT_OT_hessian_free_bake(RigOperator):
+    """Remove the baked shape keys, so that the handles deform the mesh again"""
+
+    bl_idname = "object.hessian_free_bake"
+    bl_label = "Free Hessian Bake"
+    job = "poses.free_bake"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and cls.needs(baked_keys(active_rig(context)), "This rig is not baked")
 
 
 class OBJECT_OT_hessian_to_armature(RigOperator):

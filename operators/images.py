@@ -50,9 +50,13 @@ class IMAGE_OT_hessian_fill(ImageOperator):
     bl_idname = "image.hessian_fill"
     bl_label = "Hessian Fill Transparent"
     job = "images.fill"
-    fields = ("make_opaque", "energy")
+    fields = ("bounded", "make_opaque", "energy")
 
     image: _image_name()
+    bounded: BoolProperty(
+        name="Keep in Range",
+        description="Stay between the colors that border the transparent pixels, instead of carrying trends on",
+    )
     make_opaque: BoolProperty(name="Make Opaque", description="Set all alpha to 1 afterward", default=True)
     energy: _energy()
 

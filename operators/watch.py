@@ -11,8 +11,7 @@ from .scene import ownership, pixel_history
 
 _edited: set[int] = set()
 """The rigged objects whose mesh differs from the one that was bound."""
-_worlds: dict[int, Any] = {}
-"""Each rigged object's world matrix as last seen."""
+_placements: dict[int, ownership.Placement] = {}
 revisions = {"data": 0, "pose": 0}
 """Count changes to any mesh's own data, and to any evaluated geometry."""
 
@@ -43,7 +42,6 @@ def check(obj: Object) -> None:
 
 def mark_bound(obj: Object) -> None:
     _edited.discard(obj.session_uid)
-    _worlds[obj.session_uid] = obj.matrix_world.copy()
 
 
 @handlers.persistent
@@ -54,14 +52,22 @@ def _after_update(scene: Any, depsgraph: Depsgraph) -> None:
     revisions["data"] += bool(meshes)
     for obj in [update.id.original for update in depsgraph.updates if isinstance(update.id, Object)]:
         if obj.type == "MESH" and obj.hessian.handles:
-            world = obj.evaluated_get(depsgraph).matrix_world.copy()
-            before, _worlds[obj.session_uid] = _worlds.get(obj.session_uid, world), world
+            world, before = obj.evaluated_get(depsgraph).matrix_world, _placements.get(obj.session_uid)
             if obj.data in meshes:
-                if before != world:
+                if before and before.world != world:
                     from .scene import binding
 
                     binding.follow_applied_transform(obj, before, world, obj.session_uid not in _edited)
                 check(obj)
+            _placements[obj.session_uid] = ownership.placement(obj, world)
+
+
+@handlers.persistent
+def _after_frame(scene: Any, depsgraph: Depsgraph) -> None:
+    """A change of frame moves things without an update, and Apply Transform may come next."""
+    for obj in scene.objects if _placements and depsgraph.mode == "VIEWPORT" else ():
+        if obj.session_uid in _placements:
+            _placements[obj.session_uid] = ownership.placement(obj, obj.evaluated_get(depsgraph).matrix_world)
 
 
 def check_all() -> None:
@@ -69,7 +75,7 @@ def check_all() -> None:
     _edited.clear()
     for obj in bpy.data.objects:
         if obj.type == "MESH" and obj.hessian.handles:
-            _worlds.setdefault(obj.session_uid, obj.matrix_world.copy())
+            _placements.setdefault(obj.session_uid, ownership.placement(obj, obj.matrix_world))
             check(obj)
 
 
@@ -83,12 +89,13 @@ def _after_undo(*_: Any) -> None:
 def _after_load(*_: Any) -> None:
     cache.clear()
     pixel_history.forget()
-    _worlds.clear()
+    _placements.clear()
     check_all()
 
 
 _HANDLERS = (
     (handlers.depsgraph_update_post, _after_update),
+    (handlers.frame_change_post, _after_frame),
     (handlers.undo_post, _after_undo),
     (handlers.redo_post, _after_undo),
     (handlers.load_post, _after_load),

@@ -15,7 +15,10 @@ PUPPET = ("object.hessian_puppet_from_image",)
 RIG = tuple(
     f"object.hessian_{name}" for name in ("handle_add", "handles_from_selection", "handle_remove", "bind", "reset_pose")
 )
-FINISH = tuple(f"object.hessian_{name}" for name in ("apply", "pose_to_shape_key", "bake", "to_armature", "remove_rig"))
+FINISH = tuple(
+    f"object.hessian_{name}"
+    for name in ("apply", "pose_to_shape_key", "bake", "free_bake", "to_armature", "remove_rig")
+)
 FIELDS = ("object.hessian_preview", "object.hessian_energy_density", "object.hessian_modes")
 IMAGE = ("image.hessian_smooth", "image.hessian_fill", "image.hessian_restore")
 

@@ -140,5 +140,6 @@ class HESSIAN_PT_image(Sidebar):
         column = self.layout.column(align=True)
         button(column, "image.hessian_smooth", "Smooth", norm="L2")
         button(column, "image.hessian_smooth", "Smooth, Preserve Creases", norm="L1")
-        button(column, "image.hessian_fill", "Fill Transparent")
+        button(column, "image.hessian_fill", "Fill Transparent", bounded=False, make_opaque=True)
+        button(column, "image.hessian_fill", "Pad Edges", bounded=True, make_opaque=False)
         button(self.layout, "image.hessian_restore", "Restore Original", "LOOP_BACK")

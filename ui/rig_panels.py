@@ -5,7 +5,7 @@ from typing import Any
 from bpy.types import Context, UILayout, UIList
 
 from ..operators import viewport, watch
-from ..operators.scene.ownership import active_rig, is_alive, rig_owner
+from ..operators.scene.ownership import active_rig, baked_keys, is_alive, rig_owner
 from .panels import Sidebar, button, paragraph
 
 
@@ -47,6 +47,10 @@ class HESSIAN_PT_handles(Sidebar):
             box = layout.box()
             paragraph(box, context, f"The bind is stale. {reason}", "ERROR")
             button(box, "object.hessian_bind", "Bind Again", "FILE_REFRESH")
+        if baked_keys(obj):
+            box = layout.box()
+            paragraph(box, context, "Baked shape keys stand in for the handles")
+            button(box, "object.hessian_free_bake", "Free Bake", "X")
         row = layout.row()
         row.template_list("HESSIAN_UL_handles", "", rig, "handles", rig, "active_index", rows=3)
         column = row.column(align=True)

@@ -23,6 +23,7 @@ def to_armature(op: Any, context: Context) -> Task[Outcome]:
     with object_mode():
         handles, geometry, world = rig.load(obj), meshes.read_usable(obj), meshes.invertible_world(obj)
         poses.require_single_user(obj)
+        poses.require_deforming(obj)
         watch.check(obj)
         if not obj.hessian.bounded or watch.stale_reason(obj):
             raise HessianError("Vertex groups hold only weights from 0 to 1. Turn on Bounded and press Bind first")

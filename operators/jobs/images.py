@@ -40,12 +40,14 @@ def fill(op: Any, context: Context) -> Task[Outcome]:
     colors = picture.colors(mask | op.make_opaque)
     near = mask[mask | op.make_opaque]
     yield 0.0
-    solution = yield from _problems(mask, op.energy).interpolate(colors[near], ~holes[mask])
+    rim = colors[near][~holes[mask]]
+    lower, upper = (rim.min(axis=0), rim.max(axis=0)) if op.bounded else (-np.inf, np.inf)
+    solution = yield from _problems(mask, op.energy).interpolate(colors[near], ~holes[mask], lower=lower, upper=upper)
     filled = colors.copy()
     filled[near] = solution.values
     if op.make_opaque:
         picture.pixels[:, :, 3] = picture.alpha[:] = 1
-    return (yield from picture.write(mask | op.make_opaque, colors, Solution(filled), "Filled"))
+    return (yield from picture.write(mask | op.make_opaque, colors, Solution(filled, solution.converged), "Filled"))
 
 
 def restore(op: Any, context: Context) -> Outcome:

@@ -22,6 +22,13 @@ def partner(obj: Object, index: int) -> int:
     return -1 if group is None or group.lock_weight else int(group.index)
 
 
+def alike(values: Array, solved: Array, twin: Array, pair: tuple[int, int]) -> bool:
+    """Whether two columns are roughly mirror images where both were solved. Averaging others would wipe them out."""
+    rows = np.flatnonzero((twin >= 0) & solved[twin, pair[0]] & solved[:, pair[1]])
+    image, own = values[twin[rows], pair[0]], values[rows, pair[1]]
+    return bool(np.minimum(image, own).sum() >= 0.5 * np.maximum(image, own).sum())
+
+
 def mirror(values: Array, solved: Array, twin: Array, pairs: list[tuple[int, int]], allowed: Array) -> Array:
     """Copy the `solved` cells of `values` across, or average where both sides were solved.
 
@@ -36,10 +43,15 @@ def mirror(values: Array, solved: Array, twin: Array, pairs: list[tuple[int, int
     return written
 
 
-def symmetrized(weights: Array, positions: Array, names: list[str]) -> Array:
-    """Average each bone's weights with the mirror image of its partner's."""
+def symmetrized(weights: Array, positions: Array, names: list[str], bones: Array) -> Array:
+    """Average each bone's weights with the mirror image of its partner's, if the skeleton is symmetric.
+
+    `bones` (bones, 2, 3) holds the heads and tails in the mesh's space.
+    """
     flipped = [bpy.utils.flip_name(name) for name in names]
-    pairs = [(index, names.index(name) if name in names else index) for index, name in enumerate(flipped)]
+    partners = [names.index(name) if name in names else index for index, name in enumerate(flipped)]
+    if lengths(bones[partners] * [-1, 1, 1] - bones).max() > 0.01 * lengths(np.ptp(positions, axis=0)):
+        return weights
     result, everywhere = weights.copy(), np.ones(weights.shape, dtype=bool)
-    mirror(result, everywhere, twins(positions), pairs, everywhere[:, 0])
+    mirror(result, everywhere, twins(positions), list(enumerate(partners)), everywhere[:, 0])
     return result

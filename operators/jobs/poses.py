@@ -10,7 +10,7 @@ from ...core.errors import HessianError
 from ...core.handles import deform
 from ...core.tasks import Task
 from ..base import Outcome
-from ..scene import animation, empties, meshes, ownership, picking, rig, shape_keys
+from ..scene import animation, bakes, empties, meshes, ownership, picking, rig, shape_keys
 from ..scene.journal import Journal, transaction
 from ..scene.modes import object_mode
 from .patches import make_room
@@ -52,6 +52,7 @@ def apply(op: Any, context: Context) -> Outcome:
     with transaction() as journal:
         handles = rig.load(obj)
         require_single_user(obj)
+        require_deforming(obj)
         weights, motions = rig.weights(obj, handles), rig.motions(obj, handles)
         # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
         keys = shape_keys.all_keys(obj)
@@ -68,8 +69,15 @@ def require_single_user(obj: Object) -> None:
         raise HessianError(f'Other objects share the mesh of "{obj.name}". Make it single-user first')
 
 
+def require_deforming(obj: Object) -> None:
+    bakes.require_live(obj)
+    if ownership.find_modifier(obj) is None:
+        raise HessianError(f'The handles\' modifier is gone from "{obj.name}". Press Bind Again, or Remove Rig')
+
+
 def _offsets(obj: Object, handles: list[rig.Handle], weights: Array) -> Array:
-    shape = picking.mixed_positions(obj)
+    with bakes.muted(obj):
+        shape = picking.mixed_positions(obj)
     return np.asarray(deform(shape, weights, rig.motions(obj, handles)) - shape, dtype=np.float32)
 
 
@@ -83,6 +91,7 @@ def to_shape_key(op: Any, context: Context) -> Outcome:
     with transaction() as journal:
         handles = rig.load(obj)
         _require_relative_keys(obj)
+        require_deforming(obj)
         name = shape_keys.add_key(obj, op.name, _offsets(obj, handles, rig.weights(obj, handles)), journal).name
     return Outcome(f'Saved the pose as the shape key "{name}", at value 0')
 
@@ -99,7 +108,9 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
         handles, geometry = rig.load(obj), meshes.read_usable(obj)
         _require_relative_keys(obj)
         require_single_user(obj)
-        weights = rig.weights(obj, handles)
+        weights, earlier = rig.weights(obj, handles), ownership.baked_keys(obj)
+        if not earlier:
+            require_deforming(obj)
     make_room(0, 40.0 * len(weights) * len(frames))
     offsets = []
     with animation.keeping_frame(scene):
@@ -111,6 +122,28 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
         meshes.require_unchanged(obj, geometry)
         names = [shape_keys.add_key(obj, f"Frame {f}", o, journal).name for f, o in zip(frames, offsets, strict=True)]
         animation.key_in_turn(obj.data.shape_keys, names, frames, journal)
-        if modifier := ownership.find_modifier(obj):
-            rig.set_properties(modifier, journal, show_viewport=False, show_render=False)
+        _switch_modifier(obj, False, journal)
+        if earlier:
+            keys = [obj.data.shape_keys.key_blocks[name] for name in names]
+            bakes.remove_keys(obj, earlier)
+            for key, frame in zip(keys, frames, strict=True):
+                key.name = f"Frame {frame}"
+            names = [key.name for key in keys]
+        obj.hessian.baked_keys = "\n".join(names)
     return Outcome(f"Baked {len(frames)} frames to shape keys, and turned the handles' modifier off")
+
+
+def free_bake(op: Any, context: Context) -> Outcome:
+    obj = ownership.active_rig(context)
+    with transaction() as journal:
+        meshes.require_editable(obj)
+        require_single_user(obj)
+        _switch_modifier(obj, True, journal)
+        bakes.remove_keys(obj, ownership.baked_keys(obj))
+        obj.hessian.baked_keys = ""
+    return Outcome("Removed the baked shape keys, and turned the handles' modifier on")
+
+
+def _switch_modifier(obj: Object, on: bool, journal: Journal) -> None:
+    if modifier := ownership.find_modifier(obj):
+        rig.set_properties(modifier, journal, show_viewport=on, show_render=on)

@@ -14,7 +14,7 @@ from ...core.proximity import closest_on_triangles
 from ...core.tasks import Task
 from .. import watch
 from ..base import Outcome
-from ..scene import binding, empties, meshes, ownership, picking, rig
+from ..scene import bakes, binding, empties, meshes, ownership, picking, rig
 from ..scene.journal import Journal, transaction
 from . import mirroring, patches
 from .editing import UNCONVERGED
@@ -53,6 +53,9 @@ class Edit:
         self.settings = {name: getattr(op if name in given else obj.hessian, name) for name in SETTINGS}
         self.old, self.repeated = rig.load(obj), False
         self.same_topology = self.geometry.topology_digest() == obj.hessian.bound_topology
+        # Once the user has applied the modifier, the pose is in the mesh and counts as rest.
+        edited = meshes.digest(self.geometry.positions) != obj.hessian.bound_shape
+        self.was_applied = bool(self.old) and edited and ownership.find_modifier(obj) is None
         alive = [h for index, h in enumerate(self.old) if index != without and ownership.is_alive(h.object)]
         self.entries = [Entry(self._anchor(handle), handle) for handle in alive]
         patch = patches.whole(self.geometry, self._metric())
@@ -83,6 +86,7 @@ class Edit:
 
     def add(self, anchor: Anchor) -> None:
         """Add a handle, and its mirror image if the mesh has X symmetry on. Repeats are passed over."""
+        bakes.require_live(self.obj)
         image = self._mirrored(anchor) if self.obj.data.use_mirror_x else None
         for each in (anchor, image) if image else (anchor,):
             anchors = [entry.anchor for entry in self.entries]
@@ -115,6 +119,8 @@ class Edit:
             anchors = [entry.anchor for entry in entries]
             solution = yield from self.problems.bind(anchors, self.settings["bounded"], self.settings["loose_follow"])
             warnings += [] if solution.converged else [UNCONVERGED]
+            if piled := len(anchors) - freedom(self.problems.domain, anchors):
+                warnings.append(f"{piled} handle(s) now hold the same place as another. Remove them")
         yield 1.0
         with transaction() as journal:
             meshes.require_unchanged(obj, self.geometry)
@@ -139,7 +145,7 @@ class Edit:
         obj = self.obj
         if any(entry.handle is None for entry in self.entries):
             shown, weights = picking.mixed_positions(obj), rig.weights(obj, self.old)
-            moves = rig.motions(obj, self.old) - np.eye(4)
+            moves = (rig.motions(obj, self.old) - np.eye(4)) * (not self.was_applied)
         handles = []
         for entry in self.entries:
             anchor, location = entry.anchor, self._mean(entry.anchor, self.points)
@@ -158,7 +164,9 @@ class Edit:
         if ownership.is_borrowed(self.obj, empty):
             empty = empties.adopt(self.obj, empty, journal)
         rest, offset = handle.rest.copy(), location - handle.location
-        if lengths(offset) > 1e-6 * np.abs(self.points).max() and empty.parent == self.obj:
+        if self.was_applied:
+            rest = rig.motions(self.obj, [handle])[0] @ rest
+        elif lengths(offset) > 1e-6 * np.abs(self.points).max() and empty.parent == self.obj:
             empties.shift(empty, offset, journal)
             rest[:3, 3] += offset
         return replace(handle, object=empty, rest=rest)

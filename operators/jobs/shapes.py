@@ -9,10 +9,12 @@ from bpy.types import Context
 from ...core.arrays import Array, require_finite
 from ...core.errors import HessianError
 from ...core.shapes import Freedom, flow
+from ...core.surface import Surface
 from ...core.tasks import Task, share
 from ..base import Outcome
-from ..scene import groups, meshes, shape_keys
+from ..scene import groups, meshes, mirrors, shape_keys
 from .editing import Change, NothingToDo, Target, edit
+from .mirroring import twins
 from .patches import Patch, make_room
 
 
@@ -32,7 +34,7 @@ def _smooth(target: Target) -> Task[Change]:
     yield 0.0
     axes = None if all(op.axes) else target.linear.T[list(op.axes)]
     freedom = Freedom(influence[patch.vertices], op.pin_borders, op.along_normals, axes, op.keep_volume, op.sharpen)
-    moves = target.result((yield from flow(patch.surface(op.weld), radius, op.energy, op.norm, op.steps, freedom)))
+    moves = yield from shape.flow(patch, radius, op.norm, freedom)
     return shape.change(patch, moves, "Smoothed")
 
 
@@ -57,22 +59,27 @@ def _smooth_offset(target: Target) -> Task[Change]:
 
 
 def _fair(target: Target) -> Task[Change]:
-    op, shape, chosen = target.op, Shape(target), target.selection()
+    shape, chosen = Shape(target), target.selection()
     # In Sculpt Mode there is no selection to see, and the mask takes its place.
-    influence = chosen.freedom if target.mode == "SCULPT" else chosen.freedom * chosen.selected
+    influence = _mirrored(target, chosen.freedom if target.mode == "SCULPT" else chosen.freedom * chosen.selected)
     if influence.all() or not influence.any():
         raise NothingToDo("Fairing rebuilds a patch from the rest. Select the patch alone, or mask all but it")
     patch = shape.patch(influence > 0, shape.positions)
     yield 0.0
-    surface, influence = patch.surface(op.weld), influence[patch.vertices]
-    if not surface.in_piece_with(surface.any_vertex(influence == 0))[surface.node_of[influence > 0]].any():
-        raise HessianError("Only whole pieces are selected, so nothing is known. Select a patch within a piece")
-    moves = target.result((yield from flow(surface, None, op.energy, "L2", op.steps, Freedom(influence))))
+    moves = yield from shape.flow(patch, None, "L2", Freedom(influence[patch.vertices]))
     return shape.change(patch, moves, "Faired")
 
 
+def _mirrored(target: Target, influence: Array) -> Array:
+    """With X symmetry on, what is selected on one side is also selected on the other."""
+    if not target.obj.data.use_mirror_x or influence.all():
+        return influence
+    twin = twins(target.geometry.positions)
+    return np.asarray(np.maximum(influence, np.minimum(influence[twin] * (twin >= 0), target.selection().freedom)))
+
+
 def _influence(target: Target) -> Array:
-    op, influence = target.op, target.freedom()
+    op, influence = target.op, _mirrored(target, target.freedom())
     if not any(op.axes):
         raise HessianError("All three axes are off, so nothing can move. Turn one on")
     if op.vertex_group:
@@ -98,15 +105,36 @@ class Shape:
             raise NothingToDo(f'The shape key "{self.key.name}" is locked. Unlock it first')
         self.positions = shape_keys.key_positions(self.key) if self.key else target.geometry.positions
         require_finite(self.positions, "The shape key's positions")
+        self.seams = mirrors.seams(obj, self.positions)
 
     def patch(self, free: Array, positions: Array) -> Patch:
-        patch = self.target.patch(free, geometry=replace(self.target.geometry, positions=positions))
-        make_room(len(patch.vertices))
-        return patch
+        return self.target.patch(free, geometry=replace(self.target.geometry, positions=positions))
+
+    def flow(self, patch: Patch, radius: float | None, norm: str, freedom: Freedom) -> Task[Array]:
+        """World moves. The images that a Mirror modifier joins on take part, so that its seam gets no crease."""
+        op, linear, part = self.target.op, self.target.linear, patch.geometry
+        seams = self.seams[patch.vertices]
+        points, faces, wires = self.positions[patch.vertices] * ~seams, part.face_blocks(part.corners), part.wires
+        for axis in np.flatnonzero(seams.any(axis=0) & op.weld):
+            faces, wires = faces + [f + len(points) for f in faces], np.concatenate([wires, wires + len(points)])
+            points = np.concatenate([points, points * np.where(np.arange(3) == axis, -1, 1)])
+        make_room(len(points))
+        surface, influence = (
+            Surface(points @ linear.T, faces, wires, weld=op.weld),
+            np.resize(freedom.influence, len(points)),
+        )
+        if (
+            radius is None
+            and not surface.in_piece_with(surface.any_vertex(influence == 0))[surface.node_of[influence > 0]].any()
+        ):
+            raise HessianError("Only whole pieces are selected, so nothing is known. Select a patch within a piece")
+        task = flow(surface, radius, op.energy, norm, op.steps, replace(freedom, influence=influence))
+        return self.target.result((yield from task))[: len(seams)]
 
     def change(self, patch: Patch, world_moves: Array, verb: str) -> Change:
         require_finite(world_moves, "The smoothed positions")
         obj, moves = self.target.obj, np.zeros(self.positions.shape)
         moves[patch.vertices] = world_moves @ np.linalg.inv(self.target.linear).T
+        moves[self.seams] = 0
         name = self.key.name if self.key else obj.name
         return Change(lambda journal: shape_keys.move_shape(obj, self.key, moves, journal), f'{verb} "{name}"')

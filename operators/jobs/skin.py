@@ -45,6 +45,8 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
         parts = [_read(op, obj, armature, names) for obj in objects if obj in firsts]
     if not redone.any():
         raise HessianError("No deform bone is selected. Select some in Pose Mode, or turn off Only Selected Bones")
+    if all(part.locked[redone].all() for part in parts):
+        raise HessianError("The vertex groups of all those bones are locked. Unlock the ones to redo")
     chosen = np.concatenate([part.chosen for part in parts])
     if not chosen.any():
         raise HessianError("No vertex is selected. Select some, or turn off Only Selected Vertices")
@@ -63,7 +65,13 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
         kept=(~chosen & (totals[:, 0] > 0), old / np.maximum(totals, 1e-100)),
     )
     pieces = np.split(solution.values, np.cumsum([len(part.chosen) for part in parts])[:-1])
-    results = [_combine(op, part, new, redone, names) for part, new in zip(parts, pieces, strict=True)]
+    bones = origin + np.stack([skeleton.heads, skeleton.tails], axis=1)[skeleton.deforms]
+    results = []
+    for part, new in zip(parts, pieces, strict=True):
+        if part.obj.data.use_mirror_x:
+            local = meshes.transform(np.linalg.pinv(part.world), bones)
+            new = mirroring.symmetrized(new, part.geometry.positions, names, local)
+        results.append(_combine(op, part, new, redone))
     yield 1.0
     with transaction() as journal:
         for part, result in zip(parts, results, strict=True):
@@ -73,7 +81,11 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
                 armatures.parent(obj, armature, armatures.rest_world(obj, armature), journal)
             armatures.add_modifier(obj, armature, journal)
     warnings = [] if solution.converged else [UNCONVERGED]
-    return Outcome(f"Weighted {len(objects)} mesh(es) to {int(redone.sum())} bones", warnings)
+    others = {m.object.name for o in objects for m in o.modifiers if m.type == "ARMATURE" and m.object} - {
+        armature.name
+    }
+    warnings += [f'"{name}" still deforms it too' for name in sorted(others)]
+    return Outcome(f"Weighted {len(objects)} mesh(es) to {int(redone.sum())} bone(s)", warnings)
 
 
 def _ancestors(obj: Object) -> list[Object]:
@@ -125,11 +137,9 @@ def _join(parts: list[Part], origin: Array, weld: bool) -> Surface:
     return Surface(np.concatenate(points), faces, np.concatenate(wires), weld=weld)
 
 
-def _combine(op: Any, part: Part, new: Array, redone: Array, names: list[str]) -> groups.Weights:
+def _combine(op: Any, part: Part, new: Array, redone: Array) -> groups.Weights:
     """The weights to store, given the `new` ones and which bones they are wanted for."""
     old, locked, editable = part.old.values, part.locked, ~part.locked
-    if part.obj.data.use_mirror_x:
-        new = mirroring.symmetrized(new, part.geometry.positions, names)
     # The bones that are not redone make room, in the proportions that they had.
     others, weights = editable & ~redone, new.copy()
     rest = np.where(old[:, others].any(axis=1, keepdims=True), old[:, others], new[:, others])

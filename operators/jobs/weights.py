@@ -129,7 +129,10 @@ class Groups:
         obj, op, values = self.target.obj, self.target.op, self.values
         rows = self.solved.any(axis=1)
         if self.mirrored:
-            rows |= mirroring.mirror(values, self.solved, self.twin, self.pairs, self.visible)
+            pairs = [pair for pair in self.pairs if mirroring.alike(values, self.solved, self.twin, pair)]
+            rows |= mirroring.mirror(values, self.solved, self.twin, pairs, self.visible)
+            if unlike := len(self.pairs) - len(pairs):
+                self.target.warnings.append(f"{unlike} group(s) differ too much from side to side to be mirrored")
         assigned = self.old.assigned | (values > 1e-7)
         if self.normalize:
             self._normalize(problems, rows)

@@ -61,14 +61,14 @@ def parent(obj: Object, to: Object, world: Array, journal: Journal) -> None:
 
 
 def add_modifier(obj: Object, armature: Object, journal: Journal, index: int | None = None) -> None:
-    """Make sure of one Armature modifier. A new one goes before subdivision, unless `index` says where."""
+    """Make sure of one Armature modifier. A new one goes last but for subdivision, unless `index` says where."""
     existing = [m for m in obj.modifiers if m.type == "ARMATURE" and m.object in (armature, None)]
     if existing:
         if all(m.object is None for m in existing):
             set_properties(existing[0], journal, object=armature)
         return
     if index is None:
-        index = next((i for i, m in enumerate(obj.modifiers) if m.type == "SUBSURF"), len(obj.modifiers))
+        index = max((i + 1 for i, m in enumerate(obj.modifiers) if m.type != "SUBSURF"), default=0)
     modifier = obj.modifiers.new("Armature", "ARMATURE")
     journal.callback(obj.modifiers.remove, modifier)
     modifier.object = armature

@@ -29,20 +29,21 @@ def still_fits(obj: Object) -> bool:
     )
 
 
-def follow_applied_transform(obj: Object, before: Matrix, after: Matrix, was_fresh: bool) -> None:
+def follow_applied_transform(obj: Object, before: ownership.Placement, after: Matrix, was_fresh: bool) -> None:
     """After Apply Transform or Set Origin, carry the rest matrices into the mesh's new space.
 
     Both change the object's matrix and its vertices at once, so that nothing moves in the world. The
-    modifier would otherwise read the change of space as a pose.
+    modifier would otherwise read the change of space as a pose. They also rewrite the Empties' channels,
+    which keyframes would undo, so the change goes into their parent inverses instead.
     """
     stored = obj.hessian
     if obj.library or obj.data.library or obj.data.override_library or stored.version > FORMAT_VERSION:
         return
     geometry = meshes.read_geometry(obj.data)
     shape = meshes.digest(geometry.positions)
-    if shape == stored.bound_shape or not before.determinant() or not after.determinant():
+    if shape == stored.bound_shape or not before.world.determinant() or not after.determinant():
         return
-    change, points = np.linalg.solve(meshes.matrix(after), meshes.matrix(before)), geometry.positions
+    change, points = np.linalg.solve(meshes.matrix(after), meshes.matrix(before.world)), geometry.positions
     handles = [replace(h, rest=change @ h.rest, location=meshes.transform(change, h.location)) for h in rig.load(obj)]
     for handle in handles:
         held = rig.read_points(obj, handle.region)
@@ -56,3 +57,10 @@ def follow_applied_transform(obj: Object, before: Matrix, after: Matrix, was_fre
         rig.set_properties(stored, journal, bound_shape=shape if was_fresh else "")
         rig.store(obj, handles, journal)
         journal.pop_all()
+    for empty in (h.object for h in handles if h.object and not ownership.is_borrowed(obj, h.object)):
+        if empty.session_uid in before.empties:
+            inverse, channels = before.empties[empty.session_uid]
+            empty.matrix_parent_inverse = Matrix(change) @ inverse if empty.parent == obj else inverse
+            for name, value in channels.items():
+                setattr(empty, name, value)
+            empty.update_tag(refresh={"TIME"})

@@ -10,6 +10,7 @@ from mathutils import Matrix
 from ...core.arrays import Array
 from .journal import Journal
 from .meshes import matrix
+from .ownership import CHANNELS
 
 
 def relative(obj: Object, empty: Object) -> Array:
@@ -58,7 +59,7 @@ def _link_beside(obj: Object, empty: Object) -> None:
 
 def place(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
     """Put the Empty at a matrix in the mesh's space."""
-    for field in ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale"):
+    for field in CHANNELS:
         journal.callback(setattr, empty, field, tuple(getattr(empty, field)))
     if empty.parent == obj and empty.parent_type == "OBJECT":
         empty.matrix_basis = Matrix(np.linalg.solve(matrix(empty.matrix_parent_inverse), local))
@@ -79,11 +80,16 @@ def shift(empty: Object, offset: Array, journal: Journal) -> None:
 
 
 def delete(empty: Object) -> None:
-    """Remove the Empty and its own action. Its children stay where they are."""
+    """Remove the Empty and its own action. Its children pass to its parent, and stay where they are."""
     for child in empty.children:
         world = child.matrix_world.copy()
-        child.parent = None
-        child.matrix_world = world
+        inverse = empty.matrix_parent_inverse @ empty.matrix_basis @ child.matrix_parent_inverse
+        child.parent = empty.parent
+        if empty.parent:
+            child.parent_type, child.parent_bone = empty.parent_type, empty.parent_bone
+            child.parent_vertices, child.matrix_parent_inverse = empty.parent_vertices, inverse
+        else:
+            child.matrix_world = world
     action = empty.animation_data.action if empty.animation_data else None
     bpy.data.objects.remove(empty)
     if action and not action.users:

@@ -1,9 +1,27 @@
 """Find the parts of a rig. None of this grows with the mesh or needs numpy, so panels may call it."""
 
+from typing import NamedTuple
+
 import bpy
 from bpy.types import Context, Modifier, Object
+from mathutils import Matrix
 
 TREE_STAMP = "hessian_rig_version"
+CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+
+
+class Placement(NamedTuple):
+    """Where a rig stood when it was last seen."""
+
+    world: Matrix
+    empties: dict[int, tuple[Matrix, dict[str, tuple[float, ...]]]]
+    """Each Empty's parent inverse and channels, by its session UID."""
+
+
+def placement(obj: Object, world: Matrix) -> Placement:
+    empties = [handle.object for handle in obj.hessian.handles if handle.object]
+    states = {e.session_uid: (e.matrix_parent_inverse.copy(), {c: getattr(e, c)[:] for c in CHANNELS}) for e in empties}
+    return Placement(world.copy(), states)
 
 
 def rig_owner(obj: Object | None) -> Object | None:
@@ -36,6 +54,11 @@ def is_borrowed(obj: Object, empty: Object) -> bool:
 
 def find_modifier(obj: Object) -> Modifier | None:
     return next((m for m in obj.modifiers if m.type == "NODES" and m.node_group and TREE_STAMP in m.node_group), None)
+
+
+def baked_keys(obj: Object) -> list[str]:
+    keys = obj.data.shape_keys
+    return [name for name in obj.hessian.baked_keys.splitlines() if keys and name in keys.key_blocks]
 
 
 def settings_key(obj: Object) -> str:

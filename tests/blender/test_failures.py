@@ -40,6 +40,7 @@ OTHERS = {
     "apply": lambda: ops.hessian_apply(),
     "pose_to_shape_key": lambda: ops.hessian_pose_to_shape_key(),
     "bake": lambda: ops.hessian_bake(frame_start=1, frame_end=2),
+    "free_bake": lambda: ops.hessian_free_bake(),
     "to_armature": lambda: ops.hessian_to_armature(),
     "remove_rig": lambda: ops.hessian_remove_rig(),
     "puppet_from_image": lambda: ops.hessian_puppet_from_image(image="Image", resolution=4),
@@ -67,6 +68,8 @@ def build_scene(name, mode="OBJECT"):
     ops.hessian_bind(bounded=True)
     empties[0].location.z += 0.2
     empties[0].keyframe_insert("location")
+    if name == "free_bake":
+        ops.hessian_bake()
     scenes.select(obj, np.isin(np.arange(25), [12, 13, 17, 18]))
     scenes.set_attribute(obj, ".sculpt_mask", np.arange(25) != 12)
     scenes.activate(obj, armature)
@@ -172,6 +175,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
             "__exit__",
             "_after_update",
             "_clear_away",
+            "remove_keys",
             "forget",
         }
 

@@ -123,3 +123,13 @@ def test_a_puppet_covers_its_picture_with_good_triangles(name, euler, tmp_path):
         assert obj.ray_cast(((x + 0.51 - 200) / 200, (y + 0.52 - 150) / 200, 1), (0, 0, -1))[0]
     close(scenes.attribute_of(obj, "UVMap"), corners.reshape(-1, 3)[:, :2] / [2, 1.5] + 0.5)
     assert obj.active_material.node_tree.nodes.active.image.name == "Star.png"
+
+
+def test_padding_stays_between_the_colours_of_the_rim():
+    distance = np.hypot(*np.mgrid[-16:16, -16:16])
+    pixels = np.dstack([np.clip((9 - distance) / 3, 0.3, 1)] * 3 + [distance < 8]) * (distance < 8)[:, :, None]
+    image = scenes.add_image(pixels, is_data=True)
+    bpy.ops.image.hessian_fill(image=image.name, bounded=True, make_opaque=False)
+    padded = scenes.pixels_of(image)
+    assert 0.33 < padded[:, :, 0].min() < padded[:, :, 0].max() <= 1
+    close(padded[:, :, 3], pixels[:, :, 3])

@@ -341,3 +341,63 @@ def test_convert_to_armature_keeps_the_animation(scale, tmp_path):
     assert sorted(o.type for o in bpy.data.objects) == ["ARMATURE", "MESH"]
     close(at_frames(obj), expected, 3e-4)
     close(through_gltf(tmp_path / "bones.glb", (1, 2, 5)), np.sort(expected[:, :, 2]), 1e-3)
+
+
+def test_a_second_bake_replaces_the_first_and_freeing_it_leaves_no_trace(rig):
+    animate(rig)
+    expected = at_frames(rig)
+    before = snapshot()
+    ops.hessian_bake()
+    ops.hessian_bake()
+    assert rig.data.shape_keys.key_blocks.keys() == ["Basis", *(f"Frame {frame}" for frame in range(1, 6))]
+    close(at_frames(rig), expected)
+    for operator in (ops.hessian_apply, ops.hessian_pose_to_shape_key, ops.hessian_handle_add):
+        with refused("Free Bake"):
+            operator()
+    ops.hessian_free_bake()
+    assert not differences(before)
+
+
+@pytest.mark.parametrize("with_empties", [False, True])
+@pytest.mark.parametrize("scale", [(2, 1, 3), (-1, 1, 1)])
+def test_applying_the_transform_of_an_animated_and_turned_rig(rig, scale, with_empties):
+    animate(rig)
+    empties_of(rig)[0].rotation_euler.y = 0.5
+    rig.scale, rig.rotation_euler.x, rig.location.y = scale, 1, 2
+    expected = at_frames(rig)
+    activate(rig, *(empties_of(rig) if with_empties else ()))
+    ops.transform_apply()
+    close(shown(rig), expected[-1])
+    close(at_frames(rig), expected)
+
+
+def test_the_children_of_a_removed_handle_stay_in_the_rig(rig):
+    elbow, hand = add_handles(rig, [(0, 0, 0.5)])[2:]
+    activate(elbow, hand)
+    ops.parent_set()
+    hand.keyframe_insert("location")
+    elbow.location.x += 0.2
+    activate(rig)
+    place = np.array(hand.matrix_world)
+    ops.hessian_handle_remove(index=2)
+    bpy.context.scene.frame_set(2)
+    assert hand.parent == rig
+    close(hand.matrix_world, place)
+
+
+def test_binding_after_the_modifier_was_applied_by_hand_does_not_deform_twice(rig):
+    ops.modifier_apply(modifier=rig.modifiers[0].name)
+    with refused("modifier is gone"):
+        ops.hessian_apply()
+    ops.hessian_bind()
+    close(shown(rig), TILTED)
+
+
+def test_handles_that_an_edit_piles_up_are_reported(capfd):
+    obj = scenes.add_mesh(POINTS, QUADS)
+    add_handles(obj, [(0, 0, 0), (0.5, 0, 0), (-0.5, 0.5, 0)])
+    scenes.select(obj, POINTS[:, 0] > 0.05)
+    ops.mode_set(mode="EDIT")
+    bpy.ops.mesh.delete(type="VERT")
+    ops.hessian_bind()
+    assert "1 handle(s) now hold the same place" in capfd.readouterr().out

@@ -150,3 +150,34 @@ def test_bad_input_is_refused():
     obj.modifiers.new("Multires", "MULTIRES")
     with refused("Multires"):
         ops.hessian_smooth_shape()
+
+
+@pytest.mark.parametrize(("radius", "steps"), [(0.2, 4), (0.3, 4), (0.5, 1), (2, 2)])
+def test_keeping_the_volume_of_a_thin_ring_does_not_blow_it_up(radius, steps):
+    bpy.ops.mesh.primitive_torus_add()
+    ops.hessian_smooth_shape(radius=radius, steps=steps, keep_volume=True)
+    assert 2.2 < np.ptp(stored(bpy.context.object), axis=0).max() < 3
+
+
+def test_half_a_mesh_with_a_mirror_modifier_smooths_as_the_whole_does():
+    points, quads = shapes.quad_grid(13)
+    points[:, 2] = np.cos(5 * points[:, 0]) * (0.3 + points[:, 1]) / 3
+    whole = scenes.add_mesh(points, quads)
+    ops.hessian_smooth_shape(radius=0.2)
+    part = shapes.compact(points, quads[points[quads, 0].min(axis=1) > -1e-6])
+    half = scenes.add_mesh(*part)
+    half.modifiers.new("Mirror", "MIRROR")
+    ops.hessian_smooth_shape(radius=0.2)
+    close(stored(half), stored(whole)[shapes.nearest(points, part[0])])
+    assert len(scenes.shown(half)) == len(points)
+
+
+def test_x_symmetry_smooths_both_sides():
+    points, quads = shapes.quad_grid(13)
+    points[:, 2] = 0.05 * np.cos(25 * points[:, 0])
+    obj = scenes.add_mesh(points, quads)
+    obj.data.use_mirror_x = True
+    scenes.select(obj, points[:, 0] > 0.2)
+    ops.hessian_smooth_shape(only_selected=True)
+    assert np.abs(stored(obj) - points).max() > 0.02
+    close(stored(obj)[shapes.nearest(points, points * [-1, 1, 1])] * [-1, 1, 1], stored(obj))

@@ -239,3 +239,50 @@ def test_x_mirror_writes_the_other_side():
     right, left = weights_of(obj).T
     assert ((left > 0.1) & (left < 0.9)).any()
     close(right[twin], left)
+
+
+def test_x_mirror_spares_bones_and_groups_that_are_not_mirror_images():
+    points, faces = shapes.quad_grid(21)
+    obj = add_mesh(points, faces)
+    obj.data.use_mirror_x = True
+    activate(add_armature({"A": ((0.02, 0, 0), (0.5, 0, 0)), "B": ((-0.02, 0, 0), (-0.5, 0, 0))}, chain=False), obj)
+    ops.hessian_auto_weights()
+    activate(obj)
+    ops.hessian_smooth_weights(groups="DEFORM")
+    ends = np.abs(points[:, 0]) > 0.45
+    close(weights_of(obj, "A")[ends, 0], points[ends, 0] > 0, 0.02)
+
+
+def test_x_mirror_evens_out_a_lopsided_triangulation():
+    points, quads = shapes.quad_grid(15)
+    obj, twin = add_mesh(points, shapes.triangulated(quads)), shapes.nearest(points, points * [-1, 1, 1])
+    obj.data.use_mirror_x = True
+    activate(add_armature({"A.L": ((0.1, 0, 0), (0.4, 0.3, 0)), "A.R": ((-0.1, 0, 0), (-0.4, 0.3, 0))}, False), obj)
+    ops.hessian_auto_weights()
+    close(weights_of(obj)[twin, 0], weights_of(obj)[:, 1], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("stack", "expected"),
+    [("SUBSURF MIRROR", "SUBSURF MIRROR ARMATURE"), ("MIRROR SUBSURF", "MIRROR ARMATURE SUBSURF")],
+)
+def test_the_armature_comes_after_a_mirror(stack, expected):
+    obj = add_mesh(*shapes.tube(0.2, 1))
+    for kind in stack.split():
+        obj.modifiers.new(kind, kind)
+    activate(add_armature({"A": ((0, 0, 0), (0, 0, 1))}), obj)
+    ops.hessian_auto_weights()
+    assert [modifier.type for modifier in obj.modifiers] == expected.split()
+    obj.vertex_groups["A"].lock_weight = True
+    with refused("locked"):
+        ops.hessian_auto_weights()
+
+
+def test_an_arm_drawn_over_a_torso_keeps_its_bones_to_itself():
+    torso, arm = (add_mesh(*shapes.quad_grid(15, 15, *size)) for size in ((1, 2.1), (0.24, 1.6)))
+    arm.location = (0.1, 0.05, 0.05)
+    bones = {"T": ((0, -1, 0), (0, 1, 0)), "A": ((0.1, 0.8, 0), (0.1, 0, 0)), "B": ((0.1, 0, 0), (0.1, -0.7, 0))}
+    activate(add_armature(bones), torso, arm)
+    ops.hessian_auto_weights()
+    close(weights_of(torso, "T"), 1, 1e-3)
+    close(weights_of(arm, "T"), 0, 1e-3)

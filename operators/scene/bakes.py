@@ -1,0 +1,44 @@
+"""The shape keys that a bake has made, which stand in for the handles' modifier until they are freed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import bpy
+from bpy.types import Object
+
+from ...core.errors import HessianError
+from . import animation
+from .ownership import baked_keys
+
+
+def require_live(obj: Object) -> None:
+    if baked_keys(obj):
+        raise HessianError(f'"{obj.name}" is baked to shape keys, so the pose would count twice. Press Free Bake first')
+
+
+@contextmanager
+def muted(obj: Object) -> Iterator[None]:
+    keys = [key for name in baked_keys(obj) if not (key := obj.data.shape_keys.key_blocks[name]).mute]
+    try:
+        for key in keys:
+            key.mute = True
+        yield
+    finally:
+        for key in keys:
+            key.mute = False
+
+
+def remove_keys(obj: Object, doomed: list[str]) -> None:
+    """With their curves, and with the action and the basis if those are left empty. This cannot be taken back."""
+    keys = obj.data.shape_keys
+    paths = {keys.key_blocks[name].path_from_id("value") for name in doomed}
+    if keys.animation_data and keys.animation_data.action:
+        curves, action = animation.curves(keys), keys.animation_data.action
+        for curve in [curve for curve in curves if curve.data_path in paths]:
+            curves.remove(curve)
+        if not len(curves) and action.users == 1:
+            bpy.data.actions.remove(action)
+    for name in doomed:
+        obj.shape_key_remove(keys.key_blocks[name])
+    if len(keys.key_blocks) == 1:
+        obj.shape_key_clear()
