@@ -33,8 +33,8 @@ def as_columns(values: ArrayLike, count: int) -> Array:
 def as_mask(selection: ArrayLike | None, count: int) -> Array:
     """A boolean mask, from a mask, a list of indices or None for nothing."""
     array = np.asarray([] if selection is None else selection)
-    if array.dtype == bool and array.shape == (count,):
-        return array
+    if array.shape == (count,) and (array.dtype == bool or (count > 2 and np.isin(array, (0, 1)).all())):
+        return array.astype(bool, copy=False)
     mask = np.zeros(count, dtype=bool)
     if array.size:
         if array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count:

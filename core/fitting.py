@@ -103,4 +103,9 @@ class Interpolator(Fit):
         vector = system.solve(rhs)
         tolerance = 1e-9 * np.abs(vector[system.is_node]).max()
         residual = force - system.gradient(vector, bias)
-        return refine(system, vector, residual, system.gradient, system.solve, tolerance, longest_step=10)
+        vector = refine(system, vector, residual, system.gradient, system.solve, tolerance, longest_step=10)
+        if force.any() and abs(vector @ (force - system.gradient(vector, bias))) > 1e-3 * np.abs(vector) @ np.abs(
+            force
+        ):
+            raise HessianError("Too little is held to bear the load, so there is no minimum. Fix more values or slopes")
+        return vector

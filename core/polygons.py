@@ -15,6 +15,8 @@ QUAD_TRIANGLES = np.array([[0, 1, 2], [2, 3, 0], [1, 2, 3], [3, 0, 1]])
 
 def sort_faces(points: Array, faces: Faces) -> tuple[Array, Array]:
     """Triangles (t, 3) and quads (q, 4), from an array, a list of polygons or a list of arrays."""
+    if isinstance(faces, np.ndarray) and faces.ndim != 2 and faces.size:
+        raise HessianError(f"Expected a row of indices for each face, not the shape {faces.shape}. Reshape the array")
     blocks = [faces] if isinstance(faces, np.ndarray) else faces
     triangles, quads = [np.zeros((0, 3), np.int32)], [np.zeros((0, 4), np.int32)]
     for block in blocks:

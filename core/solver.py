@@ -1,7 +1,6 @@
 """The front door of core: one energy on one domain, and every problem that can be posed with it."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -73,11 +72,13 @@ class Solver:
         """Minimise ∫‖H‖² + ∫ load · u with u = values where `known`. Pieces with nothing known stay."""
         return np.asarray(finish(self._problems.interpolate(values, known, lower=lower, upper=upper, load=load)))
 
-    def handle_weights(self, vertices: Sequence[int], *, bounded: bool = False) -> Array:
+    def handle_weights(self, vertices: ArrayLike, *, bounded: bool = False) -> Array:
         """(vertices, handles) weights that sum to 1, for point handles at `vertices`."""
-        if as_mask(vertices, len(self.domain.node_of)).sum() != len(vertices) or not len(vertices):
+        given, mask = np.asarray(vertices), as_mask(vertices, len(self.domain.node_of))
+        held = np.flatnonzero(mask) if np.array_equal(given, mask) else given
+        if held.shape != (mask.sum(),) or not len(held):
             raise HessianError("Handles need one or more different vertices")
-        return np.asarray(finish(self._problems.bind([Anchor((int(v),), (1.0,)) for v in vertices], bounded, True)))
+        return np.asarray(finish(self._problems.bind([Anchor((int(v),), (1.0,)) for v in held], bounded, True)))
 
     def modes(self, count: int) -> tuple[Array, Array]:
         """The lowest eigenvalues (count,), and their mass-orthonormal modes (vertices, count)."""

@@ -52,7 +52,7 @@ class Surface(Domain):
         self.wires: Array = self._loose(self.node_of[wires])
         """(w, 2) nodes of the edges that belong to no face."""
         if not (len(self.triangles) or len(self.wires)):
-            raise HessianError("All of the mesh's vertices lie at one point. Check its scale")
+            raise HessianError("The mesh has no area: its vertices lie at one point or on one line. Check its scale")
 
     def _loose(self, wires: Array) -> Array:
         wires = distinct(wires[wires[:, 0] != wires[:, 1]])

@@ -43,6 +43,12 @@ class JobOperator(bpy.types.Operator):
             cls.poll_message_set(reason)
         return bool(condition)
 
+    @classmethod
+    def needs_undo(cls, context: Context) -> bool:
+        """For `poll`: an undo step made in Texture Paint Mode holds only pixels."""
+        safe = context.mode != "PAINT_TEXTURE" or "UNDO" not in cls.bl_options
+        return cls.needs(safe, "Leave Texture Paint Mode first, where this could not be undone")
+
     def execute(self, context: Context) -> set[str]:
         try:
             self._note_mode(context, self.options.is_repeat_last)
@@ -56,6 +62,9 @@ class JobOperator(bpy.types.Operator):
         if bpy.app.background or context.window is None:
             return self.execute(context)
         self._note_mode(context, True)
+        if getattr(context.object, "use_dynamic_topology_sculpting", False):
+            # Dyntopo renumbers the vertices whenever it resumes, so it must wait until the write.
+            return self.execute(context)
         self._running = self._task(context)
         result = self._advance(context)
         if result == {"RUNNING_MODAL"}:
@@ -146,4 +155,5 @@ class JobOperator(bpy.types.Operator):
 class MeshOperator(JobOperator):
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return cls.needs(context.object is not None and context.object.type == "MESH", "Select a mesh object first")
+        is_mesh = context.object is not None and context.object.type == "MESH"
+        return cls.needs(is_mesh, "Select a mesh object first") and cls.needs_undo(context)

@@ -17,8 +17,12 @@ class RigOperator(JobOperator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         obj = rig_owner(context.object)
-        return cls.needs(obj, "Select a mesh object or one of its handles first") and cls.needs(
-            not cls.needs_handles or active_rig(context).hessian.handles, "This mesh has no handles. Add one first"
+        return (
+            cls.needs(obj, "Select a mesh object or one of its handles first")
+            and cls.needs(
+                not cls.needs_handles or active_rig(context).hessian.handles, "This mesh has no handles. Add one first"
+            )
+            and cls.needs_undo(context)
         )
 
 

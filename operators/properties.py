@@ -55,7 +55,7 @@ class HessianRig(PropertyGroup):
     bound_shape: StringProperty(description="Identify the positions that the weights were computed for")
     bound_topology: StringProperty(description="Identify the faces that the weights were computed for")
     bound_settings: StringProperty(description="Identify the settings that the weights were computed with")
-    baked_keys: StringProperty(description="Name the shape keys of the last bake, one on each line")
+    baked_keys: StringProperty(description="Name the shape keys that bakes have made, one on each line")
     is_stale: BoolProperty(
         name="Stale",
         description="Tell whether the rig needs binding again",

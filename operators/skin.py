@@ -44,4 +44,4 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return cls.needs(context.object, "Select the meshes, then the armature last")
+        return cls.needs(context.object, "Select the meshes, then the armature last") and cls.needs_undo(context)

@@ -123,14 +123,17 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
         names = [shape_keys.add_key(obj, f"Frame {f}", o, journal).name for f, o in zip(frames, offsets, strict=True)]
         animation.key_in_turn(obj.data.shape_keys, names, frames, journal)
         _switch_modifier(obj, False, journal)
-        if earlier:
+        # The keys of a bake that was pushed down to the NLA belong to that clip.
+        replaced = bakes.in_action(obj, earlier)
+        if replaced:
             keys = [obj.data.shape_keys.key_blocks[name] for name in names]
-            bakes.remove_keys(obj, earlier)
+            bakes.remove_keys(obj, replaced)
             for key, frame in zip(keys, frames, strict=True):
                 key.name = f"Frame {frame}"
             names = [key.name for key in keys]
-        obj.hessian.baked_keys = "\n".join(names)
-    return Outcome(f"Baked {len(frames)} frames to shape keys, and turned the handles' modifier off")
+        obj.hessian.baked_keys = "\n".join([*(name for name in earlier if name not in replaced), *names])
+    done = "in place of the last bake" if replaced else "and turned the handles' modifier off"
+    return Outcome(f"Baked {len(frames)} frames to shape keys, {done}")
 
 
 def free_bake(op: Any, context: Context) -> Outcome:

@@ -53,14 +53,18 @@ class Edit:
         self.settings = {name: getattr(op if name in given else obj.hessian, name) for name in SETTINGS}
         self.old, self.repeated = rig.load(obj), False
         self.same_topology = self.geometry.topology_digest() == obj.hessian.bound_topology
-        # Once the user has applied the modifier, the pose is in the mesh and counts as rest.
-        edited = meshes.digest(self.geometry.positions) != obj.hessian.bound_shape
-        self.was_applied = bool(self.old) and edited and ownership.find_modifier(obj) is None
         alive = [h for index, h in enumerate(self.old) if index != without and ownership.is_alive(h.object)]
         self.entries = [Entry(self._anchor(handle), handle) for handle in alive]
+        self.was_applied = bool(alive) and ownership.find_modifier(obj) is None and self._is_posed(alive)
         patch = patches.whole(self.geometry, self._metric())
         self.problems = patch.problems(self.settings["energy"], self.settings["weld"])
         self.size = float(lengths(np.ptp(patch.geometry.positions, axis=0)))
+
+    def _is_posed(self, handles: list[rig.Handle]) -> bool:
+        """Whether the mesh itself holds the pose, as after the user has applied the modifier. It then counts as rest."""
+        now = np.array([self._mean(entry.anchor, self.points) for entry in self.entries])
+        posed = [meshes.transform(m, h.location) for m, h in zip(rig.motions(self.obj, handles), handles, strict=True)]
+        return bool(lengths(now - posed).sum() < 0.5 * lengths(now - [h.location for h in handles]).sum())
 
     def _metric(self) -> Array:
         """Turning the object changes no weight, so it should not miss the cache either."""

@@ -115,8 +115,9 @@ class Shape:
         op, linear, part = self.target.op, self.target.linear, patch.geometry
         seams = self.seams[patch.vertices]
         points, faces, wires = self.positions[patch.vertices] * ~seams, part.face_blocks(part.corners), part.wires
-        for axis in np.flatnonzero(seams.any(axis=0) & op.weld):
-            faces, wires = faces + [f + len(points) for f in faces], np.concatenate([wires, wires + len(points)])
+        for axis in np.flatnonzero(seams.any(axis=0)):
+            image = np.arange(len(points)) + len(points) * (points[:, axis] != 0)
+            faces, wires = faces + [image[block] for block in faces], np.concatenate([wires, image[wires]])
             points = np.concatenate([points, points * np.where(np.arange(3) == axis, -1, 1)])
         make_room(len(points))
         surface, influence = (

@@ -28,6 +28,13 @@ def muted(obj: Object) -> Iterator[None]:
             key.mute = False
 
 
+def in_action(obj: Object, names: list[str]) -> list[str]:
+    """Those of the keys that the current action animates."""
+    keys = obj.data.shape_keys
+    paths = {curve.data_path for curve in animation.curves(keys)}
+    return [name for name in names if keys.key_blocks[name].path_from_id("value") in paths]
+
+
 def remove_keys(obj: Object, doomed: list[str]) -> None:
     """With their curves, and with the action and the basis if those are left empty. This cannot be taken back."""
     keys = obj.data.shape_keys

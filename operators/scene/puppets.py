@@ -42,6 +42,9 @@ def create(context: Context, image: Image, points: Array, triangles: Array, uvs:
         other.select_set(False)
     obj.select_set(True)
     context.view_layer.objects.active = obj
+    shading = getattr(context.space_data, "shading", None)
+    if shading and shading.type == "SOLID" and shading.color_type == "MATERIAL":
+        shading.color_type = "TEXTURE"  # Or the puppet would be plain grey.
     return obj
 
 

@@ -29,10 +29,10 @@ def run_everything(seed, shuffled):
     scenes.select(obj, (np.sin(points @ [17, 23, 29] + 1) > 0)[order])
     results = {}
 
-    for name, values in (("Noise", noise[order]), ("Constant", np.full(count, 0.75))):
-        set_group(obj, name, values)
-        set_attribute(obj, name.lower(), values)
     for kind, options in (("smooth", smoothing), ("interpolate", {"energy": energy, "bounds": "KNOWN"})):
+        for name, values in (("Noise", noise[order]), ("Constant", np.full(count, 0.75))):
+            set_group(obj, name, values)
+            set_attribute(obj, name.lower(), values)
         getattr(ops, f"hessian_{kind}_weights")(groups="ALL", **options)
         for name in ("noise", "constant"):
             getattr(ops, f"hessian_{kind}_attribute")(attribute=name, **options)
@@ -50,8 +50,9 @@ def run_everything(seed, shuffled):
         results[name] = stored(obj) / scale
         obj.data.vertices.foreach_set("co", rest.ravel())
 
-    used = np.unique(np.concatenate(faces))
-    held = scale * points[np.sort(order[used])][shapes.far_apart(points[np.sort(order[used])], 4)]
+    # Inside faces, since a vertex may have an unwelded twin, and a click could then mean either.
+    spots = np.array([[0.61, 0.24, 0.15] @ points[order[face[:3]]] for face in faces])
+    held = scale * spots[shapes.far_apart(spots, 4)]
     ops.hessian_handles_from_selection(kind="REGIONS")
     ops.hessian_remove_rig()
     empties = scenes.add_handles(obj, held)

@@ -297,3 +297,10 @@ def test_linked_data_is_refused(grid, tmp_path):
     for call in (ops.hessian_smooth_weights, ops.hessian_smooth_shape, ops.hessian_handle_add, ops.hessian_modes):
         with refused("linked from a library"):
             call()
+
+
+def test_texture_paint_mode_is_refused_because_it_could_not_undo():
+    scenes.set_group(scenes.add_mesh(*shapes.quad_grid(4)), "Group", np.arange(16) % 2)
+    ops.mode_set(mode="TEXTURE_PAINT")
+    with refused("Leave Texture Paint"):
+        ops.hessian_smooth_weights()

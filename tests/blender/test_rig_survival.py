@@ -401,3 +401,26 @@ def test_handles_that_an_edit_piles_up_are_reported(capfd):
     bpy.ops.mesh.delete(type="VERT")
     ops.hessian_bind()
     assert "1 handle(s) now hold the same place" in capfd.readouterr().out
+
+
+def test_binding_after_the_modifier_was_deleted_and_the_mesh_edited_keeps_the_animation(rig):
+    animate(rig)
+    expected = at_frames(rig)
+    rig.modifiers.clear()
+    rig.data.vertices[60].co.z = 1e-3
+    ops.hessian_bind()
+    close(at_frames(rig), expected, 2e-3)
+
+
+def test_a_bake_that_was_pushed_down_outlives_the_next(rig):
+    animate(rig)
+    expected = at_frames(rig)
+    ops.hessian_bake()
+    data = rig.data.shape_keys.animation_data
+    data.nla_tracks.new().strips.new("Clip", 1, data.action)
+    data.action = None
+    ops.hessian_bake(frame_start=11, frame_end=12)
+    data.action = None
+    for key in rig.data.shape_keys.key_blocks[-2:]:
+        key.value = 0
+    close(at_frames(rig), expected)

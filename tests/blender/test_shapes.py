@@ -159,7 +159,8 @@ def test_keeping_the_volume_of_a_thin_ring_does_not_blow_it_up(radius, steps):
     assert 2.2 < np.ptp(stored(bpy.context.object), axis=0).max() < 3
 
 
-def test_half_a_mesh_with_a_mirror_modifier_smooths_as_the_whole_does():
+@pytest.mark.parametrize("weld", [False, True])
+def test_half_a_mesh_with_a_mirror_modifier_smooths_as_the_whole_does(weld):
     points, quads = shapes.quad_grid(13)
     points[:, 2] = np.cos(5 * points[:, 0]) * (0.3 + points[:, 1]) / 3
     whole = scenes.add_mesh(points, quads)
@@ -167,7 +168,7 @@ def test_half_a_mesh_with_a_mirror_modifier_smooths_as_the_whole_does():
     part = shapes.compact(points, quads[points[quads, 0].min(axis=1) > -1e-6])
     half = scenes.add_mesh(*part)
     half.modifiers.new("Mirror", "MIRROR")
-    ops.hessian_smooth_shape(radius=0.2)
+    ops.hessian_smooth_shape(radius=0.2, weld=weld)
     close(stored(half), stored(whole)[shapes.nearest(points, part[0])])
     assert len(scenes.shown(half)) == len(points)
 

@@ -119,3 +119,19 @@ def test_unknown_values_may_be_nan_and_pieces_with_nothing_known_stay():
 def test_bad_input(call, cause):
     with pytest.raises(HessianError, match=cause):
         call(Solver(Surface(*shapes.quad_grid(3))))
+
+
+@pytest.mark.parametrize("kind", [bool, np.uint8])
+def test_sets_of_vertices_may_be_masks_of_any_type(kind):
+    points, faces = shapes.quad_grid(4)
+    solver, mask = Solver(Surface(points, faces)), np.isin(np.arange(16), [0, 3, 12]).astype(kind)
+    np.testing.assert_allclose(solver.handle_weights(mask) @ points[[0, 3, 12]], points, atol=1e-5)
+    np.testing.assert_allclose(solver.interpolate(points * mask[:, None], mask), points, atol=1e-6)
+
+
+def test_a_load_that_nothing_bears_and_a_flat_array_of_faces_are_refused():
+    points, faces = shapes.quad_grid(4)
+    with pytest.raises(HessianError, match="bear the load"):
+        Solver(Surface(points, faces)).interpolate(np.zeros(16), [0], load=1)
+    with pytest.raises(HessianError, match="Reshape"):
+        Surface(points, faces.ravel())

@@ -68,6 +68,14 @@ def scenario(user):
     yield from user.idle()
     assert (scenes.stored(bpy.context.object) == points.astype(np.float32)).all()
 
+    with user.here():
+        bpy.ops.mesh.primitive_ico_sphere_add(calc_uvs=False)
+        bpy.ops.object.mode_set(mode="SCULPT")
+        bpy.ops.sculpt.dynamic_topology_toggle()
+        assert bpy.ops.object.hessian_smooth_shape("INVOKE_DEFAULT", True, radius=0.5) == {"FINISHED"}
+        bpy.ops.object.mode_set(mode="OBJECT")
+    assert np.linalg.norm(scenes.stored(bpy.context.object), axis=1).max() < 0.95
+
     pixels = np.dstack([0.5 + shapes.noise((200, 200, 3), 0.1), np.ones((200, 200))])
     user.area.ui_type = "IMAGE_EDITOR"
     image = user.area.spaces.active.image = scenes.add_image(pixels)
