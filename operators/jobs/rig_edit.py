@@ -61,7 +61,7 @@ class Edit:
         self.size = float(lengths(np.ptp(patch.geometry.positions, axis=0)))
 
     def _is_posed(self, handles: list[rig.Handle]) -> bool:
-        """Whether the mesh itself holds the pose, as after the user has applied the modifier. It then counts as rest."""
+        """Whether the mesh itself holds the pose, as after the modifier was applied. It then counts as rest."""
         now = np.array([self._mean(entry.anchor, self.points) for entry in self.entries])
         posed = [meshes.transform(m, h.location) for m, h in zip(rig.motions(self.obj, handles), handles, strict=True)]
         return bool(lengths(now - posed).sum() < 0.5 * lengths(now - [h.location for h in handles]).sum())
