@@ -32,8 +32,12 @@ def solve_bounded(
         return Solution((yield from fit.solve(values, load)))
     if load is not None:
         raise HessianError("A load cannot be combined with bounds. Leave one of them out")
-    result = yield from span(fit.solve(values), 0.0, 0.1)
+    result = yield from span(fit.solve(values, rough=True), 0.0, 0.1)
     free, converged = fit.system.nodes, True
+    # Where the bounds may turn out not to matter, the start is the answer and has to be exact.
+    overshoot = np.abs(np.clip(result, low, high) - result)[free].max(axis=0, initial=0)
+    slight = overshoot <= 0.01 * np.ptp(result, axis=0)
+    result[:, slight] = yield from span(fit.solve(values[:, slight]), 0.1, 0.1)
     for index in range(values.shape[1]):
         box = low[free, index], high[free, index]
         task = enforce_bounds(fit.system, fit.weights, values[:, index], result[:, index], box, max_iterations)
@@ -108,7 +112,17 @@ class _InteriorPoint:
         close = np.abs(move[system.is_node]).max() <= TOLERANCE * self.scale and self.infeasibility < 1e-2
         predicted = (slack + _reach(slack, slack_move) * slack_move) @ (dual + _reach(dual, dual_move) * dual_move)
         gap = slack @ dual
-        move, slack_move, dual_move = newton((predicted / gap) ** 3 * gap * self.shares - slack_move * dual_move)
+        goal = (predicted / gap) ** 3 * gap * self.shares
+        aim = goal - slack_move * dual_move
+        move, slack_move, dual_move = newton(aim)
+        reaches = _reach(slack, slack_move), _reach(dual, dual_move)
+        if min(reaches) < 0.9 and not close:
+            # Gondzio's correction mends the products that block a longer step, for a solve instead of a factor.
+            primal_trial, dual_trial = (min(1.3 * reach + 0.2, 1) for reach in reaches)
+            products = (slack + primal_trial * slack_move) * (dual + dual_trial * dual_move)
+            mended = newton(aim + np.maximum(np.clip(products, 0.1 * goal, 10 * goal) - products, -10 * goal))
+            if _reach(slack, mended[1]) + _reach(dual, mended[2]) > sum(reaches):
+                move, slack_move, dual_move = mended
         # Separate step lengths save a third of the iterations.
         primal_reach, dual_reach = _reach(slack, slack_move, 0.99), _reach(dual, dual_move, 0.99)
         self.x = x + (1.0 if close else primal_reach) * move

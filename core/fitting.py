@@ -32,8 +32,11 @@ class Fit(ABC):
     _anchors: Array
     """(nodes,) weights for the mean that is taken out first, so that constants come back exactly."""
 
-    def solve(self, values: Array, load: Array | None = None) -> Task[Array]:
-        """Solve for each column of `values` (nodes, k). `load` adds ∫ load · u to the energy."""
+    def solve(self, values: Array, load: Array | None = None, rough: bool = False) -> Task[Array]:
+        """Solve for each column of `values` (nodes, k). `load` adds ∫ load · u to the energy.
+
+        A `rough` solve leaves in the small effect of what keeps the factor definite.
+        """
         system, domain = self.system, self.system.energy.domain
         force = system.take(np.zeros(domain.size) if load is None else -0.5 * domain.mass * load)
         result = values.copy()
@@ -42,12 +45,12 @@ class Fit(ABC):
         for index, column in enumerate(values.T):
             yield index / values.shape[1]
             mean = domain.piece_mean(column, self._anchors)[domain.piece]
-            vector = self._solve_column(column - mean, force)
+            vector = self._solve_column(column - mean, force, rough)
             result[system.nodes, index] = vector[system.is_node] + mean[system.nodes]
         return result
 
     @abstractmethod
-    def _solve_column(self, values: Array, force: Array) -> Array: ...
+    def _solve_column(self, values: Array, force: Array, rough: bool) -> Array: ...
 
 
 class Smoother(Fit):
@@ -62,7 +65,7 @@ class Smoother(Fit):
         """Take positive node `weights`. New ones reuse the symbolic analysis."""
         self.weights = self.system.take(weights)
 
-    def _solve_column(self, values: Array, force: Array) -> Array:
+    def _solve_column(self, values: Array, force: Array, rough: bool) -> Array:
         system, weights = self.system, self.weights
         bias = system.bias(values)
         pull = weights * system.take(values) + force
@@ -72,7 +75,7 @@ class Smoother(Fit):
         system.factor(system.floored(weights))
         vector = system.solve(rhs)
         stiffness = (system.diagonal[system.is_node] / weights[system.is_node]).max()
-        if stiffness < 1e8:
+        if rough or stiffness < 1e8:
             return vector
         tolerance = 1e-9 * np.abs(vector[system.is_node]).max() / max(ROUNDING * stiffness, 1.0)
         residual = pull - weights * vector - system.gradient(vector, bias)
@@ -93,7 +96,7 @@ class Interpolator(Fit):
         self.weights = np.zeros(len(self.system.free))
         self._anchors = known
 
-    def _solve_column(self, values: Array, force: Array) -> Array:
+    def _solve_column(self, values: Array, force: Array, rough: bool) -> Array:
         system = self.system
         bias = system.bias(values)
         rhs = force - system.rows.T @ bias - system.take(self.tension @ system.held(values))
@@ -101,6 +104,8 @@ class Interpolator(Fit):
             return rhs
         system.factor(self.weights)
         vector = system.solve(rhs)
+        if rough:
+            return vector
         tolerance = 1e-9 * np.abs(vector[system.is_node]).max()
         residual = force - system.gradient(vector, bias)
         vector = refine(system, vector, residual, system.gradient, system.solve, tolerance, longest_step=10)

@@ -1,15 +1,13 @@
 """Long solves are generators that yield their progress, from 0 to 1, and return their result."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 Task = Generator[float, None, T]
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     """The result of an iterative solve, and whether it met its stopping test."""
 
     values: Any

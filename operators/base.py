@@ -1,10 +1,10 @@
 """How every operator runs its job, shows progress, stops on Esc and reports a failure."""
 
+import sys
 import time
-from collections.abc import Generator
-from dataclasses import dataclass, field
+from collections.abc import Generator, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 from bpy.types import Context, Event
@@ -19,10 +19,9 @@ PATIENCE = 0.25
 """Seconds of work between looks at the user's input. A job that is done sooner never goes modal."""
 
 
-@dataclass
-class Outcome:
+class Outcome(NamedTuple):
     message: str
-    warnings: list[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()
 
 
 class JobOperator(bpy.types.Operator):
@@ -132,7 +131,7 @@ class JobOperator(bpy.types.Operator):
         return {"RUNNING_MODAL"}
 
     def _succeed(self, outcome: Outcome) -> set[str]:
-        warnings = outcome.warnings + status.new_solver_notice()
+        warnings = [*outcome.warnings, *status.new_solver_notice()]
         self.report({"WARNING" if warnings else "INFO"}, ". ".join([outcome.message, *dict.fromkeys(warnings)]))
         return {"FINISHED"}
 
@@ -146,7 +145,7 @@ class JobOperator(bpy.types.Operator):
             elif isinstance(error, ReferenceError):
                 message = "The data was deleted during the solve, so nothing was written"
             else:
-                status.log.exception("%s failed", self.bl_idname)
+                sys.__excepthook__(type(error), error, error.__traceback__)
                 message = f"Unexpected {type(error).__name__}: {error}. Nothing has changed. See the console"
         self.report({"ERROR"}, message)
         return {"CANCELLED"}

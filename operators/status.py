@@ -1,8 +1,5 @@
 """Trouble with the installation, which the sidebar shows until Blender closes."""
 
-import logging
-
-log = logging.getLogger("hessian_tools")
 notices: dict[str, str] = {}
 
 

@@ -1,6 +1,5 @@
 """The sidebar's panels for weights, attributes, shapes, fields and images."""
 
-import textwrap
 from typing import Any
 
 from bpy.types import Context, Panel, UILayout
@@ -17,6 +16,8 @@ def button(layout: UILayout, operator: str, text: str, icon: str = "NONE", **pro
 
 def paragraph(layout: UILayout, context: Context, text: str, icon: str = "INFO") -> None:
     """Labels do not wrap by themselves."""
+    import textwrap  # Its patterns take a tenth of the time allowed for enabling.
+
     width = max(int((context.region.width / context.preferences.system.ui_scale - 95) / 6), 12)
     column = layout.column(align=True)
     column.scale_y = 0.85

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, from_triplets
+from ..arrays import Array, Sparse, from_rows, from_triplets
 from ..energy import Term
 from ..layout import frames
 from ..surface import Surface
@@ -22,21 +22,27 @@ def mixed(surface: Surface, clamped: Array, alpha: float = 1.0) -> Term:
     x, y = frames(surface.points, triangles)
     flat = surface.layout.gradients[:, :, None]
     gradients = flat.real * x[:, None] + flat.imag * y[:, None]
-    weighted = gradients * (-surface.layout.area * surface.shares)[:, None, None]
+    nodes = enclosed(surface, clamped)
+    mass = surface.face_mass[nodes]
 
-    # Gathering each node's triangles by a sparse product is far quicker than sorting 81 triplets a face.
-    def on_corners(vectors: Array) -> sparse.bsr_matrix:
-        starts = np.arange(0, triangles.size + 1, 3)
-        return sparse.bsr_matrix((vectors.reshape(-1, 1, 3), triangles.ravel(), starts), (len(triangles), 3 * count))
-
-    entries = on_corners(weighted).T @ on_corners(gradients)
-    blocks = [
-        sparse.bsr_matrix((entries.data.reshape(-1, 9, 1), entries.indices, entries.indptr), (9 * count, count)).tocsr()
-    ]
+    # Gathering each node's triangles by a product of blocks is far quicker than sorting 81 triplets a face.
+    corners = from_rows(np.arange(triangles.size).reshape(-1, 3), triangles, count).T.tocsr()[nodes]
+    factors = -(surface.layout.area * surface.shares)[corners.indices] / np.sqrt(mass).repeat(np.diff(corners.indptr))
+    weighted = gradients.reshape(-1, 3, 1)[corners.data] * factors[:, None, None]
+    divergence = sparse.bsr_matrix(
+        (weighted, corners.indices, corners.indptr), (3 * len(nodes), len(triangles)), blocksize=(3, 1)
+    )
+    starts = np.arange(0, triangles.size + 1, 3)
+    gradient = sparse.bsr_matrix((gradients.reshape(-1, 1, 3), triangles.ravel(), starts), (len(triangles), 3 * count))
+    blocks = divergence @ gradient
+    rows = sparse.bsr_matrix(
+        (blocks.data.reshape(-1, 9, 1), blocks.indices, blocks.indptr), (9 * len(nodes), count)
+    ).tocsr()
     if clamped.any():
-        along, across = _border_terms(surface, clamped, x, y)
-        blocks = [blocks[0] + along, across]
-    term = at_nodes(surface, blocks, enclosed(surface, clamped), 9)
+        border = at_nodes(surface, list(_border_terms(surface, clamped, x, y)), nodes, 9).rows
+        rows.resize(border.shape)
+        rows = rows + border
+    term = Term(rows, mass, nodes[:, None])
     if alpha == 1:
         return term
     identity = np.eye(3).reshape(9, 1)

@@ -94,7 +94,7 @@ def test_the_solver_fails(name, mode, monkeypatch):
 
         with monkeypatch.context() as patch, refused(cause):
             patch.setattr(cholesky.Cholesky, method, fail)
-            patch.setattr(base.status.log, "disabled", True)
+            patch.setattr(sys, "__excepthook__", lambda *_: None)
             ALL[name]()
     assert ALL[name]() == {"FINISHED"}
 
