@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import bmesh
 import bpy
 import numpy as np
 import scenes
@@ -45,6 +44,8 @@ def terrain(side: int) -> Object:
 
 
 def mountain() -> Object:
+    import bmesh  # It exists only once bpy has loaded.
+
     path = scenes.model_path("mountain.obj")
     if path is None:
         return terrain(319)
