@@ -174,6 +174,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
         return "execute" in callers(frame) and not callers(frame) & {
             "__exit__",
             "_after_update",
+            "_after_frame",
             "_clear_away",
             "remove_keys",
             "forget",
