@@ -181,6 +181,8 @@ def test_memory_runs_out_at_any_read_or_write(name):
         }
 
     build_scene(name)
+    ALL[name]()  # The first call also runs the class bodies of the modules that it imports.
+    build_scene(name)
     traced(ALL[name], lambda place, frame: counts(frame) and calls.append(place))
     build_scene(name)
     before, faults = snapshot(), {}
