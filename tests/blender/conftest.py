@@ -1,6 +1,7 @@
 import bpy
 import pytest
 import scenes
+from rigs import make_rig
 
 
 @pytest.fixture(scope="package", autouse=True)
@@ -16,3 +17,8 @@ def empty_file(capfd):
     bpy.context.view_layer.update()
     # Blender prints what a handler or a callback raises, and carries on.
     assert "Traceback" not in capfd.readouterr().err
+
+
+@pytest.fixture
+def rig():
+    return make_rig()

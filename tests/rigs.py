@@ -1,0 +1,35 @@
+"""A small posed rig, and ways to animate and read it."""
+
+import bpy
+import numpy as np
+import scenes
+import shapes
+from scenes import add_handles, empties_of, shown
+
+POINTS, QUADS = shapes.quad_grid(11)
+PLACES = [(-0.5, -0.5, 0), (0.5, -0.5, 0), (0, 0.5, 0)]
+TILTED = POINTS + np.outer(POINTS[:, 1] + 0.5, [0, 0, 1])
+"""The mesh with the third handle raised by 1."""
+
+
+def make_rig(name="Mesh"):
+    obj = scenes.add_mesh(POINTS, QUADS, name=name)
+    add_handles(obj, PLACES)[2].location.z = 1
+    return obj
+
+
+def animate(obj):
+    empty = empties_of(obj)[2]
+    for frame, height in ((1, 0), (5, 1)):
+        empty.location.z = height
+        empty.keyframe_insert("location", frame=frame)
+    bpy.context.scene.frame_end = 5
+
+
+def at_frames(obj, frames=(1, 2, 5)):
+    return np.array([bpy.context.scene.frame_set(frame) or shown(obj) for frame in frames])
+
+
+def is_stale(obj):
+    bpy.context.view_layer.update()
+    return obj.hessian.is_stale
