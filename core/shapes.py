@@ -82,7 +82,8 @@ def flow(
         built, data = surface_energy(current, energy), points
         if step and norm == "L1" and freedom.sharpen:
             built = _sharpening(built, 2.0 if step <= REFITS else 1.0)
-            data = points + along_normals(surface.points - points, points) * (step <= REFITS)
+            if step <= REFITS:
+                data = points + along_normals(surface.points - points, points)
         task = _step(built, data @ basis, radius, norm, fixed, GAP if steps == 1 else FLOW_GAP)
         solution = yield from share(task, step, steps)
         moves = (solution.values - points @ basis) @ basis.T

@@ -25,6 +25,7 @@ class Volumes:
         is_open = surface.hinges.is_border[surface.hinges.index].any(axis=1) | ~orientable
         self._signs[group_any(is_open, self._piece, surface.piece_count)[self._piece]] = 0
         self._centres = surface.piece_mean(surface.points)[surface.piece]
+        self._first = self.measure(surface.points)[0]
 
     def measure(self, points: Array) -> tuple[Array, Array]:
         """The signed volume of each piece, which is zero if it is open, and its gradient (nodes, 3)."""
@@ -40,7 +41,7 @@ class Volumes:
         Also tells whether that was enough.
         """
         piece, count = self.surface.piece, self.surface.piece_count
-        goal, amounts = self.measure(self.surface.points)[0], np.zeros(count)
+        goal, amounts = self._first, np.zeros(count)
         for _ in range(30):
             volumes, gradient = self.measure(points + amounts[piece, None] * directions)
             rates = np.bincount(piece, dot(gradient, directions), count)

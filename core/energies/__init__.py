@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, lengths
+from ..arrays import Array, pair_lengths
 from ..energy import Energy, Term
 from ..errors import HessianError
 from ..surface import Surface
@@ -67,7 +67,7 @@ def surface_energy(
 
     energy = replace(Energy.from_terms(surface, terms), edges=edges)
     if len(held):
-        given[:edge_count] *= lengths(np.diff(surface.points[surface.border_edges], axis=1)[:, 0])
+        given[:edge_count] *= pair_lengths(surface.points, surface.border_edges)
         rows = energy.operator
         rows.resize(rows.shape[0], surface.size + len(edges) + len(held))
         others = np.delete(np.arange(rows.shape[1]), held)
