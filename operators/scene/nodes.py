@@ -131,7 +131,7 @@ def _fill_term(tree: NodeTree) -> None:
     position = b.value("GeometryNodeInputPosition", "Position")
     moved = b.value("FunctionNodeTransformPoint", "Vector", {"Vector": position, "Transform": change})
 
-    # A handle that is only moved needs no matrix at each point, which halves its cost.
+    # A handle that is only moved needs no matrix at each point.
     x, y, z = (math("ABSOLUTE", axis) for axis in axes)
     turn = {"Value": math("LENGTH", math("ADD", math("ADD", x, y), z)), "Value_001": NO_TURN}
     moved = choose(b.value("ShaderNodeMath", "Value", turn, operation="GREATER_THAN"), moved, shift)
