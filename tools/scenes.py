@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import typing
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,6 +30,10 @@ def session() -> Iterator[None]:
         yield
     finally:
         hessian_tools.unregister()
+        # The glTF exporter's annotations leave Blender's classes in typing's caches. bpy 4.2 is then never
+        # shut down, and crashes as the process ends.
+        for clear in getattr(typing, "_cleanups", ()):
+            clear()
 
 
 def activate(obj: Object, *others: Object) -> Object:

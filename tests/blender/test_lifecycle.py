@@ -1,10 +1,13 @@
 """Enabling and disabling."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import bpy
 import pytest
+import scenes
 
 import hessian_tools
 from hessian_tools.ui import menus
@@ -42,6 +45,12 @@ def test_disabling_leaves_nothing_and_enabling_again_doubles_nothing():
     assert enabled.items() <= {kind: len(found) for kind, found in traces().items()}.items()
 
 
+def run_alone(script, **options):
+    done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, timeout=100, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 def test_enabling_imports_no_scipy_and_the_process_can_exit():
     script = """
 import sys, bpy, hessian_tools
@@ -50,8 +59,19 @@ bpy.ops.wm.read_homefile()
 print("Loaded:", {"scipy", "cvxopt"} & set(sys.modules))
 hessian_tools.unregister()
 """
-    done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, timeout=100)
-    assert "Loaded: set()" in done.stdout
+    assert "Loaded: set()" in run_alone(script)
+
+
+def test_the_process_exits_cleanly_after_a_gltf_export(tmp_path):
+    script = """
+import bpy, scenes
+with scenes.session():
+    bpy.ops.mesh.primitive_grid_add()
+    bpy.ops.object.hessian_handle_add(location=(0, 0, 0))
+    bpy.ops.export_scene.gltf(filepath="grid.glb")
+"""
+    run_alone(script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(Path(scenes.__file__).parent)})
+    assert (tmp_path / "grid.glb").exists()
 
 
 def test_every_operator_is_in_a_menu_and_is_one_undo_step():
