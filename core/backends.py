@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 from scipy.sparse.linalg import splu
 
 from .arrays import Array, Sparse
@@ -83,11 +84,14 @@ class Cholmod:
         return view[:, 0] if rhs.ndim == 1 else view
 
     def schur_complement(self, first: int) -> Array:
-        """What eliminating the unknowns before `first` leaves of the others' block. It spends the factor."""
-        turns = self.solve(np.arange(len(self._diagonal)), system=8)[first:].astype(int).tolist()  # 8 applies Pᵀ.
-        corner = self._cvxopt.cholmod.getfactor(self._factor)[:, turns][turns, :]
-        root = np.asarray(self._cvxopt.matrix(corner))
-        return np.asarray(root @ root.T)
+        """The upper triangle of what eliminating the unknowns before `first` leaves. It spends the factor."""
+        turns = self.solve(np.arange(len(self._diagonal)), system=8)[first:].astype(np.int64)  # 8 applies Pᵀ.
+        columns = self._cvxopt.cholmod.getfactor(self._factor)[:, self._cvxopt.matrix(turns)]
+        starts, rows, values = (np.asarray(part).ravel() for part in columns.CCS)
+        place = np.empty(len(self._diagonal), dtype=np.int32)
+        place[turns] = np.arange(len(turns))
+        root = Sparse((values, place[rows], starts), (len(turns),) * 2).toarray()
+        return np.asarray(blas.dsyrk(1, root.T, lower=True).T)
 
 
 class SuperLU:

@@ -7,16 +7,18 @@ none stores the fill toward its border. The price is that each leaf is factored 
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import blas, lapack, solve_triangular
 
 from .arrays import Array, Sparse
 from .backends import Cholmod, NotPositiveDefinite, SuperLU
 
-PART = 60_000
-"""Unknowns in a leaf."""
+PART = 15_000
+"""Unknowns in a leaf. Larger ones outgrow the blocks that malloc reuses, and then wait on fresh pages."""
 
 
 class _Leaf(NamedTuple):
@@ -46,11 +48,17 @@ class Substructures:
         self._waiting: list[tuple[Array, Array, Sparse]] = []
         self._upper = self._assemble()
         self._bounds, self._level = _partition(self._upper)
-        self._shared = np.flatnonzero(self._level)
+        # In order of elimination, so that a child's upper triangle lands in its parent's.
+        shared = np.flatnonzero(self._level)
+        self._shared = shared[np.argsort(self._level[shared], kind="stable")]
+        self._place = np.zeros(len(diagonal), dtype=np.int32)
+        self._place[self._shared] = np.arange(len(shared))
+        self._slot = np.empty(len(diagonal), dtype=np.int32)
+        self._scratch: Array = np.zeros(0)
         among = self._upper[self._shared][:, self._shared]
-        self._among: Sparse = among + among.T
+        self._among: Sparse = sparse.triu(among + among.T, format="csr")
         self._eliminate(0, (len(self._bounds) - 1).bit_length() - 1, diagonal)
-        del self._upper
+        del self._upper, self._place, self._slot, self._among, self._scratch
         # The leaves' lasting factors come last, when the dense work has given its memory back.
         while self._waiting:
             own, border, rows = self._waiting.pop()
@@ -60,58 +68,68 @@ class Substructures:
             self._leaves.append(_Leaf(own, border, rows[:, len(own) :].tocsc(), backend))
 
     def _eliminate(self, first: int, level: int, diagonal: Array) -> tuple[Array, Array]:
-        """Factor a subtree. Returns its border, as places in `_shared`, and what it adds to their block."""
+        """Factor a subtree. Returns its border, as places in `_shared`, and what it adds to their block.
+
+        Of the dense symmetric blocks only the upper triangles count. All dense work goes to scipy's BLAS,
+        because numpy has another, and the two would fight over the cores.
+        """
         start, end = self._bounds[first], self._bounds[first + (1 << level)]
         own = start + np.flatnonzero(self._level[start:end] == level)
         if not level:
             return self._eliminate_leaf(own, start, end, diagonal)
         updates = [self._eliminate(half, level - 1, diagonal) for half in (first, first + (1 << level - 1))]
-        places = np.searchsorted(self._shared, own)
-        rows = self._among[places]
-        near = np.unique(np.concatenate([rows.indices, *(border for border, _ in updates)]))
-        border = near[self._level[self._shared[near]] > level]
-        members, count = np.append(places, border), len(own)
-        slot = np.empty(len(self._shared), dtype=int)
-        slot[members] = np.arange(len(members))
-        front = np.zeros((len(members),) * 2)
-        front[:count] = rows[:, members].toarray()
+        places, count = self._place[own], len(own)
+        rows = self._among[places].tocoo()
+        members = np.unique(np.concatenate([places, rows.col, *(border for border, _ in updates)]))
+        border, front = members[count:], self._blank(len(members))
+        front[rows.row, np.searchsorted(members, rows.col)] = rows.data
         front[np.diag_indices(count)] = diagonal[own]
         while updates:
             touched, update = updates.pop()
-            columns = slot[touched]
-            for row, amounts in zip(columns, update, strict=True):
-                front[row][columns] += amounts
+            _add_upper(front, np.searchsorted(members, touched), update)
         if not count:
-            return border, front
-        try:
-            root = linalg.cholesky(front[:count, :count], lower=True, check_finite=False)
-        except linalg.LinAlgError as error:
-            raise NotPositiveDefinite from error
-        coupling = _forward(root, front[:count, count:]) if len(border) else np.zeros((count, 0))
+            return border, front.copy()
+        root, failed = lapack.dpotrf(front[:count, :count].T, lower=True)
+        if failed:
+            raise NotPositiveDefinite
+        coupling, update = front[:count, count:].copy(), front[count:, count:].copy()
+        if len(border):
+            coupling = blas.dtrsm(1, root, coupling.T, side=1, lower=True, trans_a=True, overwrite_b=True).T
+            update = blas.dsyrk(-1, coupling.T, 1, update.T, lower=True, overwrite_c=True).T
         self._fronts.append(_Front(own, self._shared[border], root, coupling))
-        front[count:, count:] -= coupling.T @ coupling
-        return border, front[count:, count:]
+        return border, update
+
+    def _blank(self, size: int) -> Array:
+        """A square of zeros, in memory that the next call reuses."""
+        if len(self._scratch) < size * size:
+            self._scratch = np.empty(2 * size * size)
+        square = self._scratch[: size * size].reshape(size, size)
+        square[:] = 0
+        return square
 
     def _eliminate_leaf(self, own: Array, start: int, end: int, diagonal: Array) -> tuple[Array, Array]:
         block = self._upper[start:end].tocoo()
         used = (self._level[start + block.row] == 0) | (self._level[block.col] == 0)
         a, b = start + block.row[used], block.col[used]
-        border = np.union1d(a[self._level[a] > 0], b[self._level[b] > 0])
-        places, members, count = np.searchsorted(self._shared, border), np.append(own, border), len(own)
-        slot = np.empty(len(self._level), dtype=np.int32)
-        slot[members] = np.arange(len(members))
-        a, b = slot[a], slot[b]
+        places = np.unique(self._place[np.append(a[self._level[a] > 0], b[self._level[b] > 0])])
+        border = self._shared[places]
+        members, count = np.append(own, border), len(own)
+        self._slot[members] = np.arange(len(members))
+        a, b = self._slot[a], self._slot[b]
         rows = Sparse((block.data[used], (np.minimum(a, b), np.maximum(a, b))), (count, len(members)))
-
-        # The border's own block cancels out. With its diagonal doubled it keeps this one clear of singular.
-        update = corner = (self._among[places][:, places] + sparse.diags(2 * diagonal[border])).toarray()
-        if len(border):
-            below = sparse.hstack([Sparse((len(border), count)), Sparse(np.triu(corner, 1))], "csr")
-            backend = self._kind(sparse.vstack([rows, below], "csr"))
-            backend.factor(np.append(diagonal[own], corner.diagonal()))
-            update = backend.schur_complement(count) - corner
         if count:
             self._waiting.append((own, border, rows))
+        if not len(border):
+            return places, np.zeros((0, 0))
+
+        # The border's own block cancels out. With its diagonal doubled it keeps this one clear of singular.
+        corner = self._among[places][:, places].tocoo()
+        below = Sparse((corner.data, (corner.row, count + corner.col)), (len(border), len(members)))
+        backend = self._kind(sparse.vstack([rows, below], "csr"))
+        backend.factor(np.append(diagonal[own], 2 * diagonal[border]))
+        update = backend.schur_complement(count)
+        update[corner.row, corner.col] -= corner.data
+        update[np.diag_indices(len(border))] -= 2 * diagonal[border]
         return places, update
 
     def solve(self, rhs: Array) -> Array:
@@ -130,7 +148,15 @@ class Substructures:
 
 
 def _forward(root: Array, rhs: Array, trans: str = "N") -> Array:
-    return np.asarray(linalg.solve_triangular(root, rhs, trans=trans, lower=True, check_finite=False))
+    return np.asarray(solve_triangular(root, rhs, trans=trans, lower=True, check_finite=False))
+
+
+def _add_upper(front: Array, slots: Array, update: Array) -> None:
+    """Add to the rows and columns `slots`, which ascend. Columns go run by run, since slices copy fastest."""
+    begins = np.diff(slots, prepend=-2) != 1
+    begins[::128] = True
+    for start, end in pairwise([*np.flatnonzero(begins), len(slots)]):
+        front[slots[:end], slots[start] : slots[start] + end - start] += update[:end, start:end]
 
 
 def _partition(upper: Sparse) -> tuple[Array, Array]:
