@@ -13,6 +13,7 @@ from ...core.tasks import Task
 from .. import watch
 from ..base import Outcome
 from ..scene import animation, armatures, groups, meshes, ownership, rig
+from ..scene.frames import keeping_frame
 from ..scene.journal import transaction
 from ..scene.modes import object_mode
 from . import poses
@@ -38,7 +39,7 @@ def to_armature(op: Any, context: Context) -> Task[Outcome]:
     current, moving = motions(), {}
     if any(animation.is_driven(handle.object) for handle in handles):
         frames = range(scene.frame_start, scene.frame_end + 1)
-        with animation.keeping_frame(scene):
+        with keeping_frame(scene):
             for frame in frames:
                 yield (frame - frames.start) / len(frames)
                 scene.frame_set(frame)

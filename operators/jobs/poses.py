@@ -11,6 +11,7 @@ from ...core.handles import deform
 from ...core.tasks import Task
 from ..base import Outcome
 from ..scene import animation, bakes, empties, meshes, ownership, picking, rig, shape_keys
+from ..scene.frames import keeping_frame
 from ..scene.journal import Journal, transaction
 from ..scene.modes import object_mode
 from .patches import make_room
@@ -113,7 +114,7 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
             require_deforming(obj)
     make_room(0, 40.0 * len(weights) * len(frames))
     offsets = []
-    with animation.keeping_frame(scene):
+    with keeping_frame(scene):
         for index, frame in enumerate(frames):
             yield index / len(frames)
             scene.frame_set(frame)

@@ -1,29 +1,12 @@
-"""Step through frames, and write keyframes."""
+"""Write keyframes."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
-from bpy.types import ID, Key, Object, Scene
+from bpy.types import ID, Key, Object
 
 from .journal import Journal
-
-
-@contextmanager
-def keeping_frame(scene: Scene) -> Iterator[None]:
-    """Come back to this frame, and to the poses that were changed on it but not keyed."""
-    frame, subframe = scene.frame_current, scene.frame_subframe
-    fields = ("location", "rotation_euler", "rotation_quaternion", "scale")
-    poses = [(o, f, tuple(getattr(o, f))) for o in scene.objects if o.animation_data and not o.library for f in fields]
-    try:
-        yield
-    finally:
-        scene.frame_set(frame, subframe=subframe)
-        alive = set(scene.objects)
-        for obj, field, value in poses:
-            if obj in alive and tuple(getattr(obj, field)) != value:
-                setattr(obj, field, value)
 
 
 def is_driven(obj: Object | None) -> bool:

@@ -110,3 +110,26 @@ def test_a_bake_that_was_pushed_down_outlives_the_next(rig):
     for key in rig.data.shape_keys.key_blocks[-2:]:
         key.value = 0
     close(at_frames(rig), expected)
+
+
+@pytest.mark.parametrize("operator", ["bake", "to_armature"])
+def test_stepping_through_frames_keeps_changes_that_are_not_keyed_yet(rig, operator):
+    animate(rig)
+    ops.hessian_bind(bounded=True)
+    bone = scenes.add_armature({"Bone": ((0, 0, 0), (0, 1, 0))}).pose.bones[0]
+    face = scenes.add_mesh(*shapes.quad_grid(2), name="Face")
+    smile = [face.shape_key_add() for _ in range(2)][1]
+    lamp = scenes.add_object("Lamp", bpy.data.lights.new("Lamp", "POINT"))
+    changes = [(bone, "location", (1, 2, 3)), (smile, "value", 0.25), (lamp.data, "energy", 3)]
+    changes.append((lamp, "rotation_axis_angle", (0.5, 1, 0, 0)))
+    bone['Grip "L"'], lamp["Tint"] = 0.0, (0.0, 0.0)
+    changes += [(bone, r'["Grip \"L\""]', 0.5), (lamp, '["Tint"]', (1.0, 2.0))]
+    for owner, name, _ in changes:
+        owner.keyframe_insert(name)
+    scenes.activate(rig)
+    for owner, name, value in changes[:-2]:
+        setattr(owner, name, value)
+    bone['Grip "L"'], lamp["Tint"][:] = 0.5, (1.0, 2.0)
+    getattr(ops, f"hessian_{operator}")()
+    for owner, name, value in changes:
+        close(owner.path_resolve(name), value)
