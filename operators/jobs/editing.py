@@ -18,6 +18,9 @@ from ..scene.modes import object_mode
 from . import patches
 
 UNCONVERGED = "The solve stopped before it converged, so the result is approximate"
+OVERSHOT = "The result runs far past the known values, as it can near thin faces. Use the default energy, or set Bounds"
+WILD = 100
+"""This many times the known values' range is more than a trend explains."""
 
 
 class NothingToDo(HessianError):
@@ -106,7 +109,11 @@ class Target:
             self.warnings.append(f"{len(missed)} piece(s) had nothing known and kept their values")
         if not known.any():
             return values
-        return self.result((yield from problems.interpolate(values, known, lower=lower, upper=upper)))
+        filled = self.result((yield from problems.interpolate(values, known, lower=lower, upper=upper)))
+        given, solved = values[known], filled[problems.reached(known)]
+        if op.energy != "HESSIAN" and np.ptp(solved, axis=0).max() > WILD * np.ptp(given, axis=0).max() + 1e-6:
+            self.warnings.append(OVERSHOT)
+        return filled
 
 
 def edit(op: Any, context: Context, prepare: Callable[[Target], Task[Change]]) -> Task[Outcome]:

@@ -304,3 +304,18 @@ def test_texture_paint_mode_is_refused_because_it_could_not_undo():
     ops.mode_set(mode="TEXTURE_PAINT")
     with refused("Leave Texture Paint"):
         ops.hessian_smooth_weights()
+
+
+@pytest.mark.parametrize("energy", ["HESSIAN", "HESSIAN_MIXED", "LAPLACIAN_NEUMANN"])
+def test_filling_beside_a_flat_sliver_is_sensible_or_says_so(energy, capfd):
+    points, quads = shapes.quad_grid(6)
+    faces = shapes.triangulated(quads).tolist()
+    a, b, c = faces.pop(12)
+    obj = scenes.add_mesh(
+        np.vstack([points, (points[a] + points[b]) / 2]), [*faces, [a, b, 36], [b, c, 36], [c, a, 36]]
+    )
+    scenes.set_attribute(obj, "Data", np.arange(37) == 36)
+    scenes.select(obj, np.isin(np.arange(37), [a, b, 36, 0, 5, 30, 35]))
+    bpy.ops.object.hessian_interpolate_attribute(attribute="Data", known="SELECTED", energy=energy)
+    wild = np.abs(scenes.attribute_of(obj, "Data")).max() > 10
+    assert wild == ("runs far past" in capfd.readouterr().out) == (energy != "HESSIAN")
