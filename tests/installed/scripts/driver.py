@@ -156,9 +156,11 @@ def main(name, folder):
             os._exit(0)
         except BaseException:
             traceback.print_exc()
-            list(user.screenshot("failure"))
-            sys.stdout.flush()
-            os._exit(1)
+            try:
+                list(user.screenshot("failure"))
+            finally:
+                sys.stdout.flush()
+                os._exit(1)
         return 0.01
 
     bpy.app.timers.register(step, persistent=True)
