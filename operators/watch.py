@@ -23,7 +23,7 @@ def stale_reason(obj: Object) -> str:
         return ""
     if not all(ownership.is_alive(handle.object) for handle in rig.handles):
         return "A handle was deleted"
-    if ownership.is_borrowed(obj, rig.handles[0].object):
+    if ownership.borrows(obj):
         return "This copy shares its handles"
     if obj.session_uid in _edited:
         return "The mesh was edited"

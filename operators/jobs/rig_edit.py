@@ -150,11 +150,13 @@ class Edit:
         if any(entry.handle is None for entry in self.entries):
             shown, weights = picking.mixed_positions(obj), rig.weights(obj, self.old)
             moves = (rig.motions(obj, self.old) - np.eye(4)) * (not self.was_applied)
+        owners = {e.handle.object: ownership.rig_owner(e.handle.object) for e in self.entries if e.handle}
+        own = empties.adopt(obj, {empty: owner for empty, owner in owners.items() if owner != obj}, journal)
         handles = []
         for entry in self.entries:
             anchor, location = entry.anchor, self._mean(entry.anchor, self.points)
             if entry.handle:
-                handle = self._carry_over(entry.handle, location, journal)
+                handle = self._carry_over(entry.handle, own, location, journal)
             else:
                 motion = np.eye(4) + np.tensordot(self._mean(anchor, weights), moves, 1)
                 handle = self._create(entry, self._mean(anchor, shown), motion, journal)
@@ -162,11 +164,11 @@ class Edit:
             handles.append(replace(handle, kind="REGION" if anchor.is_region else "POINT", location=location, **point))
         return handles
 
-    def _carry_over(self, handle: rig.Handle, location: Array, journal: Journal) -> rig.Handle:
-        """Give a duplicate its own Empty, and move an Empty along with its point of the mesh."""
-        empty: Object = handle.object
-        if ownership.is_borrowed(self.obj, empty):
-            empty = empties.adopt(self.obj, empty, journal)
+    def _carry_over(
+        self, handle: rig.Handle, own: dict[Object, Object], location: Array, journal: Journal
+    ) -> rig.Handle:
+        """Give a duplicate its `own` Empty, and move an Empty along with its point of the mesh."""
+        empty: Object = own.get(handle.object, handle.object)
         rest, offset = handle.rest.copy(), location - handle.location
         if self.was_applied:
             rest = rig.motions(self.obj, [handle])[0] @ rest

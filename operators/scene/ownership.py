@@ -28,9 +28,18 @@ def rig_owner(obj: Object | None) -> Object | None:
     """The mesh object that `obj` is, or whose handle it is."""
     if obj is None or obj.type == "MESH":
         return obj
-    if obj.parent and _uses(obj.parent, obj):
-        return obj.parent
-    return next((other for other in bpy.data.objects if _uses(other, obj)), None) if obj.type == "EMPTY" else None
+    above = obj.parent
+    while above and not _uses(above, obj):
+        above = above.parent
+    if above:
+        return above
+    users = [other for other in bpy.data.objects if _uses(other, obj)] if obj.type == "EMPTY" else []
+    return min(users, key=_copies_last, default=None)
+
+
+def _copies_last(obj: Object) -> tuple[bool, int]:
+    """A mesh that was duplicated alone is the parent of none of its handles, and newer than its original."""
+    return not any(h.object and h.object.parent == obj for h in obj.hessian.handles), obj.session_uid
 
 
 def active_rig(context: Context) -> Object:
@@ -50,6 +59,13 @@ def is_alive(empty: Object | None) -> bool:
 def is_borrowed(obj: Object, empty: Object) -> bool:
     """Whether `obj` is a duplicate that still points to its original's Empty."""
     return bool(rig_owner(empty) != obj)
+
+
+def borrows(obj: Object) -> bool:
+    """The same for the rig. Finding an owner can mean a search, so most Empties go by their parent alone."""
+    first, *others = (handle.object for handle in obj.hessian.handles)
+    foreign = [e for e in others if e.parent and e.parent.type == "MESH" and e.parent != obj]
+    return any(is_borrowed(obj, empty) for empty in (first, *foreign))
 
 
 def find_modifier(obj: Object) -> Modifier | None:

@@ -149,9 +149,12 @@ def _clear_away(obj: Object, old: Sequence[Handle], gone: Sequence[Object], old_
     kept = _used_by_others(obj) | {name for h in obj.hessian.handles for name in (h.attribute, h.region)}
     for name in {name for h in old for name in (h.attribute, h.region)} - kept:
         attributes.remove_attribute(obj.data, name)
-    for empty in gone:
-        if ownership.rig_owner(empty) is None and not empty.library:
+    for empty in (empty for empty in gone if not empty.library):
+        heir = ownership.rig_owner(empty)
+        if heir is None:
             empties.delete(empty)
+        elif empty.parent == obj:
+            empties.hand_over(empty, heir)
 
 
 def _used_by_others(obj: Object) -> set[str]:
