@@ -37,7 +37,8 @@ def to_armature(op: Any, context: Context) -> Task[Outcome]:
         return np.asarray(space @ rig.motions(obj, handles) @ np.linalg.inv(space))
 
     current, moving = motions(), {}
-    if any(animation.is_driven(handle.object) for handle in handles):
+    if any(animation.is_driven(each) for each in (obj, *(handle.object for handle in handles))):
+        poses.require_evaluated(obj)
         frames = range(scene.frame_start, scene.frame_end + 1)
         with keeping_frame(scene):
             for frame in frames:
@@ -67,8 +68,10 @@ def to_armature(op: Any, context: Context) -> Task[Outcome]:
         child, above = (armature, obj) if obj.parent or animation.is_driven(obj) else (obj, armature)
         armatures.parent(child, above, meshes.matrix(child.matrix_world), journal)
         armatures.add_modifier(obj, armature, journal, obj.modifiers[:].index(ownership.find_modifier(obj)))
-        poses.discard(obj, journal)
-    return Outcome(f'Made "{armature.name}" with {len(names)} bones')
+        poses.discard(obj, journal, spare_needed=True)
+    left = [name for name in wanted[: len(handles)] if (name, None) in bpy.data.objects]
+    warnings = [f"Kept {', '.join(left)}, which other things still follow instead of the bones"] if left else []
+    return Outcome(f'Made "{armature.name}" with {len(names)} bones', warnings)
 
 
 def _upright(frame: Array) -> Array:

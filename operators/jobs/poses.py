@@ -26,7 +26,9 @@ def reset(op: Any, context: Context) -> Outcome:
 
 def _reset(obj: Object, journal: Journal) -> None:
     meshes.invertible_world(obj)
-    handles = [handle for handle in rig.load(obj) if handle.object]
+    handles = [handle for handle in rig.load(obj, to_edit=False) if handle.object]
+    if any(handle.object and handle.object.library for handle in handles):
+        raise HessianError(f'The handles of "{obj.name}" are linked from a library. Make a library override first')
     if any(ownership.is_borrowed(obj, handle.object) for handle in handles):
         raise HessianError(f'"{obj.name}" shares the handles of its original. Bind it first, to give it its own')
     for handle in sorted(handles, key=lambda handle: empties.depth(handle.object)):
@@ -40,11 +42,11 @@ def remove_rig(op: Any, context: Context) -> Outcome:
     return Outcome(f'Removed the rig of "{obj.name}"')
 
 
-def discard(obj: Object, journal: Journal) -> None:
+def discard(obj: Object, journal: Journal, spare_needed: bool = False) -> None:
     """Like `rig.store`, this must be the last write."""
     rig.load(obj)
     ownership.activate(obj)
-    rig.store(obj, [], journal)
+    rig.store(obj, [], journal, spare_needed)
     rig.forget(obj)
 
 
@@ -54,6 +56,7 @@ def apply(op: Any, context: Context) -> Outcome:
         handles = rig.load(obj)
         require_single_user(obj)
         require_deforming(obj)
+        warnings = _order_warnings(obj)
         weights, motions = rig.weights(obj, handles), rig.motions(obj, handles)
         # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
         keys = shape_keys.all_keys(obj)
@@ -62,7 +65,7 @@ def apply(op: Any, context: Context) -> Outcome:
         for key, shape in zip(keys or [None], shapes, strict=True):
             shape_keys.set_positions(obj, key, shape, journal)
         discard(obj, journal)
-    return Outcome(f'Applied the deformation to "{obj.name}"')
+    return Outcome(f'Applied the deformation to "{obj.name}"', warnings)
 
 
 def require_single_user(obj: Object) -> None:
@@ -74,6 +77,16 @@ def require_deforming(obj: Object) -> None:
     bakes.require_live(obj)
     if ownership.find_modifier(obj) is None:
         raise HessianError(f'The handles\' modifier is gone from "{obj.name}". Press Bind Again, or Remove Rig')
+
+
+def require_evaluated(obj: Object) -> None:
+    if not obj.visible_get() and not obj.hide_get():
+        raise HessianError(f'"{obj.name}" is disabled or excluded, so Blender does not animate it. Show it first')
+
+
+def _order_warnings(obj: Object) -> list[str]:
+    above = obj.modifiers[: max(obj.modifiers.find(getattr(ownership.find_modifier(obj), "name", "")), 0)]
+    return [f'"{m.name}" stood above the handles and now acts after them' for m in above if m.show_viewport]
 
 
 def _offsets(obj: Object, handles: list[rig.Handle], weights: Array) -> Array:
@@ -93,8 +106,9 @@ def to_shape_key(op: Any, context: Context) -> Outcome:
         handles = rig.load(obj)
         _require_relative_keys(obj)
         require_deforming(obj)
+        warnings = _order_warnings(obj)
         name = shape_keys.add_key(obj, op.name, _offsets(obj, handles, rig.weights(obj, handles)), journal).name
-    return Outcome(f'Saved the pose as the shape key "{name}", at value 0')
+    return Outcome(f'Saved the pose as the shape key "{name}", at value 0', warnings)
 
 
 def bake(op: Any, context: Context) -> Task[Outcome]:
@@ -109,7 +123,10 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
         handles, geometry = rig.load(obj), meshes.read_usable(obj)
         _require_relative_keys(obj)
         require_single_user(obj)
-        weights, earlier = rig.weights(obj, handles), ownership.baked_keys(obj)
+        require_evaluated(obj)
+        if obj.show_only_shape_key:
+            raise HessianError(f'"{obj.name}" shows its active shape key alone, so a bake would not play. Unpin it')
+        weights, earlier, warnings = rig.weights(obj, handles), ownership.baked_keys(obj), _order_warnings(obj)
         if not earlier:
             require_deforming(obj)
     make_room(0, 40.0 * len(weights) * len(frames))
@@ -122,19 +139,20 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
     with transaction() as journal:
         meshes.require_unchanged(obj, geometry)
         names = [shape_keys.add_key(obj, f"Frame {f}", o, journal).name for f, o in zip(frames, offsets, strict=True)]
-        animation.key_in_turn(obj.data.shape_keys, names, frames, journal)
-        _switch_modifier(obj, False, journal)
         # The keys of a bake that was pushed down to the NLA belong to that clip.
         replaced = bakes.in_action(obj, earlier)
+        others = [name for name in earlier if name not in replaced]
+        animation.key_in_turn(obj.data.shape_keys, names, frames, others, journal)
+        _switch_modifier(obj, False, journal)
         if replaced:
             keys = [obj.data.shape_keys.key_blocks[name] for name in names]
             bakes.remove_keys(obj, replaced)
             for key, frame in zip(keys, frames, strict=True):
                 key.name = f"Frame {frame}"
             names = [key.name for key in keys]
-        obj.hessian.baked_keys = "\n".join([*(name for name in earlier if name not in replaced), *names])
+        obj.hessian.baked_keys = "\n".join([*others, *names])
     done = "in place of the last bake" if replaced else "and turned the handles' modifier off"
-    return Outcome(f"Baked {len(frames)} frames to shape keys, {done}")
+    return Outcome(f"Baked {len(frames)} frames to shape keys, {done}", warnings)
 
 
 def free_bake(op: Any, context: Context) -> Outcome:

@@ -1,10 +1,10 @@
-"""Write keyframes."""
+"""Find, write and remove animation curves."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import bpy
-from bpy.types import ID, Key, Object
+from bpy.types import ID, Action, FCurve, Key, Object
 
 from .journal import Journal
 
@@ -15,33 +15,60 @@ def is_driven(obj: Object | None) -> bool:
 
 
 def curves(owner: ID) -> Any:
+    """Its own curves in its current action, which may also hold those of other data."""
     data = owner.animation_data
+    if not (data and data.action):
+        return []
     if bpy.app.version < (4, 4):
         return data.action.fcurves
-    return data.action.layers[0].strips[0].channelbag(data.action_slot).fcurves
+    return next((bag.fcurves for bag in _bags(data.action) if bag.slot == data.action_slot), [])
 
 
-def note_new_action(owner: ID, journal: Journal) -> None:
-    """Call before keying: a failure then takes away the action that keying makes."""
-    if not (owner.animation_data and owner.animation_data.action):
-
-        def take_back() -> None:
-            if owner.animation_data and owner.animation_data.action:
-                bpy.data.actions.remove(owner.animation_data.action)
-
-        journal.callback(take_back)
+def all_curves(action: Action) -> list[FCurve]:
+    return [curve for bag in (_bags(action) if bpy.app.version >= (4, 4) else [action]) for curve in bag.fcurves]
 
 
-def key_in_turn(keys: Key, names: Sequence[str], frames: Sequence[int], journal: Journal) -> None:
-    """Each shape key is 1 on its own frame, and fades linearly to 0 on the frames beside it."""
-    note_new_action(keys, journal)
+def _bags(action: Action) -> list[Any]:
+    return [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
+
+
+def remove_curves(owner: ID, paths: Container[str] | None = None) -> None:
+    """Those of the `paths`, or all. A slot or an action goes too, if this is what leaves it empty."""
+    own = curves(owner)
+    doomed = [curve for curve in own if paths is None or curve.data_path in paths]
+    for curve in doomed:
+        own.remove(curve)
+    if doomed and not len(own):
+        data = owner.animation_data
+        action, slot = data.action, getattr(data, "action_slot", None)
+        data.action = None
+        if slot and not slot.users():
+            action.slots.remove(slot)
+        if not action.users and not all_curves(action):
+            bpy.data.actions.remove(action)
+
+
+def note_new_curves(owner: ID, journal: Journal) -> None:
+    """Call before keying: a failure then takes away the curves that keying makes, if they are its first."""
+    if not len(curves(owner)):
+        journal.callback(remove_curves, owner)
+
+
+def key_in_turn(
+    keys: Key, names: Sequence[str], frames: Sequence[int], silent: Sequence[str], journal: Journal
+) -> None:
+    """Each shape key is 1 on its own frame, and fades linearly to 0 on the frames beside it.
+
+    The `silent` keys are held at 0, so that clips in the NLA do not add to these.
+    """
+    note_new_curves(keys, journal)
     paths = set()
-    for index, name in enumerate(names):
+    for index, name in enumerate([*names, *silent]):
         key = keys.key_blocks[name]
         paths.add(key.path_from_id("value"))
-        for frame in frames[max(index - 1, 0) : index + 2]:
-            key.value = float(frame == frames[index])
-            key.keyframe_insert("value", frame=frame)
+        for at in range(max(index - 1, 0), min(index + 2, len(frames))) if index < len(names) else [0]:
+            key.value = float(at == index)
+            key.keyframe_insert("value", frame=frames[at])
     make_linear([curve for curve in curves(keys) if curve.data_path in paths])
     keys.update_tag()
 

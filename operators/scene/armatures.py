@@ -120,7 +120,7 @@ def pose(armature: Object, names: Sequence[str], motions: Array, frame: int | No
 
 
 def bake(armature: Object, names: Sequence[str], motions: dict[int, Array], journal: Journal) -> None:
-    animation.note_new_action(armature, journal)
+    animation.note_new_curves(armature, journal)
     for frame, each in motions.items():
         pose(armature, names, each, frame)
     animation.make_linear(animation.curves(armature))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import bpy
 from bpy.types import Object
 
 from ...core.errors import HessianError
@@ -29,22 +28,16 @@ def muted(obj: Object) -> Iterator[None]:
 
 
 def in_action(obj: Object, names: list[str]) -> list[str]:
-    """Those of the keys that the current action animates."""
+    """Those of the keys that the current action plays."""
     keys = obj.data.shape_keys
-    paths = {curve.data_path for curve in animation.curves(keys)}
+    paths = {curve.data_path for curve in animation.curves(keys) if any(p.co.y for p in curve.keyframe_points)}
     return [name for name in names if keys.key_blocks[name].path_from_id("value") in paths]
 
 
 def remove_keys(obj: Object, doomed: list[str]) -> None:
     """With their curves, and with the action and the basis if those are left empty. This cannot be taken back."""
     keys = obj.data.shape_keys
-    paths = {keys.key_blocks[name].path_from_id("value") for name in doomed}
-    if keys.animation_data and keys.animation_data.action:
-        curves, action = animation.curves(keys), keys.animation_data.action
-        for curve in [curve for curve in curves if curve.data_path in paths]:
-            curves.remove(curve)
-        if not len(curves) and action.users == 1:
-            bpy.data.actions.remove(action)
+    animation.remove_curves(keys, {keys.key_blocks[name].path_from_id("value") for name in doomed})
     for name in doomed:
         obj.shape_key_remove(keys.key_blocks[name])
     if len(keys.key_blocks) == 1:

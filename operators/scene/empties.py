@@ -1,5 +1,6 @@
 """The Empties that stand for handles."""
 
+from collections.abc import Sequence
 from itertools import count
 
 import bpy
@@ -13,11 +14,13 @@ from .meshes import matrix
 from .ownership import CHANNELS
 
 
-def relative(obj: Object, empty: Object) -> Array:
-    """The Empty's matrix in the mesh's space, as the modifier sees it."""
+def relative(obj: Object, empty: Object) -> Array | None:
+    """The Empty's matrix in the mesh's space, as the modifier sees it. A mesh scaled to zero has no space."""
     depsgraph = bpy.context.evaluated_depsgraph_get()
-    own, other = (matrix(o.evaluated_get(depsgraph).matrix_world) for o in (obj, empty))
-    return np.linalg.solve(own, other)
+    own, other = (o.evaluated_get(depsgraph) for o in (obj, empty))
+    if np.linalg.cond(matrix(own.matrix_world)[:3, :3]) < 1e12:
+        return np.linalg.solve(matrix(own.matrix_world), matrix(other.matrix_world))
+    return matrix(other.matrix_parent_inverse @ other.matrix_basis) if empty.parent == obj else None
 
 
 def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journal: Journal) -> tuple[Object, Array]:
@@ -101,6 +104,16 @@ def shift(empty: Object, offset: Array, journal: Journal) -> None:
     empty.matrix_parent_inverse = Matrix.Translation(offset) @ empty.matrix_parent_inverse
 
 
+def needed(empties: Sequence[Object]) -> set[Object]:
+    """Those that other data depends on, as a child or through a driver or constraint, and what moves those."""
+    users = bpy.data.user_map(subset=empties) if empties else {}
+    holders = (bpy.types.Collection, bpy.types.Scene)
+    found = {e for e in empties if any(u not in users and not isinstance(u, holders) for u in users[e])}
+    while more := {e for e in empties if users[e] & found} - found:
+        found |= more
+    return found
+
+
 def delete(empty: Object) -> None:
     """Remove the Empty and its own action. Its children pass to its parent, and stay where they are."""
     for child in empty.children:
@@ -114,5 +127,5 @@ def delete(empty: Object) -> None:
             child.matrix_world = world
     action = empty.animation_data.action if empty.animation_data else None
     bpy.data.objects.remove(empty)
-    if action and not action.users:
+    if action and not action.users and len(getattr(action, "slots", ())) <= 1:
         bpy.data.actions.remove(action)

@@ -5,7 +5,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import bpy
-from bpy.types import ID, Action, Scene
+from bpy.types import ID, Scene
+
+from .animation import all_curves
 
 
 @contextmanager
@@ -36,14 +38,7 @@ def _animated() -> list[ID]:
 def _paths(owner: ID) -> set[str]:
     data = owner.animation_data
     actions = {data.action, *(strip.action for track in data.nla_tracks for strip in track.strips)} - {None}
-    return {curve.data_path for action in actions for curve in _all_curves(action)}
-
-
-def _all_curves(action: Action) -> list[Any]:
-    if bpy.app.version < (4, 4):
-        return list(action.fcurves)
-    bags = [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
-    return [curve for bag in bags for curve in bag.fcurves]
+    return {curve.data_path for action in actions for curve in all_curves(action)}
 
 
 def _read(owner: ID, path: str) -> Any:

@@ -139,8 +139,11 @@ def _fill_term(tree: NodeTree) -> None:
         "GeometryNodeInputNamedAttribute", "Attribute", {"Name": socket(inputs, "Weight")}, data_type="FLOAT"
     )
     before = socket(inputs, "Offset")
-    # A deleted Empty reads as having no scale. It must count as being at rest.
-    after = choose(math("LENGTH", socket(info, "Scale")), math("MULTIPLY_ADD", moved, weight, before), before)
+    # A deleted Empty must count as being at rest. It reads as having no scale, but the identity for a matrix.
+    probe = b.value("FunctionNodeTransformDirection", "Direction", {"Direction": (0.5, 0.0, 0.0)} | posed)
+    sizes = {"Value": math("LENGTH", probe), "Value_001": math("LENGTH", socket(info, "Scale"))}
+    deleted = b.value("ShaderNodeMath", "Value", sizes, operation="GREATER_THAN")
+    after = choose(deleted, before, math("MULTIPLY_ADD", moved, weight, before))
     b.add("NodeGroupOutput", {"Offset": after})
 
 

@@ -30,8 +30,9 @@ class Handle:
     region: str = ""
 
 
-def load(obj: Object) -> list[Handle]:
-    meshes.require_editable(obj)
+def load(obj: Object, to_edit: bool = True) -> list[Handle]:
+    if to_edit:
+        meshes.require_editable(obj)
     if obj.hessian.version > FORMAT_VERSION:
         raise HessianError(f'The rig of "{obj.name}" was saved by a later Hessian Tools. Update the add-on to edit it')
     return [
@@ -52,11 +53,15 @@ def load(obj: Object) -> list[Handle]:
 def motions(obj: Object, handles: Sequence[Handle]) -> Array:
     """(handles, 4, 4) how each has moved from rest, in the mesh's space."""
     moved = np.tile(np.eye(4), (len(handles), 1, 1))
-    for index, handle in enumerate(handles):
-        if handle.object:
+    modifier = ownership.find_modifier(obj)
+    with Journal() as journal:
+        if modifier and not modifier.show_viewport and not all(h.object.visible_get() for h in handles if h.object):
+            set_properties(modifier, journal, show_viewport=True)  # Nothing else has hidden Empties evaluated.
+        for index, handle in enumerate(handles):
             # A duplicate that shares its original's Empties has the original's pose.
-            space = ownership.rig_owner(handle.object) or obj
-            moved[index] = empties.relative(space, handle.object) @ np.linalg.inv(handle.rest)
+            posed = handle.object and empties.relative(ownership.rig_owner(handle.object) or obj, handle.object)
+            if posed is not None:
+                moved[index] = posed @ np.linalg.inv(handle.rest)
     return moved
 
 
@@ -105,7 +110,7 @@ def store_weights(
     ]
 
 
-def store(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
+def store(obj: Object, handles: Sequence[Handle], journal: Journal, spare_needed: bool = False) -> None:
     """Make these the object's handles, and clear away what the old ones leave. It must be the last write."""
     old, modifier = load(obj), ownership.find_modifier(obj)
     old_tree = modifier.node_group if modifier else None
@@ -128,7 +133,7 @@ def store(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
 
     if not handles and modifier:
         obj.modifiers.remove(modifier)
-    _clear_away(obj, old, gone, old_tree)
+    _clear_away(obj, old, gone, old_tree, spare_needed)
     if handles:
         tree.name = "Hessian Handles"
 
@@ -143,17 +148,20 @@ def _store_handles(obj: Object, handles: Sequence[Handle]) -> None:
     rig.active_index = min(rig.active_index, max(len(handles) - 1, 0))
 
 
-def _clear_away(obj: Object, old: Sequence[Handle], gone: Sequence[Object], old_tree: NodeTree | None) -> None:
+def _clear_away(
+    obj: Object, old: Sequence[Handle], gone: Sequence[Object], old_tree: NodeTree | None, spare_needed: bool
+) -> None:
     if old_tree and not old_tree.users:
         nodes.remove_tree(old_tree)
     kept = _used_by_others(obj) | {name for h in obj.hessian.handles for name in (h.attribute, h.region)}
     for name in {name for h in old for name in (h.attribute, h.region)} - kept:
         attributes.remove_attribute(obj.data, name)
+    spared = empties.needed(gone) if spare_needed else set()
     for empty in (empty for empty in gone if not empty.library):
         heir = ownership.rig_owner(empty)
-        if heir is None:
+        if heir is None and empty not in spared:
             empties.delete(empty)
-        elif empty.parent == obj:
+        elif heir and empty.parent == obj:
             empties.hand_over(empty, heir)
 
 

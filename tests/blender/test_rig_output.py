@@ -7,7 +7,7 @@ import scenes
 import shapes
 from checks import close, differences, refused, snapshot
 from rigs import POINTS, QUADS, TILTED, animate, at_frames, make_rig
-from scenes import activate, add_handles, shown
+from scenes import activate, add_handles, empties_of, shown
 
 ops = bpy.ops.object
 
@@ -83,53 +83,47 @@ def test_convert_to_armature_keeps_the_animation(scale, tmp_path):
     close(through_gltf(tmp_path / "bones.glb", (1, 2, 5)), np.sort(expected[:, :, 2]), 1e-3)
 
 
-def test_a_second_bake_replaces_the_first_and_freeing_it_leaves_no_trace(rig):
-    animate(rig)
-    expected = at_frames(rig)
-    before = snapshot()
-    ops.hessian_bake()
-    ops.hessian_bake()
-    assert rig.data.shape_keys.key_blocks.keys() == ["Basis", *(f"Frame {frame}" for frame in range(1, 6))]
-    close(at_frames(rig), expected)
-    for operator in (ops.hessian_apply, ops.hessian_pose_to_shape_key, ops.hessian_handle_add):
-        with refused("Free Bake"):
-            operator()
-    ops.hessian_free_bake()
-    assert not differences(before)
-
-
-def test_a_bake_that_was_pushed_down_outlives_the_next(rig):
-    animate(rig)
-    expected = at_frames(rig)
-    ops.hessian_bake()
-    data = rig.data.shape_keys.animation_data
-    data.nla_tracks.new().strips.new("Clip", 1, data.action)
-    data.action = None
-    ops.hessian_bake(frame_start=11, frame_end=12)
-    data.action = None
-    for key in rig.data.shape_keys.key_blocks[-2:]:
-        key.value = 0
-    close(at_frames(rig), expected)
-
-
-@pytest.mark.parametrize("operator", ["bake", "to_armature"])
-def test_stepping_through_frames_keeps_changes_that_are_not_keyed_yet(rig, operator):
+def test_converting_spares_the_empties_that_other_things_follow(rig, capfd):
     animate(rig)
     ops.hessian_bind(bounded=True)
-    bone = scenes.add_armature({"Bone": ((0, 0, 0), (0, 1, 0))}).pose.bones[0]
-    face = scenes.add_mesh(*shapes.quad_grid(2), name="Face")
-    smile = [face.shape_key_add() for _ in range(2)][1]
-    lamp = scenes.add_object("Lamp", bpy.data.lights.new("Lamp", "POINT"))
-    changes = [(bone, "location", (1, 2, 3)), (smile, "value", 0.25), (lamp.data, "energy", 3)]
-    changes.append((lamp, "rotation_axis_angle", (0.5, 1, 0, 0)))
-    bone['Grip "L"'], lamp["Tint"] = 0.0, (0.0, 0.0)
-    changes += [(bone, r'["Grip \"L\""]', 0.5), (lamp, '["Tint"]', (1.0, 2.0))]
-    for owner, name, _ in changes:
-        owner.keyframe_insert(name)
-    scenes.activate(rig)
-    for owner, name, value in changes[:-2]:
-        setattr(owner, name, value)
-    bone['Grip "L"'], lamp["Tint"][:] = 0.5, (1.0, 2.0)
-    getattr(ops, f"hessian_{operator}")()
-    for owner, name, value in changes:
-        close(owner.path_resolve(name), value)
+    first, _, last = empties_of(rig)
+    first.parent = last
+    prop, lamp = scenes.add_mesh(POINTS, QUADS, name="Prop"), scenes.add_object("Lamp", None)
+    prop.parent = first
+    driver = lamp.driver_add("location", 0).driver
+    driver.type, target = "SUM", driver.variables.new().targets[0]
+    target.id, target.data_path = last, "location[2]"
+    expected = at_frames(activate(rig)), at_frames(prop)
+    ops.hessian_to_armature()
+    close([at_frames(rig), at_frames(prop)], expected, 3e-4)
+    assert lamp.location.x == 1
+    assert "Handle 2" not in bpy.data.objects
+    assert "Kept Handle 1, Handle 3" in capfd.readouterr().out
+
+
+def test_converting_a_mesh_that_moves_under_still_handles(rig):
+    ops.hessian_bind(bounded=True)
+    for empty in empties_of(rig):
+        empty.parent = None
+    for frame in (1, 5):
+        rig.rotation_euler.x = frame / 5
+        rig.keyframe_insert("rotation_euler", frame=frame)
+    bpy.context.scene.frame_end = 5
+    expected = at_frames(rig)
+    ops.hessian_to_armature()
+    close(at_frames(rig), expected, 3e-4)
+
+
+def test_a_handle_scaled_to_zero_gathers_the_mesh_and_is_applied_so(rig):
+    for empty in empties_of(rig):
+        empty.location, empty.scale = (0, 0, 0), (0, 0, 0)
+    close(shown(rig), 0)
+    ops.hessian_apply()
+    close(shown(rig), 0)
+
+
+def test_applying_warns_of_a_modifier_above_the_handles(rig, capfd):
+    rig.modifiers.new("Twist", "SIMPLE_DEFORM")
+    rig.modifiers.move(1, 0)
+    ops.hessian_apply()
+    assert '"Twist" stood above' in capfd.readouterr().out

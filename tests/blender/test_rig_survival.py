@@ -164,6 +164,23 @@ def test_appending_to_another_file(rig, tmp_path):
     assert len(obj.hessian.handles) == 4
 
 
+def test_a_library_override_can_be_reset(rig, tmp_path):
+    character = bpy.data.collections.new("Character")
+    for obj in (rig, *empties_of(rig)):
+        character.objects.link(obj)
+    bpy.data.libraries.write(str(tmp_path / "rig.blend"), {character})
+    scenes.reset()
+    with bpy.data.libraries.load(str(tmp_path / "rig.blend"), link=True) as (_, linked):
+        linked.collections = ["Character"]
+    scene, layer = bpy.context.scene, bpy.context.view_layer
+    obj = activate(
+        linked.collections[0].override_hierarchy_create(scene, layer, do_fully_editable=True).objects["Mesh"]
+    )
+    close(shown(obj), TILTED)
+    ops.hessian_reset_pose()
+    close(shown(obj), POINTS)
+
+
 def test_operators_work_with_a_handle_active(rig):
     ops.hessian_handle_select(index=2)
     assert bpy.context.selected_objects == [bpy.context.object] == empties_of(rig)[2:]
