@@ -70,8 +70,7 @@ def write(image: Image, pixels: Array, journal: Journal) -> None:
     """Write raw pixels, after packing a copy of the first ones into the file. It must be the last write."""
     if tuple(image.size) != pixels.shape[1::-1]:
         raise HessianError(f'"{image.name}" was resized during the solve, so nothing was written. Run it again')
-    original = image.hessian.original
-    if original is None or tuple(original.size) != tuple(image.size):
+    if not _has_original(image):
         copy = bpy.data.images.new(
             ".Hessian Original", *image.size, alpha=True, float_buffer=image.is_float, is_data=True
         )
@@ -81,13 +80,36 @@ def write(image: Image, pixels: Array, journal: Journal) -> None:
         copy.pixels.foreach_set(np.pad(raw(image), padding, constant_values=1).ravel())
         copy.pack()
         set_properties(image.hessian, journal, original=copy)
+    stamp = _source(image), _samples(pixels).tolist()
     pixel_history.write(image, pixels.astype(np.float32).ravel())
+    image.hessian.original["source"], image.hessian.original["samples"] = stamp
+
+
+def _has_original(image: Image) -> bool:
+    """Replace puts another picture into the same image. Save As changes the path too, but not the pixels."""
+    original = image.hessian.original
+    if original is None or tuple(original.size) != tuple(image.size):
+        return False
+    if original.get("source") == _source(image):
+        return True
+    then, now = np.array(original.get("samples", ())), _samples(raw(image))
+    return bool(then.shape == now.shape and np.abs(then - now).mean() <= 0.01 * np.abs(then).mean())
+
+
+def _source(image: Image) -> str:
+    """What Blender reads the pixels from, and how. Folders move, so they are left out."""
+    return f"{bpy.path.basename(image.filepath)} {image.colorspace_settings.name} {image.alpha_mode}"
+
+
+def _samples(pixels: Array) -> Array:
+    colors = pixels.reshape(-1, pixels.shape[2])
+    return np.nan_to_num(colors[np.random.RandomState(0).randint(len(colors), size=100), :3]).ravel()
 
 
 def restore(image: Image) -> None:
     original = image.hessian.original
-    if original is None or tuple(original.size) != tuple(image.size):
-        raise HessianError(f'"{image.name}" has no stored original of its size. Use Image > Reload for the file')
+    if not _has_original(image):
+        raise HessianError(f'"{image.name}" has no stored original of this picture. Use Image > Reload for the file')
     pixel_history.write(image, np.ascontiguousarray(raw(original)[:, :, : image.channels]).ravel())
     image.hessian.original = None
     if not original.users:

@@ -79,6 +79,26 @@ def test_the_original_comes_back_by_undo_and_after_saving(is_float, tmp_path):
     assert len(bpy.data.images) == 1
 
 
+@pytest.mark.parametrize("change", ["replace", "save as"])
+def test_the_original_belongs_to_the_picture(change, tmp_path):
+    for seed, name in enumerate(("a.png", "b.png")):
+        Image.fromarray(np.random.default_rng(seed).integers(256, size=(9, 9, 3), dtype=np.uint8)).save(tmp_path / name)
+    image = bpy.data.images.load(str(tmp_path / "a.png"))
+    expected = pixels_of(image)
+    ops.hessian_smooth(image=image.name)
+    if change == "save as":
+        image.save(filepath=str(tmp_path / "b.png"))
+    image.filepath = str(tmp_path / "b.png")
+    image.reload()
+    if change == "replace":
+        expected = pixels_of(image)
+        with refused("no stored original"):
+            ops.hessian_restore(image=image.name)
+    ops.hessian_smooth(image=image.name)
+    ops.hessian_restore(image=image.name)
+    close(pixels_of(image), expected, 0)
+
+
 def test_bad_input_is_refused():
     add_image(rgba(RAMP, 0), "Clear")
     add_image(rgba(RAMP * np.nan), "Broken")
