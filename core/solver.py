@@ -39,6 +39,8 @@ class Solver:
         if isinstance(domain, Surface):
             require_room(domain.size)
             built = surface_energy(domain, energy, alpha=alpha, slopes=slopes, entrywise=entrywise)
+        elif not isinstance(domain, Grid):
+            raise HessianError("A solver needs a Surface or a Grid. Build one from the arrays first")
         elif alpha != 1 or slopes is not None:
             raise HessianError("Alpha and slopes apply to surfaces only. Leave them out on a grid")
         else:

@@ -14,6 +14,9 @@ from ..base import Outcome
 from ..scene import attributes
 from .editing import Change, NothingToDo, Target, edit
 
+FACTORS = ("crease_vert", "bevel_weight_vert", ".sculpt_mask")
+"""Blender's own attributes that run from 0 to 1."""
+
 
 def smooth(op: Any, context: Context) -> Task[Outcome]:
     return edit(op, context, _smooth)
@@ -43,7 +46,7 @@ def _interpolate(target: Target) -> Task[Change]:
     field.crop(~known)
     yield 0.0
     values, known = field.on_sites(field.values), field.on_sites(known, corners=False)
-    problems = field.problems(split_islands=False)
+    problems = field.problems(split_islands=field.has_sound_islands(known))
     result = yield from target.interpolate(problems, values, known, (given.min(axis=0), given.max(axis=0)))
     return field.change(result, freedom, "Interpolated")
 
@@ -73,6 +76,18 @@ class Field:
         islands = self.values[self.elements] if self.is_uv and split_islands else None
         return self.patch.problems(self.target.op.energy, self.target.op.weld, self.domain, islands)
 
+    def has_sound_islands(self, known: Array) -> bool:
+        """Whether the UVs to be filled in still tell where the seams are, rather than being rubbish."""
+        values = self.values[self.elements]
+        if not self.is_uv or not np.isfinite(values).all():
+            return False
+        problems = self.problems(split_islands=True)
+        nodes = problems.domain.node_of
+        torn = (np.bincount(nodes)[nodes] == 1) & (np.bincount(self.patch.geometry.corners) > 2)[
+            self.patch.geometry.corners
+        ]
+        return bool(problems.reached(known).all() and torn[~known].mean() <= 0.5)
+
     def on_sites(self, values: Array, corners: bool = True) -> Array:
         """Values on faces also stand at the faces' corners, or there are zeros without `corners`."""
         values = values[self.elements]
@@ -96,6 +111,8 @@ class Field:
             # Overshoot must not make light negative, or alpha more than opaque.
             lowest, highest = np.fmin.reduce(old, initial=0), np.fmax.reduce(old[:, 3], initial=1)
             result = np.clip(result, lowest, [np.inf, np.inf, np.inf, highest])
+        if self.name in FACTORS:
+            result = np.clip(result, 0, 1)
         values = self.values.copy()
         values[self.elements] = np.where(amount == 1, result, old + amount * (result - old))
         mesh = self.target.obj.data

@@ -319,3 +319,21 @@ def test_filling_beside_a_flat_sliver_is_sensible_or_says_so(energy, capfd):
     bpy.ops.object.hessian_interpolate_attribute(attribute="Data", known="SELECTED", energy=energy)
     wild = np.abs(scenes.attribute_of(obj, "Data")).max() > 10
     assert wild == ("runs far past" in capfd.readouterr().out) == (energy != "HESSIAN")
+
+
+@pytest.mark.parametrize("damage", ["shifted", "torn", "missing"])
+def test_filling_uvs_keeps_a_seam_and_mends_rubbish(grid, damage):
+    corners = QUADS.ravel()
+    uv = POINTS[corners, :2] + 5 * (X[QUADS].mean(axis=1) > 0).repeat(4)[:, None] * (damage == "shifted")
+    error = {"shifted": 0.1, "torn": shapes.noise(uv.shape, 0.1), "missing": np.nan}[damage]
+    set_attribute(grid, "UVMap", np.where(DISC[corners, None], uv + error, uv), "FLOAT2", "CORNER")
+    ops.hessian_interpolate_attribute(attribute="UVMap", known="UNSELECTED")
+    close(attribute_of(grid, "UVMap"), uv)
+
+
+def test_creases_stay_between_0_and_1(grid):
+    set_attribute(grid, "crease_vert", X > 0)
+    ops.hessian_smooth_attribute(attribute="crease_vert", radius=0.05)
+    creases = attribute_of(grid, "crease_vert")
+    assert (creases.min(), creases.max()) == (0, 1)
+    assert len(np.unique(creases)) > 4
