@@ -39,7 +39,7 @@ class Attachment:
 
 
 def attach(surface: Surface, segments: Segments, make_caster: MakeCaster) -> Task[Attachment]:
-    points, heads, tails, normal = surface.points, segments.starts, segments.ends, _cutout_normal(surface)
+    points, heads, tails, normal = surface.points, segments.starts, segments.ends, _cutout_normal(surface, segments)
     if normal is not None:
         points, heads, tails = (p - np.outer(p @ normal, normal) for p in (points, heads, tails))
     # Stopping short of the joints splits the wedge around a joint between the two bones.
@@ -111,11 +111,19 @@ def _on_other_layers(girths: Array) -> Array:
     return np.asarray(other & np.isfinite(girths[:, :, 1]) & has_own)
 
 
-def _cutout_normal(surface: Surface) -> Array | None:
-    """The shared normal, if the pieces are flat layers. Depth then means nothing."""
+def _cutout_normal(surface: Surface, segments: Segments) -> Array | None:
+    """The shared normal, if the pieces are flat layers. Depth then means nothing.
+
+    A flat prop on a skeleton that is deeper than the prop is wide, such as a hat's brim, is no cut-out.
+    """
     offsets = (surface.points - surface.piece_mean(surface.points)[surface.piece]) * np.sqrt(surface.mass)[:, None]
     spreads, axes = np.linalg.eigh(offsets.T @ offsets)
-    return np.asarray(axes[:, 0]) if len(surface.border_edges) and spreads[0] < 1e-5 * spreads[1] else None
+    if not len(surface.border_edges) or spreads[0] >= 1e-5 * spreads[1]:
+        return None
+    normal, bones = np.asarray(axes[:, 0]), ~segments.is_link
+    in_layers = (np.abs(unit(segments.ends - segments.starts)[bones] @ normal) < 0.3).all()
+    width = 2 * lengths((surface.points - surface.points.mean(axis=0)) @ axes[:, 1:]).max()
+    return normal if in_layers or np.ptp(segments.starts[bones] @ normal) <= width else None
 
 
 def _casters(

@@ -1,6 +1,6 @@
 """The line segments that a skeleton's flesh hangs on, which need not be its bones as they are drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,8 @@ class Skeleton:
     parents: Array
     """(bones,) the index of each one's parent, or -1."""
     deforms: Array
+    curves: dict[int, Array] = field(default_factory=dict)
+    """(k, 3) points along each bone that may be curved, by its index."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,32 @@ def segments_of(skeleton: Skeleton) -> Segments:
     column, own = np.cumsum(deforms) - 1, np.flatnonzero(deforms)
     children = np.bincount(parent, minlength=len(heads))
     is_tip = np.isin(own, child[(children[child] == 0) & (children[parent] == 1)])
-    return Segments(
+    segments = Segments(
         starts=np.concatenate([heads[own], starts[gap]]),
         ends=np.concatenate([tails[own], heads[child[gap]]]),
         bone=column[np.concatenate([own, parent[gap]])],
         is_link=np.arange(len(own) + gap.sum()) >= len(own),
         is_tip=np.append(is_tip, np.zeros(gap.sum(), dtype=bool)),
+    )
+    for bone, points in skeleton.curves.items():
+        segments = _bent(segments, int(column[bone]), points)
+    return segments
+
+
+def _bent(segments: Segments, index: int, points: Array) -> Segments:
+    """Replace one segment by up to four that follow `points`, if those stray from their chord."""
+    chord = points[-1] - points[0]
+    if lengths(np.cross(points - points[0], chord)).max() <= 0.1 * dot(chord, chord):
+        return segments
+    joints = points[np.unique(np.linspace(0, len(points) - 1, 5).round().astype(int))]
+    starts, ends, more = segments.starts.copy(), segments.ends.copy(), len(joints) - 2
+    starts[index], ends[index] = joints[-2:]
+    return Segments(
+        np.concatenate([starts, joints[:-2]]),
+        np.concatenate([ends, joints[1:-1]]),
+        np.pad(segments.bone, (0, more), constant_values=index),
+        np.pad(segments.is_link, (0, more)),
+        np.pad(segments.is_tip, (0, more)),
     )
 
 

@@ -105,7 +105,7 @@ class Shape:
             raise NothingToDo(f'The shape key "{self.key.name}" is locked. Unlock it first')
         self.positions = shape_keys.key_positions(self.key) if self.key else target.geometry.positions
         require_finite(self.positions, "The shape key's positions")
-        self.seams = mirrors.seams(obj, self.positions)
+        self.mirrors = [plane for plane in mirrors.planes(obj, self.positions) if plane.joins]
 
     def patch(self, free: Array, positions: Array) -> Patch:
         return self.target.patch(free, geometry=replace(self.target.geometry, positions=positions))
@@ -113,29 +113,23 @@ class Shape:
     def flow(self, patch: Patch, radius: float | None, norm: str, freedom: Freedom) -> Task[Array]:
         """World moves. The images that a Mirror modifier joins on take part, so that its seam gets no crease."""
         op, linear, part = self.target.op, self.target.linear, patch.geometry
-        seams = self.seams[patch.vertices]
-        points, faces, wires = self.positions[patch.vertices] * ~seams, part.face_blocks(part.corners), part.wires
-        for axis in np.flatnonzero(seams.any(axis=0)):
-            image = np.arange(len(points)) + len(points) * (points[:, axis] != 0)
-            faces, wires = faces + [image[block] for block in faces], np.concatenate([wires, image[wires]])
-            points = np.concatenate([points, points * np.where(np.arange(3) == axis, -1, 1)])
+        own = self.positions[patch.vertices]
+        planes = [plane for plane in self.mirrors if plane.holds(own).any()]
+        points, faces, wires, source = mirrors.completed(planes, own, part.face_blocks(part.corners), part.wires)
         make_room(len(points))
-        surface, influence = (
-            Surface(points @ linear.T, faces, wires, weld=op.weld),
-            np.resize(freedom.influence, len(points)),
-        )
+        surface, influence = Surface(points @ linear.T, faces, wires, weld=op.weld), freedom.influence[source]
         if (
             radius is None
             and not surface.in_piece_with(surface.any_vertex(influence == 0))[surface.node_of[influence > 0]].any()
         ):
             raise HessianError("Only whole pieces are selected, so nothing is known. Select a patch within a piece")
         task = flow(surface, radius, op.energy, norm, op.steps, replace(freedom, influence=influence))
-        return self.target.result((yield from task))[: len(seams)]
+        return self.target.result((yield from task))[: len(own)]
 
     def change(self, patch: Patch, world_moves: Array, verb: str) -> Change:
         require_finite(world_moves, "The smoothed positions")
         obj, moves = self.target.obj, np.zeros(self.positions.shape)
         moves[patch.vertices] = world_moves @ np.linalg.inv(self.target.linear).T
-        moves[self.seams] = 0
+        moves = mirrors.along_seams(self.mirrors, self.positions, moves)
         name = self.key.name if self.key else obj.name
         return Change(lambda journal: shape_keys.move_shape(obj, self.key, moves, journal), f'{verb} "{name}"')

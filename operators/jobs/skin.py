@@ -15,7 +15,7 @@ from ...core.skinning import skin
 from ...core.surface import Surface
 from ...core.tasks import Task
 from ..base import Outcome
-from ..scene import armatures, groups, meshes, picking, selection
+from ..scene import armatures, groups, meshes, mirrors, picking, selection
 from ..scene.journal import Journal, transaction
 from ..scene.modes import object_mode
 from . import mirroring
@@ -33,6 +33,7 @@ class Part:
     old: groups.Weights
     locked: Array
     chosen: Array
+    mirrors: list[mirrors.Plane]
 
 
 def auto_weights(op: Any, context: Context) -> Task[Outcome]:
@@ -47,14 +48,17 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
         raise HessianError("No deform bone is selected. Select some in Pose Mode, or turn off Only Selected Bones")
     if all(part.locked[redone].all() for part in parts):
         raise HessianError("The vertex groups of all those bones are locked. Unlock the ones to redo")
-    chosen = np.concatenate([part.chosen for part in parts])
-    if not chosen.any():
+    if not any(part.chosen.any() for part in parts):
         raise HessianError("No vertex is selected. Select some, or turn off Only Selected Vertices")
 
-    make_room(len(chosen), 100.0 * len(chosen) * len(names))
+    count = sum(len(part.chosen) << len(part.mirrors) for part in parts)
+    make_room(count, 100.0 * count * len(names))
     origin = meshes.matrix(armature.matrix_world)[:3, 3]
-    surface, old = _join(parts, origin, op.weld), np.concatenate([part.old.values for part in parts])
-    totals = old.sum(axis=1, keepdims=True)
+    surface, rows = _join(parts, origin, op.weld)
+    kept = np.zeros((len(surface.node_of), len(names)))
+    for part, own in zip(parts, rows, strict=True):
+        kept[own] = part.old.values * ~part.chosen[:, None]
+    totals = kept.sum(axis=1, keepdims=True)
     solution = yield from skin(
         surface,
         surface_energy(surface, op.energy),
@@ -62,12 +66,12 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
         picking.make_caster,
         softness=op.softness,
         loose_follow=op.loose_follow,
-        kept=(~chosen & (totals[:, 0] > 0), old / np.maximum(totals, 1e-100)),
+        kept=(totals[:, 0] > 0, kept / np.maximum(totals, 1e-100)),
     )
-    pieces = np.split(solution.values, np.cumsum([len(part.chosen) for part in parts])[:-1])
     bones = origin + np.stack([skeleton.heads, skeleton.tails], axis=1)[skeleton.deforms]
     results = []
-    for part, new in zip(parts, pieces, strict=True):
+    for part, own in zip(parts, rows, strict=True):
+        new = solution.values[own]
         if part.obj.data.use_mirror_x:
             local = meshes.transform(np.linalg.pinv(part.world), bones)
             new = mirroring.symmetrized(new, part.geometry.positions, names, local)
@@ -122,19 +126,28 @@ def _read(op: Any, obj: Object, armature: Object, names: list[str]) -> Part:
     picked = selection.read_selection(obj.data, geometry, mode)
     chosen = picked.selected & (picked.freedom > 0) if op.only_selected else np.ones(count, dtype=bool)
     locked = np.array([bool(group and group.lock_weight) for group in existing])
-    return Part(obj, geometry, armatures.rest_world(obj, armature), old, locked, chosen)
+    planes = mirrors.planes(obj, geometry.positions)
+    return Part(obj, geometry, armatures.rest_world(obj, armature), old, locked, chosen, planes)
 
 
-def _join(parts: list[Part], origin: Array, weld: bool) -> Surface:
-    """One surface for all the meshes, so that seams between them close and loose parts find their hosts."""
-    points, faces, wires, first = [], [], [], 0
+def _join(parts: list[Part], origin: Array, weld: bool) -> tuple[Surface, list[slice]]:
+    """One surface for all the meshes, and where each one's vertices are in it.
+
+    Seams between meshes then close, and loose parts find their hosts. Mirror images take part, because
+    half a body does not enclose its spine.
+    """
+    points, faces, wires, rows, first = [], [], [], [], 0
     for part in parts:
         shape = part.geometry
-        points.append(meshes.transform(part.world, shape.positions) - origin)
-        faces += shape.face_blocks(shape.corners + first)
-        wires.append(shape.wires + first)
-        first += len(shape.positions)
-    return Surface(np.concatenate(points), faces, np.concatenate(wires), weld=weld)
+        own, blocks, edges, _ = mirrors.completed(
+            part.mirrors, shape.positions, shape.face_blocks(shape.corners), shape.wires
+        )
+        points.append(meshes.transform(part.world, own) - origin)
+        faces += [block + first for block in blocks]
+        wires.append(edges + first)
+        rows.append(slice(first, first + len(shape.positions)))
+        first += len(own)
+    return Surface(np.concatenate(points), faces, np.concatenate(wires), weld=weld), rows
 
 
 def _combine(op: Any, part: Part, new: Array, redone: Array) -> groups.Weights:
@@ -152,8 +165,10 @@ def _combine(op: Any, part: Part, new: Array, redone: Array) -> groups.Weights:
         points = part.geometry.positions
         weights[bare] = weights[~bare][cKDTree(points[~bare]).query(points[bare])[1]]
     result = groups.Weights(old.copy(), part.old.assigned.copy())
-    cells = np.ix_(part.chosen, editable)
-    result.values[cells] = share_out(weights, old[:, locked], op.limit)[part.chosen]
+    # A weighted vertex that the redone bones neither held nor reach stays exactly as it is.
+    rows = part.chosen & (redone.all() | (old + new)[:, redone].any(axis=1) | ~old.any(axis=1))
+    cells = np.ix_(rows, editable)
+    result.values[cells] = share_out(weights, old[:, locked], op.limit)[rows]
     result.assigned[cells] = result.values[cells] > 0
     return result
 

@@ -76,7 +76,8 @@ class Groups:
     def __init__(self, target: Target) -> None:
         self.target = target
         obj, op = target.obj, target.op
-        bones = deform_groups(obj)
+        rigs = deform_groups(obj)
+        bones = sorted(index for rig in rigs for index in rig)
         chosen = self._choose(bones)
         self.mirrored = obj.data.use_mirror_x
         partners = {i: mirroring.partner(obj, i) for i in chosen} if self.mirrored else {}
@@ -86,6 +87,7 @@ class Groups:
         self.indices = sorted({*chosen, *partners.values(), *(bones if self.normalize else ())} - {-1})
         self.pairs = [(self.indices.index(a), self.indices.index(b)) for a, b in partners.items() if b >= 0]
         self.chosen, self.is_bone = np.isin(self.indices, chosen), np.isin(self.indices, bones)
+        self.rigs = [np.isin(self.indices, rig) for rig in rigs if rig]
         self.locked = np.array([obj.vertex_groups[i].lock_weight for i in self.indices])
 
     def _choose(self, bones: list[int]) -> list[int]:
@@ -135,9 +137,10 @@ class Groups:
                 self.target.warnings.append(f"{unlike} group(s) differ too much from side to side to be mirrored")
         assigned = self.old.assigned | (values > 1e-7)
         if self.normalize:
-            self._normalize(problems, rows)
-            cells = np.ix_(rows, self.is_bone & ~self.locked)
-            assigned[cells] = values[cells] > 0
+            for bones in (bones for bones in self._partitions() if (bones & self.chosen).any()):
+                self._normalize(problems, rows, bones)
+                cells = np.ix_(rows, bones & ~self.locked)
+                assigned[cells] = values[cells] > 0
         elif op.limit and op.groups == "ALL":
             cells = np.ix_(rows, self.chosen)
             totals = values[cells].sum(axis=1, keepdims=True)
@@ -153,10 +156,17 @@ class Groups:
 
         return Change(write, f'{verb} "{names[0]}"' if len(names) == 1 else f"{verb} {len(names)} groups")
 
-    def _normalize(self, problems: Problems, rows: Array) -> None:
-        """Make the bones' weights sum to 1 on `rows`."""
+    def _partitions(self) -> list[Array]:
+        """The sets of columns that each sum to 1: armatures that weight all of the mesh, or else all as one."""
+        held = self.old.values > 0
+        weighted = held[:, self.is_bone].any(axis=1).sum()
+        whole = [rig for rig in self.rigs if held[:, rig].any(axis=1).sum() > 0.99 * weighted]
+        return whole or [self.is_bone]
+
+    def _normalize(self, problems: Problems, rows: Array, bones: Array) -> None:
+        """Make the weights of `bones` sum to 1 on `rows`."""
         values, op = self.values, self.target.op
-        editable, locked = self.is_bone & ~self.locked, values[:, self.is_bone & self.locked]
+        editable, locked = bones & ~self.locked, values[:, bones & self.locked]
         weights = values[:, editable]
         if op.groups == "ACTIVE":
             # As with Auto Normalize, the group in hand keeps its value and the others make room.
@@ -166,5 +176,5 @@ class Groups:
             weights[:, ~own] = share_out(weights[:, ~own], np.column_stack([locked, weights[:, own]]))
         weights = share_out(fill_gaps(problems.domain, weights)[rows], locked[rows], op.limit)
         values[np.ix_(rows, editable)] = weights
-        if bare := int((values[np.ix_(rows, self.is_bone)].sum(axis=1) < 0.999).sum()):
+        if bare := int((values[np.ix_(rows, bones)].sum(axis=1) < 0.999).sum()):
             self.target.warnings.append(f"{bare} vertices lie on pieces with no unlocked weight, and do not sum to 1")

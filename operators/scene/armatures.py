@@ -1,6 +1,7 @@
 """Read bones, build armatures and tie meshes to them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import bpy
 import numpy as np
@@ -29,7 +30,21 @@ def read_skeleton(armature: Object) -> tuple[list[str], Skeleton]:
         tails=meshes.matrix([bone.tail_local for bone in bones]) @ linear.T,
         parents=np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
         deforms=np.array([bone.use_deform for bone in bones]),
+        curves={index: points @ linear.T for index, points in _rest_curves(armature).items()},
     )
+
+
+def _rest_curves(armature: Object) -> dict[int, Array]:
+    """The joints of each deforming B-bone's segments, by the bone's index."""
+    bendy = {i: bone for i, bone in enumerate(armature.data.bones) if bone.use_deform and bone.bbone_segments > 1}
+    shown, curves = armature.evaluated_get(bpy.context.evaluated_depsgraph_get()), {}
+    for index, bone in bendy.items():
+        # Blender has no segments for an armature that it does not evaluate. The bone then counts as straight.
+        with suppress(RuntimeError, KeyError):
+            posed = shown.pose.bones[bone.name]
+            frames = [posed.bbone_segment_matrix(k, rest=True) for k in range(bone.bbone_segments + 1)]
+            curves[index] = meshes.matrix([bone.matrix_local @ frame.translation for frame in frames])
+    return curves
 
 
 def selected_bones(armature: Object) -> set[str]:
@@ -64,8 +79,9 @@ def add_modifier(obj: Object, armature: Object, journal: Journal, index: int | N
     """Make sure of one Armature modifier. A new one goes last but for subdivision, unless `index` says where."""
     existing = [m for m in obj.modifiers if m.type == "ARMATURE" and m.object in (armature, None)]
     if existing:
-        if all(m.object is None for m in existing):
-            set_properties(existing[0], journal, object=armature)
+        own = [m for m in existing if m.object] or existing
+        if not any(m.object and m.use_vertex_groups for m in own):
+            set_properties(own[0], journal, object=armature, use_vertex_groups=True)
         return
     if index is None:
         index = max((i + 1 for i, m in enumerate(obj.modifiers) if m.type != "SUBSURF"), default=0)

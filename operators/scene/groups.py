@@ -77,10 +77,10 @@ def find_group(obj: Object, name: str) -> VertexGroup:
     return obj.vertex_groups[name]
 
 
-def deform_groups(obj: Object) -> list[int]:
-    """The groups that belong to a deform bone of one of the object's armatures."""
+def deform_groups(obj: Object) -> list[list[int]]:
+    """For each of the object's armatures, the groups of its deform bones. A shared name goes with the first."""
     rigs = [m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object]
     if not rigs and obj.parent and obj.parent.type == "ARMATURE":
         rigs = [obj.parent]
-    names = {bone.name for rig in rigs for bone in rig.data.bones if bone.use_deform}
-    return [group.index for group in obj.vertex_groups if group.name in names]
+    homes = {bone.name: rig for rig in reversed(rigs) for bone in rig.data.bones if bone.use_deform}
+    return [[group.index for group in obj.vertex_groups if homes.get(group.name) == rig] for rig in dict.fromkeys(rigs)]

@@ -173,6 +173,18 @@ def test_half_a_mesh_with_a_mirror_modifier_smooths_as_the_whole_does(weld):
     assert len(scenes.shown(half)) == len(points)
 
 
+def test_the_seam_at_a_turned_mirror_object_stays_closed():
+    points, quads = shapes.quad_grid(13)
+    points[:, 2] = shapes.noise(169, 0.03)
+    mirror = scenes.add_object("Mirror", None)
+    mirror.location.y, mirror.rotation_euler.z = 0.5, np.pi / 2
+    half = scenes.add_mesh(points, quads)
+    half.modifiers.new("Mirror", "MIRROR").mirror_object = mirror
+    ops.hessian_smooth_shape(radius=0.3)
+    assert len(scenes.shown(half)) == 2 * 169 - 13
+    assert stored(half)[:, 2].std() < 0.01
+
+
 def test_x_symmetry_smooths_both_sides():
     points, quads = shapes.quad_grid(13)
     points[:, 2] = 0.05 * np.cos(25 * points[:, 0])

@@ -286,3 +286,63 @@ def test_an_arm_drawn_over_a_torso_keeps_its_bones_to_itself():
     ops.hessian_auto_weights()
     close(weights_of(torso, "T"), 1, 1e-3)
     close(weights_of(arm, "T"), 0, 1e-3)
+
+
+def test_half_a_mesh_with_a_mirror_modifier_is_weighted_as_the_whole():
+    points, faces = shapes.tube(0.5, 2, 16, 21)
+    bones = {"Spine": ((0, 0, 0), (0, 0, 2)), "Arm.L": ((0.7, 0, 1), (2, 0, 1)), "Arm.R": ((-0.7, 0, 1), (-2, 0, 1))}
+    whole = weights_of(skinned((points, faces), bones, chain=False), bones)
+    part = shapes.compact(points, faces[points[faces, 0].min(axis=1) > -1e-6])
+    half = add_mesh(*part)
+    half.modifiers.new("Mirror", "MIRROR")
+    activate(add_armature(bones, chain=False), half)
+    ops.hessian_auto_weights()
+    close(weights_of(half, bones), whole[shapes.nearest(points, part[0])], 2e-3)
+
+
+def test_a_flat_prop_on_a_solid_skeleton_is_no_cut_out():
+    points, faces = shapes.quad_grid(6)
+    close(weights_of(skinned((points + np.array([0, 0, 3.1]), faces)), "C"), 1)
+
+
+def test_a_b_bone_counts_along_its_curve():
+    armature = add_armature({"Bow": ((0, 0, 0), (0, 0, 2)), "String": ((1, 0, 0.5), (1, 0, 1.5))}, chain=False)
+    bone = armature.data.bones["Bow"]
+    bone.bbone_segments, bone.bbone_curveinx, bone.bbone_curveoutx = 16, 0.8, 0.8
+    points, faces = shapes.tube(0.1, 2, 8, 31)
+    points[:, 0] += 0.6 * points[:, 2] * (2 - points[:, 2])
+    obj = add_mesh(points, faces)
+    activate(armature, obj)
+    ops.hessian_auto_weights()
+    close(weights_of(obj, ["Bow"]), 1, 1e-3)
+
+
+def test_redoing_one_bone_leaves_distant_vertices_exactly_alone():
+    obj = skinned()
+    set_group(obj, "A", np.full(len(Z), 0.3), Z < 0.5)
+    before = weights_of(obj)
+    for bone in bpy.context.object.pose.bones:
+        (bone if bpy.app.version >= (5, 0) else bone.bone).select = bone.name == "C"
+    ops.hessian_auto_weights(only_selected_bones=True)
+    close(weights_of(obj)[Z < 1], before[Z < 1], 0)
+
+
+def test_a_modifier_that_ignored_vertex_groups_now_reads_them():
+    obj = skinned()
+    obj.modifiers[0].use_vertex_groups = False
+    ops.hessian_auto_weights()
+    bpy.context.object.pose.bones["A"].location.x = 1
+    close(shown(obj)[:, 0], TUBE[0][:, 0] + 1)
+
+
+@pytest.mark.parametrize("layered", [True, False])
+def test_two_armatures_sum_to_one_each_or_together_as_they_did(layered):
+    obj = stepped()
+    obj.modifiers.new("Other", "ARMATURE").object = add_armature({"D": CHAIN["A"], "E": CHAIN["B"]})
+    set_group(obj, "D", Z / 3 if layered else Z >= 2)
+    set_group(obj, "E", (1 - Z / 3) * layered)
+    set_group(obj, "C", (Z >= 2) * layered)
+    activate(obj)
+    ops.hessian_smooth_weights(groups="DEFORM", radius=0.05, limit=2)
+    for names in ("ABC", "DE") if layered else ("ABCDE",):
+        assert_sound(weights_of(obj, names), 2)
