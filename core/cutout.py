@@ -15,6 +15,7 @@ Triangulate = Callable[[Array, Array], tuple[Array, Array, Array]]
 """Constrained Delaunay: from points (n, 2) and segments to points, segments and the hull's triangles."""
 
 MIN_ANGLE = np.radians(27)
+TOO_SMALL = "The opaque part is too small or thin to cut out. Raise the resolution, or use a larger image"
 
 
 def cut_out(mask: Array, resolution: int, triangulate: Triangulate) -> tuple[Array, Array]:
@@ -28,10 +29,10 @@ def cut_out(mask: Array, resolution: int, triangulate: Triangulate) -> tuple[Arr
     spacing = max(float(np.ptp([rows, columns], axis=1).max() + 1) / resolution, 2.0)
     margin = max(spacing / 12, 1.0)
     grown = np.pad(ndimage.distance_transform_edt(~mask) <= margin, 1)
-    loops = [_resample(_simplify(_into_corners(loop, mask), 0.9 * margin), spacing) for loop in _outlines(grown)]
+    loops = [_coarsen(_into_corners(loop, mask), 0.9 * margin, spacing) for loop in _outlines(grown)]
     loops = [loop for loop in loops if len(loop) > 2]
     if not loops:
-        raise HessianError("The opaque part is too small to cut out. Use a larger image")
+        raise HessianError(TOO_SMALL)
     outline = np.concatenate(loops)
     firsts = np.cumsum([0, *map(len, loops)])
     segments = np.concatenate([face_sides([np.arange(a, b)[None]]) for a, b in pairwise(firsts)])
@@ -39,6 +40,8 @@ def cut_out(mask: Array, resolution: int, triangulate: Triangulate) -> tuple[Arr
     for _ in range(30):
         points, segments, hull = triangulate(points, segments)
         triangles = hull[_inside(points, segments, hull, grown)]
+        if not len(triangles):
+            raise HessianError(TOO_SMALL)
         refined = _refine(points, segments, triangles, grown, margin / 2)
         if refined is None:
             break
@@ -74,6 +77,14 @@ def _into_corners(loop: Array, mask: Array) -> Array:
     """The outline cannot run outside the picture's frame, so it must not cut the frame's corners."""
     corner = 1 + (loop > 1.5) * np.array(mask.shape[::-1])
     return np.where(lengths(loop - corner)[:, None] <= 0.5, corner, loop)
+
+
+def _coarsen(loop: Array, tolerance: float, spacing: float) -> Array:
+    """A speck may vanish, but a long part that is thinner than the tolerance must not."""
+    corners = _simplify(loop, tolerance)
+    if len(corners) < 3 and np.ptp(loop, axis=0).max() > spacing:
+        corners = _simplify(loop, 0.8)
+    return _resample(corners, spacing)
 
 
 def _simplify(loop: Array, tolerance: float) -> Array:

@@ -80,7 +80,7 @@ def write(image: Image, pixels: Array, journal: Journal) -> None:
         copy.pixels.foreach_set(np.pad(raw(image), padding, constant_values=1).ravel())
         copy.pack()
         set_properties(image.hessian, journal, original=copy)
-    stamp = _source(image), _samples(pixels).tolist()
+    stamp = _source(image), _samples(pixels).ravel().tolist()
     pixel_history.write(image, pixels.astype(np.float32).ravel())
     image.hessian.original["source"], image.hessian.original["samples"] = stamp
 
@@ -93,17 +93,24 @@ def _has_original(image: Image) -> bool:
     if original.get("source") == _source(image):
         return True
     then, now = np.array(original.get("samples", ())), _samples(raw(image))
-    return bool(then.shape == now.shape and np.abs(then - now).mean() <= 0.01 * np.abs(then).mean())
+    if then.size != now.size:
+        return False
+    # Painting leaves some of the picture as it was. The background tells nothing, since many pictures share it.
+    then, near = then.reshape(now.shape), 0.003 * np.abs(then).max()
+    colors, counts = np.unique(then, axis=0, return_counts=True)
+    telling = (np.abs(then - colors[counts.argmax()]) > 2 * near).any(axis=1)
+    same = (np.abs(then - now) <= near).all(axis=1)
+    return bool((same[telling] if telling.any() else same).mean() > 0.25)
 
 
 def _source(image: Image) -> str:
-    """What Blender reads the pixels from, and how. Folders move, so they are left out."""
-    return f"{bpy.path.basename(image.filepath)} {image.colorspace_settings.name} {image.alpha_mode}"
+    """What Blender reads the pixels from, and how."""
+    return f"{image.filepath} {image.colorspace_settings.name} {image.alpha_mode}"
 
 
 def _samples(pixels: Array) -> Array:
     colors = pixels.reshape(-1, pixels.shape[2])
-    return np.nan_to_num(colors[np.random.RandomState(0).randint(len(colors), size=100), :3]).ravel()
+    return np.nan_to_num(colors[np.random.RandomState(0).randint(len(colors), size=400), :3])
 
 
 def restore(image: Image) -> None:

@@ -81,15 +81,20 @@ def test_the_original_comes_back_by_undo_and_after_saving(is_float, tmp_path):
 
 @pytest.mark.parametrize("change", ["replace", "save as"])
 def test_the_original_belongs_to_the_picture(change, tmp_path):
-    for seed, name in enumerate(("a.png", "b.png")):
-        Image.fromarray(np.random.default_rng(seed).integers(256, size=(9, 9, 3), dtype=np.uint8)).save(tmp_path / name)
-    image = bpy.data.images.load(str(tmp_path / "a.png"))
+    first, second = paths = tmp_path / "albedo.png", tmp_path / "other/albedo.png"
+    second.parent.mkdir()
+    for seed, path in enumerate(paths):
+        colors = np.random.default_rng(seed).integers(256, size=(*X.shape, 3), dtype=np.uint8)
+        Image.fromarray(colors * RING[:, :, None]).save(path)
+    image = bpy.data.images.load(str(first))
     expected = pixels_of(image)
     ops.hessian_smooth(image=image.name)
     if change == "save as":
-        image.save(filepath=str(tmp_path / "b.png"))
-    image.filepath = str(tmp_path / "b.png")
+        image.save(filepath=str(second))
+    image.filepath = str(second)
     image.reload()
+    if change == "save as":
+        image.pixels.foreach_set(np.where(X[:, :, None] < 28, 1, pixels_of(image)).ravel())
     if change == "replace":
         expected = pixels_of(image)
         with refused("no stored original"):
@@ -153,3 +158,9 @@ def test_padding_stays_between_the_colours_of_the_rim():
     padded = scenes.pixels_of(image)
     assert 0.33 < padded[:, :, 0].min() < padded[:, :, 0].max() <= 1
     close(padded[:, :, 3], pixels[:, :, 3])
+
+
+@pytest.mark.parametrize("resolution", [8, 50])
+def test_a_puppet_of_a_thin_strip_covers_it(resolution):
+    bpy.ops.object.hessian_puppet_from_image(image=add_image(np.ones((3, 3000, 4))).name, size=3, resolution=resolution)
+    close(sum(face.area for face in bpy.context.object.data.polygons), 3 * 0.003, 1e-4)
