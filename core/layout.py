@@ -21,6 +21,10 @@ class Layout:
         return Layout(self.sides[part], self.area[part])
 
     @property
+    def has_slivers(self) -> bool:
+        return bool((self.area < 0.005 * np.abs(self.sides).max(axis=1) ** 2).any())
+
+    @property
     def gradients(self) -> Array:
         """(triangles, 3) the gradient of each corner's hat function."""
         return np.asarray(self.sides * (0.5j / self.area)[:, None])

@@ -6,13 +6,14 @@ import numpy as np
 from bpy.types import Context
 
 from ...core.arrays import Array, group_mean, require_finite
+from ...core.errors import HessianError
 from ...core.tasks import Task
 from ..base import Outcome
 from ..scene import attributes, fields, groups, meshes, shape_keys
 from ..scene.journal import Journal
 from ..scene.modes import object_mode
 from . import patches
-from .editing import Change, Target, edit
+from .editing import Change, NothingToDo, Target, edit
 
 DENSITY = "hessian_energy_density"
 
@@ -58,7 +59,10 @@ def _modes(target: Target) -> Task[Change]:
 
 def _density(target: Target) -> Task[Change]:
     op, obj = target.op, target.obj
-    values = _on_points(target)
+    try:
+        values = _on_points(target)
+    except HessianError as error:
+        raise NothingToDo(str(error)) from error
     require_finite(values, "The values")
     yield 0.0
     result = patches.whole(target.geometry, target.linear).problems(op.energy, op.weld).density(values)

@@ -13,6 +13,7 @@ from ...core.tasks import Task
 from ..base import Outcome
 from ..scene import attributes
 from .editing import Change, NothingToDo, Target, edit
+from .uvs import islands_along_known_seams
 
 FACTORS = ("crease_vert", "bevel_weight_vert", ".sculpt_mask")
 """Blender's own attributes that run from 0 to 1."""
@@ -32,7 +33,7 @@ def _smooth(target: Target) -> Task[Change]:
     freedom, radius = target.freedom(field.domain), target.radius()
     field.crop(freedom > 0)
     yield 0.0
-    problems = field.problems(split_islands=True)
+    problems = field.problems(field.values[field.elements] if field.is_uv else None)
     values, fixed = field.on_sites(field.values), field.on_sites(freedom == 0, corners=False)
     task = problems.smooth(values, radius, fixed=fixed, norm=target.op.norm, mass=field.mass(problems))
     return field.change(target.result((yield from task)), freedom, "Smoothed")
@@ -46,7 +47,7 @@ def _interpolate(target: Target) -> Task[Change]:
     field.crop(~known)
     yield 0.0
     values, known = field.on_sites(field.values), field.on_sites(known, corners=False)
-    problems = field.problems(split_islands=field.has_sound_islands(known))
+    problems = field.keeping_seams(known) if field.is_uv else field.problems()
     result = yield from target.interpolate(problems, values, known, (given.min(axis=0), given.max(axis=0)))
     return field.change(result, freedom, "Interpolated")
 
@@ -72,21 +73,20 @@ class Field:
         self.patch = self.target.patch(free, self.domain)
         self.elements = self.patch.elements(self.domain)
 
-    def problems(self, split_islands: bool) -> Problems:
-        islands = self.values[self.elements] if self.is_uv and split_islands else None
+    def problems(self, islands: Array | None = None) -> Problems:
         return self.patch.problems(self.target.op.energy, self.target.op.weld, self.domain, islands)
 
-    def has_sound_islands(self, known: Array) -> bool:
-        """Whether the UVs to be filled in still tell where the seams are, rather than being rubbish."""
-        values = self.values[self.elements]
-        if not self.is_uv or not np.isfinite(values).all():
-            return False
-        problems = self.problems(split_islands=True)
-        nodes = problems.domain.node_of
-        torn = (np.bincount(nodes)[nodes] == 1) & (np.bincount(self.patch.geometry.corners) > 2)[
-            self.patch.geometry.corners
-        ]
-        return bool(problems.reached(known).all() and torn[~known].mean() <= 0.5)
+    def keeping_seams(self, known: Array) -> Problems:
+        """For filling in UVs, of which the unknown ones may or may not still show where the seams run."""
+        whole, values = self.problems(), self.values[self.elements]
+        islands = islands_along_known_seams(values, known, whole.domain.node_of, self.patch.geometry.following)
+        if (islands < 0).all():
+            return whole
+        apart = self.problems(islands)
+        if np.isfinite(values[islands >= 0]).all() and (apart.reached(known) == whole.reached(known)).all():
+            return apart
+        self.target.warnings.append("A seam is too broken to follow, so islands were blended. Unwrap that part instead")
+        return whole
 
     def on_sites(self, values: Array, corners: bool = True) -> Array:
         """Values on faces also stand at the faces' corners, or there are zeros without `corners`."""

@@ -10,6 +10,7 @@ from bpy.types import Context, Object
 from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.problems import Problems
+from ...core.surface import Surface
 from ...core.tasks import Solution, Task, share
 from ..base import Outcome
 from ..scene import meshes, selection
@@ -20,7 +21,7 @@ from . import patches
 UNCONVERGED = "The solve stopped before it converged, so the result is approximate"
 OVERSHOT = "The result runs far past the known values, as it can near thin faces. Use the default energy, or set Bounds"
 WILD = 100
-"""This many times the known values' range is more than a trend explains."""
+"""This many times the known values' range is put down to slivers, if there are any."""
 
 
 class NothingToDo(HessianError):
@@ -111,7 +112,8 @@ class Target:
             return values
         filled = self.result((yield from problems.interpolate(values, known, lower=lower, upper=upper)))
         given, solved = values[known], filled[problems.reached(known)]
-        if op.energy != "HESSIAN" and np.ptp(solved, axis=0).max() > WILD * np.ptp(given, axis=0).max() + 1e-6:
+        wild = np.ptp(solved, axis=0).max() > WILD * np.ptp(given, axis=0).max() + 1e-6
+        if wild and op.energy != "HESSIAN" and isinstance(domain, Surface) and domain.layout.has_slivers:
             self.warnings.append(OVERSHOT)
         return filled
 

@@ -321,11 +321,12 @@ def test_filling_beside_a_flat_sliver_is_sensible_or_says_so(energy, capfd):
     assert wild == ("runs far past" in capfd.readouterr().out) == (energy != "HESSIAN")
 
 
-@pytest.mark.parametrize("damage", ["shifted", "torn", "missing"])
+@pytest.mark.parametrize("damage", ["shifted", "torn", "specks", "missing"])
 def test_filling_uvs_keeps_a_seam_and_mends_rubbish(grid, damage):
     corners = QUADS.ravel()
     uv = POINTS[corners, :2] + 5 * (X[QUADS].mean(axis=1) > 0).repeat(4)[:, None] * (damage == "shifted")
-    error = {"shifted": 0.1, "torn": shapes.noise(uv.shape, 0.1), "missing": np.nan}[damage]
+    noise = shapes.noise(uv.shape, 0.1)
+    error = {"shifted": 0.1, "torn": noise, "specks": noise * (noise[:, :1] > 0.08), "missing": np.nan}[damage]
     set_attribute(grid, "UVMap", np.where(DISC[corners, None], uv + error, uv), "FLOAT2", "CORNER")
     ops.hessian_interpolate_attribute(attribute="UVMap", known="UNSELECTED")
     close(attribute_of(grid, "UVMap"), uv)
@@ -337,3 +338,10 @@ def test_creases_stay_between_0_and_1(grid):
     creases = attribute_of(grid, "crease_vert")
     assert (creases.min(), creases.max()) == (0, 1)
     assert len(np.unique(creases)) > 4
+
+
+def test_a_seam_too_broken_to_follow_is_reported(grid, capfd):
+    uv = POINTS[QUADS.ravel(), :2] + 5 * (X[QUADS].mean(axis=1) > 0).repeat(4)[:, None]
+    set_attribute(grid, "UVMap", uv + shapes.noise(uv.shape, 0.1) * DISC[QUADS.ravel(), None], "FLOAT2", "CORNER")
+    ops.hessian_interpolate_attribute(attribute="UVMap", known="UNSELECTED")
+    assert "too broken" in capfd.readouterr().out
