@@ -43,7 +43,7 @@ def mirror(values: Array, solved: Array, twin: Array, pairs: list[tuple[int, int
     return written
 
 
-def symmetrized(weights: Array, positions: Array, names: list[str], bones: Array) -> Array:
+def symmetrized(weights: Array, solved: Array, positions: Array, names: list[str], bones: Array) -> Array:
     """Average each bone's weights with the mirror image of its partner's, if the skeleton is symmetric.
 
     `bones` (bones, 2, 3) holds the heads and tails in the mesh's space.
@@ -52,6 +52,6 @@ def symmetrized(weights: Array, positions: Array, names: list[str], bones: Array
     partners = [names.index(name) if name in names else index for index, name in enumerate(flipped)]
     if lengths(bones[partners] * [-1, 1, 1] - bones).max() > 0.01 * lengths(np.ptp(positions, axis=0)):
         return weights
-    result, everywhere = weights.copy(), np.ones(weights.shape, dtype=bool)
-    mirror(result, everywhere, twins(positions), list(enumerate(partners)), everywhere[:, 0])
+    result = weights.copy()
+    mirror(result, np.broadcast_to(solved[:, None], weights.shape), twins(positions), list(enumerate(partners)), solved)
     return result

@@ -131,5 +131,7 @@ class Shape:
         obj, moves = self.target.obj, np.zeros(self.positions.shape)
         moves[patch.vertices] = world_moves @ np.linalg.inv(self.target.linear).T
         moves = mirrors.along_seams(self.mirrors, self.positions, moves)
+        if obj.data.has_custom_normals:
+            self.target.warnings.append("Its custom normals were made for the old shape. Clear them if they show")
         name = self.key.name if self.key else obj.name
         return Change(lambda journal: shape_keys.move_shape(obj, self.key, moves, journal), f'{verb} "{name}"')

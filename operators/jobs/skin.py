@@ -74,7 +74,7 @@ def auto_weights(op: Any, context: Context) -> Task[Outcome]:
         new = solution.values[own]
         if part.obj.data.use_mirror_x:
             local = meshes.transform(np.linalg.pinv(part.world), bones)
-            new = mirroring.symmetrized(new, part.geometry.positions, names, local)
+            new = mirroring.symmetrized(new, part.chosen, part.geometry.positions, names, local)
         results.append(_combine(op, part, new, redone))
     yield 1.0
     with transaction() as journal:
@@ -125,6 +125,9 @@ def _read(op: Any, obj: Object, armature: Object, names: list[str]) -> Part:
         op.only_selected = selection.counts_in(obj.data, mode)
     picked = selection.read_selection(obj.data, geometry, mode)
     chosen = picked.selected & (picked.freedom > 0) if op.only_selected else np.ones(count, dtype=bool)
+    if op.only_selected and obj.data.use_mirror_x:
+        twin = mirroring.twins(geometry.positions)
+        chosen = chosen | (chosen[twin] & (twin >= 0) & (picked.freedom > 0))
     locked = np.array([bool(group and group.lock_weight) for group in existing])
     planes = mirrors.planes(obj, geometry.positions)
     return Part(obj, geometry, armatures.rest_world(obj, armature), old, locked, chosen, planes)

@@ -157,11 +157,10 @@ class Groups:
         return Change(write, f'{verb} "{names[0]}"' if len(names) == 1 else f"{verb} {len(names)} groups")
 
     def _partitions(self) -> list[Array]:
-        """The sets of columns that each sum to 1: armatures that weight all of the mesh, or else all as one."""
-        held = self.old.values > 0
-        weighted = held[:, self.is_bone].any(axis=1).sum()
-        whole = [rig for rig in self.rigs if held[:, rig].any(axis=1).sum() > 0.99 * weighted]
-        return whole or [self.is_bone]
+        """The sets of columns that each sum to 1: all bones, unless armatures are layered over each other."""
+        totals = self.old.values[:, self.is_bone].sum(axis=1)
+        whole = [rig for rig in self.rigs if self.old.values[:, rig].any(axis=1).sum() > 0.99 * (totals > 0).sum()]
+        return whole if whole and totals.max() > 1.02 else [self.is_bone]
 
     def _normalize(self, problems: Problems, rows: Array, bones: Array) -> None:
         """Make the weights of `bones` sum to 1 on `rows`."""

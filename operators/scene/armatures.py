@@ -35,7 +35,9 @@ def read_skeleton(armature: Object) -> tuple[list[str], Skeleton]:
 
 
 def _rest_curves(armature: Object) -> dict[int, Array]:
-    """The joints of each deforming B-bone's segments, by the bone's index."""
+    """The joints of each deforming B-bone's segments, by the bone's index. They lag behind in Edit Mode."""
+    if armature.mode == "EDIT":
+        return {}
     bendy = {i: bone for i, bone in enumerate(armature.data.bones) if bone.use_deform and bone.bbone_segments > 1}
     shown, curves = armature.evaluated_get(bpy.context.evaluated_depsgraph_get()), {}
     for index, bone in bendy.items():

@@ -22,16 +22,20 @@ class Plane:
 
 
 def planes(obj: Object, positions: Array) -> list[Plane]:
-    """Those that the whole mesh lies in are left out, since a sheet there has no other half."""
+    """Those that the mesh lies beside. One that lies in a plane, or well across it, is no half."""
     found = []
-    for modifier in (m for m in obj.modifiers if m.type == "MIRROR"):
-        frame = np.eye(4)
+    for modifier in (m for m in obj.modifiers if m.type == "MIRROR" and (m.show_viewport or m.show_render)):
+        frame, reach = np.eye(4), modifier.merge_threshold
         if modifier.mirror_object:
             frame = np.linalg.pinv(matrix(obj.matrix_world)) @ matrix(modifier.mirror_object.matrix_world)
+        inverse = np.linalg.pinv(frame)
         for axis in np.flatnonzero(modifier.use_axis[:]):
-            reflection = frame * np.where(np.arange(4) == axis, -1, 1) @ np.linalg.pinv(frame)
-            found.append(Plane(reflection, modifier.merge_threshold, modifier.use_clip or modifier.use_mirror_merge))
-    return [plane for plane in found if not plane.holds(positions).all()]
+            reflection = frame * np.where(np.arange(4) == axis, -1, 1) @ inverse
+            plane = Plane(reflection, reach, modifier.use_clip or modifier.use_mirror_merge)
+            sides = transform(inverse, positions)[~plane.holds(positions), axis] > 0
+            if len(sides) and not 0.05 < sides.mean() < 0.95:
+                found.append(plane)
+    return found
 
 
 def completed(

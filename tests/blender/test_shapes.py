@@ -194,3 +194,20 @@ def test_x_symmetry_smooths_both_sides():
     ops.hessian_smooth_shape(only_selected=True)
     assert np.abs(stored(obj) - points).max() > 0.02
     close(stored(obj)[shapes.nearest(points, points * [-1, 1, 1])] * [-1, 1, 1], stored(obj))
+
+
+def test_a_whole_mesh_with_a_bisecting_mirror_gets_no_ridge():
+    bpy.ops.mesh.primitive_uv_sphere_add()
+    obj = bpy.context.object
+    obj.modifiers.new("Mirror", "MIRROR").use_bisect_axis[0] = True
+    ops.hessian_smooth_shape(radius=0.3)
+    assert np.ptp(np.linalg.norm(stored(obj), axis=1)) < 0.01
+
+
+def test_custom_normals_get_a_warning(capfd):
+    obj = scenes.add_mesh(*shapes.sphere(50))
+    ops.hessian_smooth_shape()
+    assert "custom normals" not in capfd.readouterr().out
+    obj.data.normals_split_custom_set_from_vertices(stored(obj).tolist())
+    ops.hessian_smooth_shape()
+    assert "custom normals" in capfd.readouterr().out

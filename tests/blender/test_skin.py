@@ -246,3 +246,14 @@ def test_a_modifier_that_ignored_vertex_groups_now_reads_them():
     ops.hessian_auto_weights()
     bpy.context.object.pose.bones["A"].location.x = 1
     close(shown(obj)[:, 0], TUBE[0][:, 0] + 1)
+
+
+def test_redoing_a_selection_with_x_mirror_mends_both_sides():
+    points, faces = shapes.quad_grid(15)
+    bones = {"A.L": ((0.1, 0, 0), (0.4, 0, 0)), "A.R": ((-0.1, 0, 0), (-0.4, 0, 0)), "Far": ((0, 5, 0), (0, 6, 0))}
+    obj = skinned((points, faces), bones, chain=False)
+    obj.data.use_mirror_x, fresh = True, weights_of(obj)
+    set_group(obj, "Far", np.ones(225), np.abs(points[:, 0]) > 0.4)
+    scenes.select(obj, points[:, 0] > 0.4)
+    ops.hessian_auto_weights(only_selected=True)
+    close(weights_of(obj), fresh, 0.01)

@@ -103,3 +103,13 @@ def test_two_armatures_sum_to_one_each_or_together_as_they_did(layered):
     ops.hessian_smooth_weights(groups="DEFORM", radius=0.05, limit=2)
     for names in ("ABC", "DE") if layered else ("ABCDE",):
         assert_sound(weights_of(obj, names), 2)
+
+
+def test_smoothing_a_patch_where_two_armatures_blend_keeps_the_blend():
+    obj = add_mesh(*TUBE)
+    for name, weights in (("A", Z / 3), ("D", 1 - Z / 3)):
+        obj.modifiers.new(name, "ARMATURE").object = add_armature({name: CHAIN["A"]})
+        set_group(obj, name, weights)
+    scenes.select(activate(obj), np.abs(Z - 1.5) < 0.1)
+    ops.hessian_smooth_weights(groups="DEFORM", only_selected=True)
+    close(weights_of(obj)[:, 0], Z / 3, 1e-4)
