@@ -38,7 +38,7 @@ def to_armature(op: Any, context: Context) -> Task[Outcome]:
 
     current, moving = motions(), {}
     if any(animation.is_driven(each) for each in (obj, *(handle.object for handle in handles))):
-        poses.require_evaluated(obj)
+        poses.require_evaluated(context, obj)
         frames = range(scene.frame_start, scene.frame_end + 1)
         with keeping_frame(scene):
             for frame in frames:

@@ -10,7 +10,7 @@ from ...core.errors import HessianError
 from ...core.handles import deform
 from ...core.tasks import Task
 from ..base import Outcome
-from ..scene import animation, bakes, empties, meshes, ownership, picking, rig, shape_keys
+from ..scene import animation, bakes, duplicates, empties, meshes, ownership, picking, rig, shape_keys
 from ..scene.frames import keeping_frame
 from ..scene.journal import Journal, transaction
 from ..scene.modes import object_mode
@@ -45,6 +45,7 @@ def remove_rig(op: Any, context: Context) -> Outcome:
 def discard(obj: Object, journal: Journal, spare_needed: bool = False) -> None:
     """Like `rig.store`, this must be the last write."""
     rig.load(obj)
+    duplicates.set_free(obj, journal)
     ownership.activate(obj)
     rig.store(obj, [], journal, spare_needed)
     rig.forget(obj)
@@ -79,8 +80,9 @@ def require_deforming(obj: Object) -> None:
         raise HessianError(f'The handles\' modifier is gone from "{obj.name}". Press Bind Again, or Remove Rig')
 
 
-def require_evaluated(obj: Object) -> None:
-    if not obj.visible_get() and not obj.hide_get():
+def require_evaluated(context: Context, obj: Object) -> None:
+    disabled = obj.hide_viewport or all(collection.hide_viewport for collection in obj.users_collection)
+    if disabled or obj not in set(context.view_layer.objects):
         raise HessianError(f'"{obj.name}" is disabled or excluded, so Blender does not animate it. Show it first')
 
 
@@ -123,7 +125,7 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
         handles, geometry = rig.load(obj), meshes.read_usable(obj)
         _require_relative_keys(obj)
         require_single_user(obj)
-        require_evaluated(obj)
+        require_evaluated(context, obj)
         if obj.show_only_shape_key:
             raise HessianError(f'"{obj.name}" shows its active shape key alone, so a bake would not play. Unpin it')
         weights, earlier, warnings = rig.weights(obj, handles), ownership.baked_keys(obj), _order_warnings(obj)
@@ -143,6 +145,7 @@ def bake(op: Any, context: Context) -> Task[Outcome]:
         replaced = bakes.in_action(obj, earlier)
         others = [name for name in earlier if name not in replaced]
         animation.key_in_turn(obj.data.shape_keys, names, frames, others, journal)
+        bakes.silence_in_clips(obj, names, others, journal)
         _switch_modifier(obj, False, journal)
         if replaced:
             keys = [obj.data.shape_keys.key_blocks[name] for name in names]

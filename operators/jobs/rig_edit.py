@@ -14,7 +14,7 @@ from ...core.proximity import closest_on_triangles
 from ...core.tasks import Task
 from .. import watch
 from ..base import Outcome
-from ..scene import bakes, binding, empties, meshes, ownership, picking, rig
+from ..scene import bakes, binding, duplicates, empties, meshes, ownership, picking, rig
 from ..scene.journal import Journal, transaction
 from . import mirroring, patches
 from .editing import UNCONVERGED
@@ -92,6 +92,8 @@ class Edit:
         """Add a handle, and its mirror image if the mesh has X symmetry on. Repeats are passed over."""
         bakes.require_live(self.obj)
         image = self._mirrored(anchor) if self.obj.data.use_mirror_x else None
+        if image and anchor.is_region and set(anchor.vertices) & set(image.vertices):
+            anchor, image = Anchor(tuple(sorted({*anchor.vertices, *image.vertices}))), None
         for each in (anchor, image) if image else (anchor,):
             anchors = [entry.anchor for entry in self.entries]
             if freedom(self.problems.domain, [*anchors, each]) > freedom(self.problems.domain, anchors):
@@ -128,6 +130,7 @@ class Edit:
         yield 1.0
         with transaction() as journal:
             meshes.require_unchanged(obj, self.geometry)
+            duplicates.set_free(obj, journal)
             rig.set_properties(obj.hessian, journal, **self.settings)
             handles = self._realize(journal)
             if entries:
@@ -150,8 +153,7 @@ class Edit:
         if any(entry.handle is None for entry in self.entries):
             shown, weights = picking.mixed_positions(obj), rig.weights(obj, self.old)
             moves = (rig.motions(obj, self.old) - np.eye(4)) * (not self.was_applied)
-        owners = {e.handle.object: ownership.rig_owner(e.handle.object) for e in self.entries if e.handle}
-        own = empties.adopt(obj, {empty: owner for empty, owner in owners.items() if owner != obj}, journal)
+        own = duplicates.adopt(obj, [entry.handle.object for entry in self.entries if entry.handle], journal)
         handles = []
         for entry in self.entries:
             anchor, location = entry.anchor, self._mean(entry.anchor, self.points)

@@ -4,7 +4,7 @@ from collections.abc import Container, Sequence
 from typing import Any
 
 import bpy
-from bpy.types import ID, Action, FCurve, Key, Object
+from bpy.types import ID, Action, AnimData, FCurve, Key, NlaStrip, Object
 
 from .journal import Journal
 
@@ -17,11 +17,21 @@ def is_driven(obj: Object | None) -> bool:
 def curves(owner: ID) -> Any:
     """Its own curves in its current action, which may also hold those of other data."""
     data = owner.animation_data
-    if not (data and data.action):
+    return _curves_in(data) if data else []
+
+
+def clips(owner: ID) -> list[Any]:
+    """Its own curves in each strip of its NLA."""
+    tracks = getattr(owner.animation_data, "nla_tracks", ())
+    return [_curves_in(strip) for track in tracks for strip in track.strips]
+
+
+def _curves_in(player: AnimData | NlaStrip) -> Any:
+    if not player.action:
         return []
     if bpy.app.version < (4, 4):
-        return data.action.fcurves
-    return next((bag.fcurves for bag in _bags(data.action) if bag.slot == data.action_slot), [])
+        return player.action.fcurves
+    return next((bag.fcurves for bag in _bags(player.action) if bag.slot == player.action_slot), [])
 
 
 def all_curves(action: Action) -> list[FCurve]:

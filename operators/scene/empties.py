@@ -32,7 +32,7 @@ def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journa
     names = (f"{name[0]} {number}{name[1]}" for number in count(1))
     empty = bpy.data.objects.new(next(n for n in names if n not in bpy.data.objects), None)
     journal.callback(bpy.data.objects.remove, empty)
-    _link_beside(obj, empty)
+    link_beside(obj, empty)
     empty.parent, empty.show_in_front = obj, True
     empty.matrix_parent_inverse = Matrix(np.linalg.inv(matrix(obj.matrix_world)))
     empty.matrix_basis = Matrix(rest)
@@ -41,43 +41,7 @@ def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journa
     return empty, rounded
 
 
-def adopt(obj: Object, borrowed: dict[Object, Object], journal: Journal) -> dict[Object, Object]:
-    """A duplicate mesh's own copies of the Empties that `borrowed` maps to their meshes.
-
-    The copies keep their animation and their parents, and stand to `obj` as the Empties do to those meshes.
-    """
-    copies = {}
-    for source in borrowed:
-        empty = copies[source] = source.copy()
-        journal.callback(bpy.data.objects.remove, empty)
-        _link_beside(obj, empty)
-        if empty.animation_data and empty.animation_data.action:
-            action = empty.animation_data.action = empty.animation_data.action.copy()
-            journal.callback(bpy.data.actions.remove, action)
-    for source, original in borrowed.items():
-        parent, inverse = source.parent, source.matrix_parent_inverse
-        if parent is None:
-            parent, inverse = obj, original.matrix_world.inverted_safe()
-        elif parent == original or parent in copies:
-            parent = copies.get(parent, obj)
-        else:
-            above = source.matrix_world @ source.matrix_basis.inverted_safe()
-            carry = obj.matrix_world @ original.matrix_world.inverted_safe()
-            inverse = inverse @ above.inverted_safe() @ carry @ above
-        empty = copies[source]
-        empty.parent = parent
-        empty.parent_type, empty.matrix_parent_inverse = source.parent_type, inverse
-    return copies
-
-
-def hand_over(empty: Object, heir: Object) -> None:
-    """Make the Empty the child of a duplicate of its parent, in the same place on that mesh."""
-    inverse = empty.matrix_parent_inverse.copy()
-    empty.parent = heir
-    empty.matrix_parent_inverse = inverse
-
-
-def _link_beside(obj: Object, empty: Object) -> None:
+def link_beside(obj: Object, empty: Object) -> None:
     for collection in [c for c in obj.users_collection if not c.library] or [bpy.context.scene.collection]:
         collection.objects.link(empty)
 

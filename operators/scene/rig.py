@@ -138,6 +138,16 @@ def store(obj: Object, handles: Sequence[Handle], journal: Journal, spare_needed
         tree.name = "Hessian Handles"
 
 
+def repoint(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
+    """Store the same handles with other Empties."""
+    old, modifier = load(obj), ownership.find_modifier(obj)
+    journal.callback(_store_handles, obj, old)
+    _store_handles(obj, handles)
+    if modifier:
+        journal.callback(nodes.connect, modifier, modifier.node_group, [h.object for h in old])
+        nodes.connect(modifier, modifier.node_group, [h.object for h in handles])
+
+
 def _store_handles(obj: Object, handles: Sequence[Handle]) -> None:
     rig = obj.hessian
     rig.handles.clear()
@@ -157,12 +167,9 @@ def _clear_away(
     for name in {name for h in old for name in (h.attribute, h.region)} - kept:
         attributes.remove_attribute(obj.data, name)
     spared = empties.needed(gone) if spare_needed else set()
-    for empty in (empty for empty in gone if not empty.library):
-        heir = ownership.rig_owner(empty)
-        if heir is None and empty not in spared:
+    for empty in gone:
+        if ownership.rig_owner(empty) is None and not empty.library and empty not in spared:
             empties.delete(empty)
-        elif heir and empty.parent == obj:
-            empties.hand_over(empty, heir)
 
 
 def _used_by_others(obj: Object) -> set[str]:

@@ -205,3 +205,14 @@ def test_bad_input_is_refused():
     obj.scale.z = 0
     with refused("scaled to zero"):
         ops.hessian_bind()
+
+
+def test_a_region_that_overlaps_its_mirror_image_is_one_rigid_region():
+    points, quads = shapes.quad_grid(11)
+    obj = scenes.add_mesh(points, quads)
+    obj.data.use_mirror_x = True
+    scenes.select(obj, (np.abs(points[:, 0] - 0.1) < 0.25) & (np.abs(points[:, 1]) < 0.15))
+    bpy.ops.object.hessian_handles_from_selection(kind="REGIONS")
+    (handle,) = obj.hessian.handles
+    held = (np.abs(points[:, 0]) < 0.35) & (np.abs(points[:, 1]) < 0.15)
+    close(scenes.attribute_of(obj, handle.region), held)

@@ -127,3 +127,17 @@ def test_a_bake_that_would_be_wrong_is_refused(rig, setting, cause):
     setattr(rig, setting, True)
     with refused(cause):
         ops.hessian_bake()
+
+
+def test_an_earlier_clip_still_plays_alone_after_later_bakes(rig):
+    animate(rig)
+    expected = at_frames(rig)
+    ops.hessian_bake()
+    data = rig.data.shape_keys.animation_data
+    clip = data.nla_tracks.new().strips.new("Clip", 1, data.action).action
+    data.action, empties_of(rig)[0].location.z = None, 2
+    for _ in range(2):
+        ops.hessian_bake()
+    at_frames(rig)
+    data.action = clip
+    close(at_frames(rig), expected)

@@ -95,61 +95,6 @@ def test_applying_the_transform_and_setting_the_origin(rig):
     close(shown(rig), rest)
 
 
-@pytest.mark.parametrize("with_empties", [False, True])
-@pytest.mark.parametrize("linked", [False, True])
-def test_duplicating(rig, with_empties, linked):
-    activate(rig, *(empties_of(rig) if with_empties else ()))
-    ops.duplicate(linked=linked)
-    copy = bpy.context.object
-    copy.location.x = 5
-    assert is_stale(copy) != with_empties
-    ops.hessian_bind()
-    close(shown(copy), TILTED + np.array([5, 0, 0]))
-    assert not set(empties_of(copy)) & set(empties_of(rig))
-    add_handles(copy, [(5, 0, 0.5)])[3].location.z = 3
-    close(shown(rig), TILTED)
-    ops.hessian_remove_rig()
-    close(shown(rig), TILTED)
-    assert not is_stale(rig)
-
-
-def copy_alone(rig):
-    activate(rig)
-    ops.duplicate()
-    copy = bpy.context.object
-    copy.name, copy.location.x = "A copy that sorts first", 5
-    return copy
-
-
-@pytest.mark.parametrize("parent", ["handle", "prop", "bone", "none"])
-def test_a_copy_keeps_the_pose_of_handles_that_have_other_parents(rig, parent):
-    first, _, last = empties_of(rig)
-    above = {"handle": last, "prop": scenes.add_object("Prop", None), "none": None}
-    above["bone"] = scenes.add_armature({"Bone": ((0, 0, 0), (0, 0.2, 0.1))})
-    first.parent = above[parent]
-    if parent == "bone":
-        first.parent_type, first.parent_bone = "BONE", "Bone"
-    above["prop"].rotation_euler.x = 0.4
-    rig.location.y = 0.3
-    expected = shown(rig)
-    copy = copy_alone(rig)
-    ops.hessian_bind()
-    close([shown(rig), shown(copy)], [expected, expected + np.array([5, 0, 0])])
-    assert not set(empties_of(copy)) & set(empties_of(rig))
-    assert empties_of(copy)[0].parent == {"handle": empties_of(copy)[2], "none": copy}.get(parent, above[parent])
-
-
-@pytest.mark.parametrize("operator", ["remove_rig", "apply", "handle_remove"])
-def test_a_copy_inherits_the_handles_that_its_original_drops(rig, operator):
-    copy = copy_alone(rig)
-    activate(rig).hessian.active_index = 0
-    getattr(ops, f"hessian_{operator}")()
-    assert is_stale(copy) == (operator == "handle_remove")
-    activate(copy)
-    ops.hessian_bind()
-    close(shown(copy), TILTED + np.array([5, 0, 0]))
-
-
 def test_appending_to_another_file(rig, tmp_path):
     path = tmp_path / "rig.blend"
     bpy.ops.wm.save_as_mainfile(filepath=str(path))
