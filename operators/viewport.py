@@ -3,7 +3,6 @@
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Context, Event, Object
-from bpy_extras import view3d_utils
 from mathutils import Vector
 from mathutils.geometry import intersect_line_plane
 
@@ -20,6 +19,8 @@ hovered: dict[int, int] = {}
 
 def on_screen(context: Context, obj: Object) -> dict[int, Vector]:
     """Where each visible handle is in this region."""
+    from bpy_extras import view3d_utils
+
     places = {
         index: view3d_utils.location_3d_to_region_2d(
             context.region, context.region_data, h.object.matrix_world.translation
@@ -41,6 +42,8 @@ def _under_mouse(context: Context, event: Event, obj: Object) -> int:
 
 
 def _ray(context: Context, event: Event) -> tuple[Vector, Vector]:
+    from bpy_extras import view3d_utils
+
     view = context.region, context.region_data, _mouse(event)
     return view3d_utils.region_2d_to_origin_3d(*view), view3d_utils.region_2d_to_vector_3d(*view)
 
