@@ -20,9 +20,9 @@ HEADROOM = 300e6
 def bytes_needed(nodes: int, what: str = "vertices") -> float:
     """The peak memory of one solve, fitted to runs on triangle meshes and images. A factor grows as n log n."""
     # A vertex brings three unknowns on quads, and four on triangles.
-    unknowns, matrices, factor = (nodes, 1000, 160) if what == "pixels" else (3 * nodes, 3400, 220)
+    unknowns, matrices, factor, in_parts = (nodes, 1000, 160, 0.87) if what == "pixels" else (3 * nodes, 3400, 220, 0.7)
     whole = nodes * (matrices + factor * (1 if has_cholmod() else 1.8) * math.log2(max(nodes / 30, 2)))
-    return whole * (1.0 if unknowns <= LARGEST_WHOLE else 0.7)
+    return whole * (1.0 if unknowns <= LARGEST_WHOLE else in_parts)
 
 
 def require_room(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:

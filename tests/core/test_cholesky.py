@@ -54,3 +54,11 @@ def test_the_limit_is_above_two_million_and_says_what_to_do(monkeypatch, both_so
     limits.require_room(2_000_000)
     with pytest.raises(HessianError, match=r"limit.*Work on a selection"):
         limits.require_room(5_000_000)
+
+
+@pytest.mark.parametrize(("nodes", "what", "peak"), [(2048**2, "pixels", 13.7e9), (1450**2, "vertices", 10.2e9)])
+def test_a_solve_is_refused_with_a_tenth_less_than_its_measured_peak(monkeypatch, nodes, what, peak):
+    monkeypatch.delenv("HESSIAN_TOOLS_SOLVER", raising=False)
+    monkeypatch.setattr(limits, "free_bytes", lambda: 0.9 * peak)
+    with pytest.raises(HessianError, match="GB is free"):
+        limits.require_room(nodes, what=what)
