@@ -117,10 +117,9 @@ def test_a_library_override_can_be_reset(rig, tmp_path):
     scenes.reset()
     with bpy.data.libraries.load(str(tmp_path / "rig.blend"), link=True) as (_, linked):
         linked.collections = ["Character"]
-    scene, layer = bpy.context.scene, bpy.context.view_layer
-    obj = activate(
-        linked.collections[0].override_hierarchy_create(scene, layer, do_fully_editable=True).objects["Mesh"]
-    )
+    scene, layer, character = bpy.context.scene, bpy.context.view_layer, linked.collections[0]
+    scene.collection.children.link(character)
+    obj = activate(character.override_hierarchy_create(scene, layer, do_fully_editable=True).objects["Mesh"])
     close(shown(obj), TILTED)
     ops.hessian_reset_pose()
     close(shown(obj), POINTS)
