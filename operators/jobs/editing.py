@@ -105,16 +105,17 @@ class Target:
         """Interpolate within the operator's bounds, and count the pieces that cannot be reached."""
         op, domain = self.op, problems.domain
         lower, upper = {"NONE": (-np.inf, np.inf), "KNOWN": known_range, "CUSTOM": (op.lower, op.upper)}[op.bounds]
-        missed = np.unique(domain.piece[domain.node_of[~problems.reached(known)]])
+        reached = problems.reached(known)
+        missed = np.unique(domain.piece[domain.node_of[~reached]])
         if len(missed):
             self.warnings.append(f"{len(missed)} piece(s) had nothing known and kept their values")
         if not known.any():
             return values
         filled = self.result((yield from problems.interpolate(values, known, lower=lower, upper=upper)))
-        given, solved = values[known], filled[problems.reached(known)]
-        wild = np.ptp(solved, axis=0).max() > WILD * np.ptp(given, axis=0).max() + 1e-6
-        if wild and op.energy != "HESSIAN" and isinstance(domain, Surface) and domain.layout.has_slivers:
-            self.warnings.append(OVERSHOT)
+        if op.energy != "HESSIAN" and isinstance(domain, Surface):
+            wild = np.ptp(filled[reached], axis=0).max() > WILD * np.ptp(values[known], axis=0).max() + 1e-6
+            if wild and domain.layout.has_slivers:
+                self.warnings.append(OVERSHOT)
         return filled
 
 

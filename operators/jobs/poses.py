@@ -87,7 +87,8 @@ def require_evaluated(context: Context, obj: Object) -> None:
 
 
 def _order_warnings(obj: Object) -> list[str]:
-    above = obj.modifiers[: max(obj.modifiers.find(getattr(ownership.find_modifier(obj), "name", "")), 0)]
+    own = ownership.find_modifier(obj)
+    above = obj.modifiers[: obj.modifiers.find(own.name)] if own else []
     return [f'"{m.name}" stood above the handles and now acts after them' for m in above if m.show_viewport]
 
 

@@ -42,13 +42,18 @@ def _bags(action: Action) -> list[Any]:
     return [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
 
 
-def remove_curves(owner: ID, paths: Container[str] | None = None) -> None:
-    """Those of the `paths`, or all. A slot or an action goes too, if this is what leaves it empty."""
-    own = curves(owner)
+def remove_from(own: Any, paths: Container[str] | None) -> bool:
+    """Remove the curves of the `paths`, or all, and tell whether there were any."""
     doomed = [curve for curve in own if paths is None or curve.data_path in paths]
     for curve in doomed:
         own.remove(curve)
-    if doomed and not len(own):
+    return bool(doomed)
+
+
+def remove_curves(owner: ID, paths: Container[str] | None = None) -> None:
+    """Those of the `paths`, or all. A slot or an action goes too, if this is what leaves it empty."""
+    own = curves(owner)
+    if remove_from(own, paths) and not len(own):
         data = owner.animation_data
         action, slot = data.action, getattr(data, "action_slot", None)
         data.action = None
@@ -64,6 +69,10 @@ def note_new_curves(owner: ID, journal: Journal) -> None:
         journal.callback(remove_curves, owner)
 
 
+def value_paths(keys: Key, names: Sequence[str]) -> set[str]:
+    return {keys.key_blocks[name].path_from_id("value") for name in names}
+
+
 def key_in_turn(
     keys: Key, names: Sequence[str], frames: Sequence[int], silent: Sequence[str], journal: Journal
 ) -> None:
@@ -72,13 +81,15 @@ def key_in_turn(
     The `silent` keys are held at 0, so that clips in the NLA do not add to these.
     """
     note_new_curves(keys, journal)
-    paths = set()
-    for index, name in enumerate([*names, *silent]):
+    for index, name in enumerate(names):
         key = keys.key_blocks[name]
-        paths.add(key.path_from_id("value"))
-        for at in range(max(index - 1, 0), min(index + 2, len(frames))) if index < len(names) else [0]:
-            key.value = float(at == index)
-            key.keyframe_insert("value", frame=frames[at])
+        for frame in frames[max(index - 1, 0) : index + 2]:
+            key.value = float(frame == frames[index])
+            key.keyframe_insert("value", frame=frame)
+    for name in silent:
+        keys.key_blocks[name].value = 0.0
+        keys.key_blocks[name].keyframe_insert("value", frame=frames[0])
+    paths = value_paths(keys, [*names, *silent])
     make_linear([curve for curve in curves(keys) if curve.data_path in paths])
     keys.update_tag()
 

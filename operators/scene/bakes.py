@@ -38,26 +38,21 @@ def in_action(obj: Object, names: list[str]) -> list[str]:
 def silence_in_clips(obj: Object, new: list[str], older: list[str], journal: Journal) -> None:
     """Hold the `new` keys at 0 in the NLA's clips of the `older` ones, where they would keep their last values."""
     keys = obj.data.shape_keys
+    wanted, old = animation.value_paths(keys, new), animation.value_paths(keys, older)
     for curves in animation.clips(keys):
-        present, old = {curve.data_path for curve in curves}, _paths(obj, older)
         if starts := [curve.range()[0] for curve in curves if curve.data_path in old]:
-            for path in sorted(_paths(obj, new) - present):
+            for path in sorted(wanted - {curve.data_path for curve in curves}):
                 curve = curves.new(path)
                 journal.callback(curves.remove, curve)
                 curve.keyframe_points.insert(min(starts), 0)
 
 
-def _paths(obj: Object, names: list[str]) -> set[str]:
-    return {obj.data.shape_keys.key_blocks[name].path_from_id("value") for name in names}
-
-
 def remove_keys(obj: Object, doomed: list[str]) -> None:
     """With their curves, and with the action and the basis if those are left empty. This cannot be taken back."""
     keys = obj.data.shape_keys
-    paths = _paths(obj, doomed)
+    paths = animation.value_paths(keys, doomed)
     for curves in animation.clips(keys):
-        for curve in [curve for curve in curves if curve.data_path in paths]:
-            curves.remove(curve)
+        animation.remove_from(curves, paths)
     animation.remove_curves(keys, paths)
     for name in doomed:
         obj.shape_key_remove(keys.key_blocks[name])

@@ -37,7 +37,7 @@ def follow_applied_transform(obj: Object, before: ownership.Placement, after: Ma
     which keyframes would undo, so the change goes into their parent inverses instead.
     """
     stored = obj.hessian
-    if obj.library or obj.data.library or obj.data.override_library or stored.version > FORMAT_VERSION:
+    if not meshes.is_editable(obj) or stored.version > FORMAT_VERSION:
         return
     geometry = meshes.read_geometry(obj.data)
     shape = meshes.digest(geometry.positions)

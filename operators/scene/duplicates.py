@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Object
 
 from ..properties import FORMAT_VERSION
-from . import empties, ownership, rig
+from . import empties, meshes, ownership, rig
 from .journal import Journal
 
 
@@ -57,10 +57,9 @@ def _retarget(empty: Object, counterparts: dict[Object, Object]) -> None:
 def set_free(obj: Object, journal: Journal) -> None:
     """Call before changing a rig, so that the meshes that borrow its Empties do not change with it."""
     own = {h.object for h in obj.hessian.handles if ownership.is_alive(h.object)}
-    meshes = [other for other in bpy.data.objects if other.type == "MESH" and other != obj]
-    for other in (other for other in meshes if any(h.object in own for h in other.hessian.handles)):
-        editable = not (other.library or other.data.library or other.data.override_library)
-        if editable and other.hessian.version <= FORMAT_VERSION and ownership.find_modifier(other):
+    others = [other for other in bpy.data.objects if other.type == "MESH" and other != obj]
+    for other in (other for other in others if any(h.object in own for h in other.hessian.handles)):
+        if meshes.is_editable(other) and other.hessian.version <= FORMAT_VERSION and ownership.find_modifier(other):
             handles = rig.load(other)
             if copies := adopt(other, [h.object for h in handles if h.object in own], journal):
                 rig.repoint(other, [replace(h, object=copies.get(h.object, h.object)) for h in handles], journal)

@@ -71,8 +71,12 @@ def digest(*parts: object) -> str:
     return summary.hexdigest()
 
 
+def is_editable(obj: Object) -> bool:
+    return not (obj.library or obj.data.library or obj.data.override_library)
+
+
 def require_editable(obj: Object) -> None:
-    if obj.library or obj.data.library or obj.data.override_library:
+    if not is_editable(obj):
         raise HessianError(
             f'"{obj.name}" is linked from a library. Make it local first, with Object > Relations > Make Local'
         )
