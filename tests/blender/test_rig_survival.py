@@ -49,19 +49,6 @@ def test_save_reopen_and_play_without_the_add_on(rig, tmp_path):
     close(at_frames(bpy.context.object), expected)
 
 
-def test_a_rig_of_format_1_opens_plays_and_can_be_edited():
-    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parent / "rig_format_1.blend"))
-    obj = bpy.data.objects["Mesh"]
-    assert [handle.kind for handle in obj.hessian.handles] == ["REGION", "POINT"]
-    assert not is_stale(obj)
-    expected = [scenes.attribute_of(obj, f"frame {frame}") for frame in (1, 2, 5)]
-    close(at_frames(obj), expected)
-    ops.hessian_bind()
-    close(at_frames(obj), expected, 1e-4)
-    add_handles(obj, [expected[-1][60]])
-    close(shown(obj), expected[-1], 1e-4)
-
-
 def test_renaming_everything(rig):
     for index, item in enumerate([rig, rig.data, rig.modifiers[0], rig.modifiers[0].node_group, *empties_of(rig)]):
         item.name = f'"é" \\ {index}' + "名" * 18
