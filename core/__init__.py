@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import HessianError
-    from .grid import Grid
+    from .geometry.grid import Grid
+    from .geometry.surface import Surface
     from .shapes import smooth_shape
     from .solver import Solver
-    from .surface import Surface
 
 __all__ = ["Grid", "HessianError", "Solver", "Surface", "smooth_shape"]
 
 _HOMES = {
-    "Grid": "grid",
+    "Grid": "geometry.grid",
     "HessianError": "errors",
     "Solver": "solver",
-    "Surface": "surface",
+    "Surface": "geometry.surface",
     "smooth_shape": "shapes",
 }
 

@@ -1,4 +1,4 @@
-"""Array types, input checks and the few sparse idioms that the rest of core shares."""
+"""Array types, and the vector and sparse idioms that the rest of core shares."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -8,43 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .errors import HessianError
-
 Array = NDArray[Any]
 Sparse: TypeAlias = sparse.csr_matrix
 
 CHUNK = 8192
 
 
-def require_finite(values: Array, what: str) -> None:
-    if not np.isfinite(values).all():
-        bad = np.flatnonzero(~np.isfinite(values).reshape(len(values), -1).all(axis=1))
-        raise HessianError(f"{what} hold NaN or infinity in {len(bad)} place(s). Repair or delete those elements")
-
-
-def as_columns(values: ArrayLike, count: int) -> Array:
-    """Values of shape (count,) or (count, k), as a float64 matrix."""
-    array = np.asarray(values, dtype=np.float64)
-    if array.ndim not in (1, 2) or len(array) != count:
-        raise HessianError(f"Expected values of shape ({count},) or ({count}, k), not {array.shape}")
-    return array[:, None] if array.ndim == 1 else array
-
-
-def as_mask(selection: ArrayLike | None, count: int) -> Array:
-    """A boolean mask, from a mask, a list of indices or None for nothing."""
-    array = np.asarray([] if selection is None else selection)
-    if array.shape == (count,) and (array.dtype == bool or (count > 2 and np.isin(array, (0, 1)).all())):
-        return array.astype(bool, copy=False)
-    mask = np.zeros(count, dtype=bool)
-    if array.size:
-        if array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count:
-            raise HessianError(f"Expected {count} booleans, or indices from 0 to {count - 1}")
-        mask[array] = True
-    return mask
-
-
 def in_chunks(function: Callable[[slice], Array], count: int) -> Array:
-    """The rows that `function` gives for each slice of `count`. Its temporaries then stay in the cache."""
+    """Evaluate `function` on slices of `count` rows and stack the results. Its temporaries then stay in the cache."""
     first = function(slice(0, CHUNK))
     result = np.empty((count, *first.shape[1:]), dtype=first.dtype)
     result[:CHUNK] = first
@@ -62,6 +33,7 @@ def dot(a: Array, b: Array) -> Array:
 
 
 def pair_lengths(points: Array, pairs: Array) -> Array:
+    """(k,) the distance between the two points of each index pair (k, 2)."""
     a, b = pairs.T
     return in_chunks(lambda part: lengths(points.take(a[part], axis=0) - points.take(b[part], axis=0)), len(pairs))
 
@@ -86,12 +58,13 @@ def from_triplets(values: ArrayLike, rows: Array, columns: Array, shape: tuple[i
 
 
 def scale_rows(matrix: Sparse, factors: Array) -> Sparse:
+    """diag(factors) · matrix."""
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return Sparse((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
 def components(pairs: Array, count: int) -> Array:
-    """A label from 0 up for each of `count` items, equal where `pairs` (k, 2) connect them."""
+    """(count,) connected component labels from 0, for the graph with the edges `pairs` (k, 2)."""
     graph = sparse.coo_matrix((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1])
 
@@ -105,6 +78,7 @@ def group_mean(values: Array, group: Array, count: int, weights: Array | None = 
 
 
 def group_any(flags: Array, group: Array, count: int) -> Array:
+    """(count,) whether each group holds a flagged item."""
     return np.bincount(group[flags], minlength=count) > 0
 
 

@@ -1,4 +1,4 @@
-"""Smooth the surface itself, by the paper's flow: each step rebuilds the energy from the last result."""
+"""Smooth vertex positions by the flow of Stein et al.: each step rebuilds the energy on the last result."""
 
 from dataclasses import dataclass
 
@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import dijkstra
 
-from .arrays import Array, as_mask, dot, lengths, pair_lengths, unit
+from .arrays import Array, dot, lengths, pair_lengths, unit
 from .energies import surface_energy
-from .energy import Energy
+from .energies.energy import Energy
 from .errors import HessianError
-from .fitting import Interpolator, Smoother, data_weights
-from .l1 import GAP, smooth_l1
-from .solver import finish
-from .spectrum import density
-from .surface import Surface
-from .tasks import Solution, Task, share, span
-from .volumes import Volumes, normal_lines
+from .geometry.surface import Surface
+from .geometry.volumes import Volumes, unoriented_normals
+from .minimise.fitting import Interpolator, Smoother, data_weights
+from .minimise.l1 import GAP, NORMS, smooth_l1
+from .minimise.spectrum import density
+from .tasks import Solution, Task, blocking, equal_subtask, subtask
+from .validation import as_flag, as_integer, as_mask, as_number, require_choice
 
 FLOW_ASPECT = 1e-3
 """The flow squeezes triangles at creases, so from its second step on it widens slivers further."""
@@ -28,7 +28,7 @@ REFITS = 3
 
 
 @dataclass(frozen=True)
-class Freedom:
+class FlowConstraints:
     """How the vertices may move."""
 
     influence: Array
@@ -42,6 +42,7 @@ class Freedom:
     """Under L1, let each step after the first bend more cheaply where the last one left a bend."""
 
 
+@blocking
 def smooth_shape(
     surface: Surface,
     radius: float,
@@ -51,55 +52,59 @@ def smooth_shape(
     steps: int = 1,
     fixed: ArrayLike | None = None,
     sharpen: bool = True,
-) -> Array:
+) -> Task[Solution]:
     """(vertices, 3) the positions after `steps` steps of the flow, each of them with the whole radius."""
-    if norm not in ("L1", "L2") or steps < 1:
-        raise HessianError("The norm must be 'L2' or 'L1', and the steps 1 or more")
-    freedom = Freedom(1.0 - as_mask(fixed, len(surface.node_of)), sharpen=sharpen)
-    return np.asarray(surface.points[surface.node_of] + finish(flow(surface, radius, energy, norm, steps, freedom)))
+    if not isinstance(surface, Surface):
+        raise HessianError("Smoothing a shape needs a Surface. Build one from the arrays first")
+    require_choice(norm, NORMS, "norm")
+    if as_integer(steps, "The steps") < 1:
+        raise HessianError("The steps must be 1 or more")
+    constraints = FlowConstraints(1.0 - as_mask(fixed, len(surface.node_of)), sharpen=as_flag(sharpen, "`sharpen`"))
+    moves = yield from flow(surface, as_number(radius, "The radius"), energy, norm, steps, constraints)
+    return Solution(surface.points[surface.node_of] + moves.values, moves.converged)
 
 
 def flow(
-    surface: Surface, radius: float | None, energy: str, norm: str, steps: int, freedom: Freedom
+    surface: Surface, radius: float | None, energy: str, norm: str, steps: int, constraints: FlowConstraints
 ) -> Task[Solution]:
     """(vertices, 3) displacements. With no radius, the free part is rebuilt from the rest: fairing."""
-    fixed = surface.any_vertex(freedom.influence <= 0)
-    if freedom.pin_borders:
+    fixed = surface.any_vertex(constraints.influence <= 0)
+    if constraints.pin_borders:
         fixed[np.append(surface.border_edges, surface.wire_ends)] = True
-    influence = (surface.gather(freedom.influence) * ~fixed)[:, None]
-    basis = np.eye(3) if freedom.axes is None else np.linalg.qr(freedom.axes.T)[0]
-    volumes = Volumes(surface) if freedom.keep_volume else None
+    influence = (surface.gather(constraints.influence) * ~fixed)[:, None]
+    basis = np.eye(3) if constraints.axes is None else np.linalg.qr(constraints.axes.T)[0]
+    volumes = Volumes(surface) if constraints.keep_volume else None
     points, converged = surface.points, True
 
     def along_normals(moves: Array, shape: Array) -> Array:
-        normals = unit(normal_lines(surface, shape) @ basis @ basis.T)
+        normals = unit(unoriented_normals(surface, shape) @ basis @ basis.T)
         return np.where(surface.face_mass[:, None] > 0, normals * dot(normals, moves)[:, None], moves)
 
     for step in range(steps):
-        current = _moved(surface, points) if step else surface
+        current = _surface_at(surface, points) if step else surface
         if radius is not None and not step:
-            current = yield from span(_calmed(surface, radius, norm), 0.0, 0.0)
+            current = yield from subtask(_prefilter(surface, radius, norm), 0.0, 0.0)
         built, data = surface_energy(current, energy), points
-        if step and norm == "L1" and freedom.sharpen:
-            built = _sharpening(built, 2.0 if step <= REFITS else 1.0)
+        if step and norm == "L1" and constraints.sharpen:
+            built = _reweight(built, 2.0 if step <= REFITS else 1.0)
             if step <= REFITS:
                 data = points + along_normals(surface.points - points, points)
-        task = _step(built, data @ basis, radius, norm, fixed, GAP if steps == 1 else FLOW_GAP)
-        solution = yield from share(task, step, steps)
+        task = _minimise(built, data @ basis, radius, norm, fixed, GAP if steps == 1 else FLOW_GAP)
+        solution = yield from equal_subtask(task, step, steps)
         moves = (solution.values - points @ basis) @ basis.T
-        if freedom.along_normals:
+        if constraints.along_normals:
             moves = along_normals(moves, points + moves)
         points, converged = points + moves, converged and solution.converged
         if step == steps - 1:
             points = surface.points + influence * (points - surface.points)
         if volumes:
-            points, restored = _swollen(volumes, points, influence, basis @ basis.T)
+            points, restored = _restore_volume(volumes, points, influence, basis @ basis.T)
             converged &= restored or step < steps - 1
     return Solution((points - surface.points)[surface.node_of], converged)
 
 
-def _calmed(surface: Surface, radius: float, norm: str) -> Task[Surface]:
-    """The surface to measure the first step's energy on, with the noise from vertex to vertex taken out.
+def _prefilter(surface: Surface, radius: float, norm: str) -> Task[Surface]:
+    """A lightly smoothed copy of the surface, on which the first step's energy is assembled.
 
     No function is affine on a crumpled surface, so an energy measured there would shrink it and widen its holes.
     """
@@ -108,28 +113,31 @@ def _calmed(surface: Surface, radius: float, norm: str) -> Task[Surface]:
     if norm == "L1":  # It keeps whatever creases its surface has, so those of the noise must go.
         small = max(small, min(0.6 * radius, 0.75 * edge))
     for _ in range(3 if small > edge / 3 else 0):
-        points = (yield from _step(surface_energy(current), surface.points, small, "L2", free)).values
-        area, current = current.mass.sum(), _moved(surface, points)
+        points = (yield from _minimise(surface_energy(current), surface.points, small, "L2", free)).values
+        area, current = current.mass.sum(), _surface_at(surface, points)
         # Heavy noise shrinks this pass too. The next, on its result, does not.
         if abs(current.mass.sum() / area - 1) < 0.03:
             break
     return current
 
 
-def _moved(surface: Surface, points: Array) -> Surface:
-    """Parts that have collapsed keep a trace of the first shape, without which rounding would decide their energy."""
+def _surface_at(surface: Surface, points: Array) -> Surface:
+    """The surface at new node positions, with collapsed parts blended slightly toward their first shape.
+
+    Without that trace, rounding would decide their energy.
+    """
     corners = points[surface.triangles]
     areas = lengths(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
     collapsed = np.zeros(surface.size, dtype=bool)
-    collapsed[surface.triangles[areas < COLLAPSE**2 * surface.layout.area]] = True
+    collapsed[surface.triangles[areas < COLLAPSE**2 * surface.frames.area]] = True
     collapsed[surface.wires[pair_lengths(points, surface.wires) < COLLAPSE * surface.wire_lengths]] = True
-    return surface.moved(
+    return surface.with_points(
         points + np.where(collapsed, COLLAPSE, TRACE)[:, None] * (surface.points - points), FLOW_ASPECT
     )
 
 
-def _sharpening(energy: Energy, crease: float) -> Energy:
-    """Reweight, as in sparse recovery, so that `crease` times the mean bending costs half as much.
+def _reweight(energy: Energy, crease: float) -> Energy:
+    """The energy reweighted as in sparse recovery, so that `crease` times the mean bending costs half as much.
 
     The L1 norm charges a rounded edge as much as a sharp one, so alone it keeps creases but makes
     none. It also pulls thin parts into needles, which reweighting spares.
@@ -140,9 +148,10 @@ def _sharpening(energy: Energy, crease: float) -> Energy:
     return energy.weighted(np.maximum(1 / (1 + (bends / typical) ** 2), 0.02))
 
 
-def _step(
+def _minimise(
     energy: Energy, values: Array, radius: float | None, norm: str, fixed: Array, gap: float = GAP
 ) -> Task[Solution]:
+    """One step of the flow: smooth `values` (nodes, k), or with no radius interpolate them from the `fixed` ones."""
     if radius is None:
         return Solution((yield from Interpolator(energy, fixed).solve(values)))
     smoother = Smoother(energy, fixed)
@@ -152,8 +161,11 @@ def _step(
     return Solution((yield from smoother.solve(values)))
 
 
-def _swollen(volumes: Volumes, points: Array, influence: Array, allowed: Array) -> tuple[Array, bool]:
-    """Win volume back. A free piece is scaled up, but not past its first size, and a bulge does the rest."""
+def _restore_volume(volumes: Volumes, points: Array, influence: Array, allowed: Array) -> tuple[Array, bool]:
+    """Positions with each closed piece's first volume, and whether that was reached.
+
+    A free piece is scaled up, but not past its first size. An offset along the normals does the rest.
+    """
     surface = volumes.surface
     outward = points - surface.piece_mean(points)[surface.piece]
     size = np.sqrt(12 * surface.piece_mean(lengths(outward) ** 2))

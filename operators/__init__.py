@@ -1,32 +1,46 @@
-"""The operators. These modules only declare them, and import neither numpy nor scipy: see `jobs`."""
+"""The operators, by subject. Enabling loads only their declarations, which import neither numpy nor scipy."""
 
 import bpy
+from bpy.props import PointerProperty
+from bpy.types import Image, Object, WindowManager
 
-from . import analysis, fields, handles, images, properties, shapes, skin, viewport, watch
+from . import handlers
+from .fields import declarations as fields
+from .fields.properties import HessianPreview
+from .handles import declarations as handles
+from .handles import viewport
+from .handles.rig.properties import HessianHandle, HessianRig
+from .images import declarations as images
+from .images.properties import HessianImage
+from .puppets import declarations as puppets
+from .shapes import declarations as shapes
+from .skin import declarations as skin
 
-CLASSES = [
-    properties.HessianHandle,
-    properties.HessianRig,
-    properties.HessianImage,
-    properties.HessianPreview,
-    *(
-        value
-        for module in (analysis, fields, handles, images, shapes, skin, viewport)
-        for name, value in vars(module).items()
-        if "_OT_" in name
-    ),
+OPERATORS = [
+    value
+    for module in (fields, handles, images, puppets, shapes, skin, viewport)
+    for name, value in vars(module).items()
+    if "_OT_" in name
+]
+CLASSES = [HessianHandle, HessianRig, HessianImage, HessianPreview, *OPERATORS]
+POINTERS = [
+    (Object, "hessian", HessianRig),
+    (Image, "hessian", HessianImage),
+    (WindowManager, "hessian_preview", HessianPreview),
 ]
 
 
 def register() -> None:
     for cls in CLASSES:
         bpy.utils.register_class(cls)
-    properties.attach()
-    watch.register()
+    for owner, name, group in POINTERS:
+        setattr(owner, name, PointerProperty(type=group))
+    handlers.register()
 
 
 def unregister() -> None:
-    watch.unregister()
-    properties.detach()
+    handlers.unregister()
+    for owner, name, _ in POINTERS:
+        delattr(owner, name)
     for cls in reversed(CLASSES):
         bpy.utils.unregister_class(cls)

@@ -32,7 +32,7 @@ def seconds(action: Callable[[], Any], repeats: int = 1, before: Callable[[], An
 
 
 def cold(action: Callable[[], Any], repeats: int = 3) -> float:
-    from hessian_tools.operators import cache
+    from hessian_tools.operators.common import cache
 
     return seconds(action, repeats, cache.clear)
 
@@ -247,7 +247,7 @@ def clarabel() -> Times:
 
     from hessian_tools.core import Solver, Surface
     from hessian_tools.core.energies import surface_energy
-    from hessian_tools.core.l1 import HALVING
+    from hessian_tools.core.minimise.l1 import HALVING
 
     def solve(points: Array, faces: Array, values: Array, radius: float) -> float:
         surface = Surface(points, faces)

@@ -8,8 +8,9 @@ from bpy.types import Context, Object
 from gpu_extras.batch import batch_for_shader
 
 from ..core.errors import HessianError
-from ..operators import watch
-from ..operators.scene import fields, meshes
+from ..operators import handlers
+from ..operators.fields import display
+from ..operators.scene import meshes
 
 SEQUENTIAL = [(0.13, 0.16, 0.42), (0.12, 0.45, 0.66), (0.27, 0.71, 0.66), (0.7, 0.88, 0.55), (1.0, 0.97, 0.72)]
 DIVERGING = [(0.13, 0.35, 0.7), (0.5, 0.7, 0.88), (0.96, 0.96, 0.94), (0.97, 0.62, 0.42), (0.75, 0.12, 0.13)]
@@ -53,7 +54,7 @@ def _shader() -> Any:
 
 
 class View:
-    """Reads the mesh again only when the handlers in `watch` have seen it change."""
+    """The GPU batch for one field. It reads the mesh again only when the handlers have seen it change."""
 
     def __init__(self) -> None:
         self._shader = _shader()
@@ -79,12 +80,12 @@ class View:
     def draw(self, context: Context, obj: Object, source: str, name: str, title: str) -> None:
         if obj.mode in ("EDIT", "SCULPT"):
             raise HessianError("The preview shows in Object Mode and the paint modes")
-        preview, name = context.window_manager.hessian_preview, fields.resolve(obj, source, name)
+        preview, name = context.window_manager.hessian_preview, display.resolve(obj, source, name)
         shown = obj.evaluated_get(context.evaluated_depsgraph_get())
         mesh = shown.data
-        key = (obj.session_uid, source, name, title, preview.component, len(mesh.loops), watch.revisions["data"])
+        key = (obj.session_uid, source, name, title, preview.component, len(mesh.loops), handlers.revisions["data"])
         if key != self._field_key:
-            self._field = fields.read_field(shown, source, name, preview.component)
+            self._field = display.read_field(shown, source, name, preview.component)
             self._corners, self._field_key = meshes.triangle_corners(mesh).ravel(), key
         self.title, self.bands, self.is_signed = title or name, preview.bands, bool(title)
         self.low, self.high = self._field.low, self._field.high
@@ -93,7 +94,7 @@ class View:
             self.bands = min(int(8 * (self.high - self.low)), 64)
         if not len(self._corners):
             return
-        posed = (*key, watch.revisions["pose"], context.scene.frame_current)
+        posed = (*key, handlers.revisions["pose"], context.scene.frame_current)
         if posed != self._batch_key:
             levels = np.nan_to_num((self._field.values[self._corners] - self.low) / ((self.high - self.low) or 1))
             points = meshes.positions(mesh)[meshes.corner_vertices(mesh)[self._corners]]

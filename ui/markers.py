@@ -9,7 +9,7 @@ from bpy.types import Context, Object
 from gpu_extras.batch import batch_for_shader
 from mathutils import Vector
 
-from ..operators import viewport
+from ..operators.handles import viewport
 
 RESTING, SELECTED, ACTIVE, RIM = (1.0, 0.82, 0.15, 1), (1.0, 0.45, 0.1, 1), (1.0, 1.0, 1.0, 1), (0, 0, 0, 0.85)
 PLATE = (0.1, 0.1, 0.1, 0.7)
@@ -24,7 +24,7 @@ def fill(points: list[Any], color: Any) -> None:
 
 
 def write(text: str, x: float, y: float, scale: float) -> None:
-    """White on a dark plate, which reads over any colour."""
+    """Draw text in white on a dark plate, which reads over any colour."""
     blf.size(0, 11 * scale)
     left, right, low, high = x - 3 * scale, x + blf.dimensions(0, text)[0] + 3 * scale, y - 4 * scale, y + 12 * scale
     gpu.state.blend_set("ALPHA")

@@ -6,8 +6,8 @@ import bpy
 from bpy.types import Context, SpaceView3D
 
 from ..core.errors import HessianError
-from ..operators import viewport
-from ..operators.scene.ownership import rig_owner
+from ..operators.handles import viewport
+from ..operators.handles.rig.ownership import rig_owner
 
 _handlers: list[Any] = []
 _legend: list[Any] = []

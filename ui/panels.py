@@ -4,7 +4,7 @@ from typing import Any
 
 from bpy.types import Context, Panel, UILayout
 
-from ..operators import status
+from ..operators.common import status
 from ..operators.scene.active import active_attribute
 
 
@@ -15,7 +15,7 @@ def button(layout: UILayout, operator: str, text: str, icon: str = "NONE", **pro
 
 
 def paragraph(layout: UILayout, context: Context, text: str, icon: str = "INFO") -> None:
-    """Labels do not wrap by themselves."""
+    """Draw text as labels wrapped to the region's width."""
     import textwrap  # Its patterns take a tenth of the time allowed for enabling.
 
     width = max(int((context.region.width / context.preferences.system.ui_scale - 95) / 6), 12)

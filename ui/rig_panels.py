@@ -4,8 +4,9 @@ from typing import Any
 
 from bpy.types import Context, UILayout, UIList
 
-from ..operators import viewport, watch
-from ..operators.scene.ownership import active_rig, baked_keys, is_alive, rig_owner
+from ..operators.handles import viewport
+from ..operators.handles.rig import watch
+from ..operators.handles.rig.ownership import active_rig, baked_keys, is_alive, rig_owner
 from .panels import Sidebar, button, paragraph
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout, WorkSpaceTool
 
-from ..operators import viewport
-from ..operators.scene.ownership import rig_owner
+from ..operators.handles import viewport
+from ..operators.handles.rig.ownership import rig_owner
 
 
 def _key(action: str, kind: str, value: str = "PRESS", **modifiers: Any) -> tuple[Any, ...]:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, pair_lengths
-from ..energy import Energy, Term
 from ..errors import HessianError
-from ..surface import Surface
+from ..geometry.surface import Surface
+from ..validation import as_floats, require_choice
 from . import laplacian
 from .bending import bending
 from .crouzeix_raviart import crouzeix_raviart
+from .energy import Energy, Term
 from .mixed import mixed, orphan_hinges
 from .morley import morley
 
@@ -39,8 +40,7 @@ def surface_energy(
     `slopes` holds an outward normal derivative for each row of `surface.border`, or NaN where the
     border is free. `entrywise` makes L1 problems sum the absolute entries of H, as the paper does.
     """
-    if name not in NAMES:
-        raise HessianError(f"Unknown energy {name!r}. Choose one of {', '.join(NAMES)}")
+    require_choice(name, NAMES, "energy")
     if not 0 <= alpha <= 1 or (alpha != 1 and name in _ON_NODES):
         raise HessianError("Alpha must lie between 0 and 1, and applies to the Hessian energies only")
     if alpha == 0:
@@ -76,7 +76,7 @@ def surface_energy(
 
 
 def _border_slopes(slopes: ArrayLike | None, count: int) -> Array:
-    given = np.full(count, np.nan) if slopes is None else np.array(slopes, dtype=np.float64)
+    given = np.full(count, np.nan) if slopes is None else as_floats(slopes, "The slopes").copy()
     if given.shape != (count,) or np.isinf(given).any():
         raise HessianError(f"Expected {count} slopes, one for each row of `border`: finite, or NaN for free")
     return given

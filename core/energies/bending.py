@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, from_triplets, scale_rows
-from ..energy import Term
-from ..surface import Surface
+from ..geometry.surface import Surface
+from .energy import Term
 
 
 def bending(surface: Surface, clamped: Array, first_slope: int, level_ends: bool = False) -> Term:
-    """Ends are free, except that `clamped` ones take their outward slope from column `first_slope` on.
+    """The squared second difference along wires. `clamped` ends take their slope from column `first_slope` on.
 
-    With `level_ends`, the other ends get a zero slope. Chains hinge freely where they branch or
+    The other ends are free, or with `level_ends` get a zero slope. Chains hinge freely where they branch or
     meet a face.
     """
     counted = (np.bincount(surface.wires.ravel(), minlength=surface.size) == 2) & (surface.face_mass == 0)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array, Sparse
-from ..energy import Energy, Term
-from ..errors import HessianError
-from ..grid import Grid
+from ..geometry.grid import Grid
+from ..validation import require_choice
+from .energy import Energy, Term
 
 Stencil = dict[tuple[int, int], float]
 
@@ -20,25 +20,25 @@ NAMES = ("HESSIAN", "HESSIAN_PAPER", "LAPLACIAN_NEUMANN", "LAPLACIAN_NATURAL")
 
 
 def grid_energy(grid: Grid, name: str = "HESSIAN") -> Energy:
-    """HESSIAN_PAPER takes central differences at the nodes that have all eight neighbours.
+    """A finite-difference energy by name.
 
-    That leaves thin parts and ragged edges out, so HESSIAN uses each stencil wherever it fits.
+    HESSIAN_PAPER takes central differences at the nodes that have all eight neighbours. That leaves thin
+    parts and ragged edges out, so HESSIAN uses each stencil wherever it fits.
     """
+    require_choice(name, NAMES, "grid energy")
     if name == "HESSIAN":
-        rows = _apply(grid, [XX, YY, XY_COMPACT])
+        rows = _stencil_rows(grid, [XX, YY, XY_COMPACT])
     elif name == "HESSIAN_PAPER":
-        rows = _apply(grid, [XX, YY, XY_CENTRAL], together=True)
+        rows = _stencil_rows(grid, [XX, YY, XY_CENTRAL], together=True)
     elif name == "LAPLACIAN_NATURAL":
-        rows = _apply(grid, [LAPLACIAN])
-    elif name == "LAPLACIAN_NEUMANN":
-        rows = grid.dirichlet
+        rows = _stencil_rows(grid, [LAPLACIAN])
     else:
-        raise HessianError(f"Unknown grid energy {name!r}. Choose one of {', '.join(NAMES)}")
+        rows = grid.dirichlet
     areas = np.full(grid.size, grid.spacing**2)
     return Energy.from_terms(grid, [Term(rows / grid.spacing, areas, grid.node_of[:, None])])
 
 
-def _apply(grid: Grid, stencils: list[Stencil], together: bool = False) -> Sparse:
+def _stencil_rows(grid: Grid, stencils: list[Stencil], together: bool = False) -> Sparse:
     """A row for each node and stencil. It is empty where that stencil, or any if `together`, sticks out."""
     nodes = [grid.neighbours(list(stencil)) for stencil in stencils]
     fits: Array = np.stack([(block >= 0).all(axis=1) for block in nodes], axis=1)

@@ -9,25 +9,27 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, from_rows, from_triplets
-from ..energy import Term
-from ..layout import frames
-from ..surface import Surface
-from .border import at_nodes, enclosed
+from ..geometry.surface import Surface
+from ..geometry.triangle_frames import frame_axes
+from .border import interior_nodes, nodal_term
 from .crouzeix_raviart import crouzeix_raviart
+from .energy import Term
 
 
 def mixed(surface: Surface, clamped: Array, alpha: float = 1.0) -> Term:
     """(1 − α)(Δu)² + α‖H‖², with H a 3×3 matrix on each node that is clear of free borders."""
     count, triangles = surface.size, surface.triangles
-    x, y = frames(surface.points, triangles)
-    flat = surface.layout.gradients[:, :, None]
+    x, y = frame_axes(surface.points, triangles)
+    flat = surface.frames.gradients[:, :, None]
     gradients = flat.real * x[:, None] + flat.imag * y[:, None]
-    nodes = enclosed(surface, clamped)
+    nodes = interior_nodes(surface, clamped)
     mass = surface.face_mass[nodes]
 
     # Gathering each node's triangles by a product of blocks is far quicker than sorting 81 triplets a face.
     corners = from_rows(np.arange(triangles.size).reshape(-1, 3), triangles, count).T.tocsr()[nodes]
-    factors = -(surface.layout.area * surface.shares)[corners.indices] / np.sqrt(mass).repeat(np.diff(corners.indptr))
+    factors = -(surface.frames.area * surface.triangle_weights)[corners.indices] / np.sqrt(mass).repeat(
+        np.diff(corners.indptr)
+    )
     weighted = gradients.reshape(-1, 3, 1)[corners.data] * factors[:, None, None]
     divergence = sparse.bsr_matrix(
         (weighted, corners.indices, corners.indptr), (3 * len(nodes), len(triangles)), blocksize=(3, 1)
@@ -39,7 +41,7 @@ def mixed(surface: Surface, clamped: Array, alpha: float = 1.0) -> Term:
         (blocks.data.reshape(-1, 9, 1), blocks.indices, blocks.indptr), (9 * len(nodes), count)
     ).tocsr()
     if clamped.any():
-        border = at_nodes(surface, list(_border_terms(surface, clamped, x, y)), nodes, 9).rows
+        border = nodal_term(surface, list(_border_terms(surface, clamped, x, y)), nodes, 9).rows
         rows.resize(border.shape)
         rows = rows + border
     term = Term(rows, mass, nodes[:, None])
@@ -54,7 +56,7 @@ def mixed(surface: Surface, clamped: Array, alpha: float = 1.0) -> Term:
 def orphan_hinges(surface: Surface, clamped: Array) -> list[Term]:
     """Bending terms for the nodes that have no interior neighbour, which the paper's matrix leaves out."""
     inside = np.zeros(surface.size, dtype=bool)
-    inside[enclosed(surface, clamped)] = True
+    inside[interior_nodes(surface, clamped)] = True
     orphan = surface.face_mass > 0
     orphan[surface.triangles[inside[surface.triangles].any(axis=1)]] = False
     return [crouzeix_raviart(surface, clamped, orphan)] if orphan.any() else []
@@ -67,10 +69,10 @@ def _border_terms(surface: Surface, clamped: Array, x: Array, y: Array) -> tuple
     column[np.flatnonzero(hinges.is_border)[clamped]] = np.arange(clamped.sum())
     face, corner = np.nonzero(column[hinges.index] >= 0)
     ends = surface.triangles[face[:, None], (corner[:, None] + [1, 2]) % 3]
-    side = surface.layout.sides[face, corner][:, None]
+    side = surface.frames.sides[face, corner][:, None]
     side = side / np.abs(side)
     tangent, normal = side.real * x[face] + side.imag * y[face], side.imag * x[face] - side.real * y[face]
-    half = surface.shares[face, None, None] / 2
+    half = surface.triangle_weights[face, None, None] / 2
     rows = 9 * ends[:, :, None] + np.arange(9)
     shear = (normal[:, :, None] * tangent[:, None]).reshape(-1, 1, 9) * half
     bend = (normal[:, :, None] * normal[:, None]).reshape(-1, 1, 9) * half

@@ -12,10 +12,10 @@ Only edge lengths enter, so winding and bending do not, and curved surfaces get 
 import numpy as np
 
 from ..arrays import Array, Sparse, dot, from_rows, in_chunks
-from ..energy import Term
-from ..layout import frames
-from ..polygons import QUAD_TRIANGLES
-from ..surface import Surface
+from ..geometry.polygons import QUAD_TRIANGLES
+from ..geometry.surface import Surface
+from ..geometry.triangle_frames import frame_axes
+from .energy import Term
 
 
 def morley(surface: Surface, alpha: float = 1.0, entrywise: bool = False) -> list[Term]:
@@ -24,15 +24,15 @@ def morley(surface: Surface, alpha: float = 1.0, entrywise: bool = False) -> lis
     With `entrywise` each triangle has nine rows: the entries of H along the axes of space.
     """
     hinges, plain = surface.hinges, len(surface.triangles) - 4 * len(surface.quads)
-    width, areas = surface.size + len(hinges.edges), surface.layout.area * surface.shares
+    width, areas = surface.size + len(hinges.edges), surface.frames.area * surface.triangle_weights
     triangles, slopes = surface.triangles[:plain], surface.size + hinges.index
 
     def on_triangles(part: slice) -> Array:
-        return _rows(surface, slice(*part.indices(plain)), alpha, entrywise)
+        return _element_rows(surface, slice(*part.indices(plain)), alpha, entrywise)
 
     def on_quads(part: slice) -> Array:
         first, last, _ = part.indices(len(surface.quads))
-        return _condensed(_rows(surface, slice(plain + 4 * first, plain + 4 * last), alpha, entrywise))
+        return _condense_quads(_element_rows(surface, slice(plain + 4 * first, plain + 4 * last), alpha, entrywise))
 
     own = np.concatenate([slopes[:plain], triangles], axis=1)
     sides = np.concatenate([slopes[plain:, 2].reshape(-1, 4)[:, QUAD_TRIANGLES[:, 0].argsort()], surface.quads], axis=1)
@@ -45,16 +45,16 @@ def morley(surface: Surface, alpha: float = 1.0, entrywise: bool = False) -> lis
 
     used, upper = np.arange(18).reshape(3, 6) // 3 != 1, np.triu(np.ones((7, 8), dtype=bool))
     values = in_chunks(lambda part: on_triangles(part)[:, used], plain)
-    packed = in_chunks(lambda part: _triangular(on_quads(part))[:, upper], len(sides))
+    packed = in_chunks(lambda part: _compress_by_qr(on_quads(part))[:, upper], len(sides))
     return [
-        Term(_assembled(values, own, used, width), areas[:plain], triangles),
-        Term(_assembled(packed, sides, upper, width), areas[plain:].reshape(-1, 4).sum(axis=1), surface.quads),
+        Term(_assemble(values, own, used, width), areas[:plain], triangles),
+        Term(_assemble(packed, sides, upper, width), areas[plain:].reshape(-1, 4).sum(axis=1), surface.quads),
     ]
 
 
-def _rows(surface: Surface, part: slice, alpha: float, entrywise: bool) -> Array:
+def _element_rows(surface: Surface, part: slice, alpha: float, entrywise: bool) -> Array:
     """(triangles, 3, 6) the trace and the deviator, from each triangle's slopes and then its nodes."""
-    flat, sign = surface.layout[part], surface.hinges.sign[part]
+    flat, sign = surface.frames[part], surface.hinges.sign[part]
     spans = np.abs(flat.sides)
     normals = flat.sides * (-1j / spans)
     doubled = normals * normals
@@ -62,12 +62,13 @@ def _rows(surface: Surface, part: slice, alpha: float, entrywise: bool) -> Array
     deviator = np.concatenate([doubled * sign, from_nodes], axis=1) * np.sqrt(alpha)
     rows = np.zeros((len(spans), 3, 6))
     rows[:, 0, :3], rows[:, 1], rows[:, 2] = sign * np.sqrt(2 - alpha), deviator.real, deviator.imag
-    rows *= np.sqrt(surface.shares[part] / (2 * flat.area))[:, None, None]
+    rows *= np.sqrt(surface.triangle_weights[part] / (2 * flat.area))[:, None, None]
     return _world_basis(surface, part) @ rows if entrywise else rows
 
 
 def _world_basis(surface: Surface, part: slice) -> Array:
-    x, y = (axes[part] for axes in frames(surface.points, surface.triangles))
+    """(triangles, 9, 3) the map from trace and deviator to the entries of H along the axes of space."""
+    x, y = (axes[part] for axes in frame_axes(surface.points, surface.triangles))
 
     def outer(a: Array, b: Array) -> Array:
         return np.asarray((a[:, :, None] * b[:, None]).reshape(-1, 9) / np.sqrt(2))
@@ -75,8 +76,8 @@ def _world_basis(surface: Surface, part: slice) -> Array:
     return np.stack([outer(x, x) + outer(y, y), outer(x, x) - outer(y, y), outer(x, y) + outer(y, x)], axis=2)
 
 
-def _condensed(rows: Array) -> Array:
-    """Each quad's rows, from its four slopes and four nodes. Minimising out a diagonal's slope is a projection."""
+def _condense_quads(rows: Array) -> Array:
+    """Each quad's rows on its four slopes and four nodes, with the diagonals' slopes statically condensed."""
     count, height = len(rows) // 4, rows.shape[1]
     rows, block = rows.reshape(count, 4, height, 6), np.zeros((count, 4, height, 8))
     for index, corners in enumerate(QUAD_TRIANGLES):
@@ -86,16 +87,16 @@ def _condensed(rows: Array) -> Array:
     return block.reshape(count, 4 * height, 8)
 
 
-def _triangular(rows: Array) -> Array:
-    """Seven rows with the same sum of squares. An eighth would be zero, because constants cost nothing."""
+def _compress_by_qr(rows: Array) -> Array:
+    """Seven triangular rows a quad, with the same sum of squares. An eighth is zero, since constants are free."""
     triangle = np.asarray(np.linalg.qr(rows, mode="r"))[:, :7]
     squares = triangle**2
     # A flat quad needs only five, and the others then hold rounding errors.
     return np.asarray(triangle * (squares > 1e-28 * squares.sum(axis=1, keepdims=True)))
 
 
-def _assembled(values: Array, columns: Array, used: Array, width: int) -> Sparse:
-    """`values` holds the `used` entries of a block for each cell, whose `columns` are given."""
+def _assemble(values: Array, columns: Array, used: Array, width: int) -> Sparse:
+    """The sparse rows of all cells, from the `used` entries of each one's block and its `columns`."""
     counts = used.sum(axis=1)
     starts = np.append(used.sum() * np.arange(len(values))[:, None] + (np.cumsum(counts) - counts), values.size)
     indices = columns.take(np.nonzero(used)[1], axis=1)

@@ -1,1 +1,1 @@
-"""The only code that moves data between Blender and arrays, or builds nodes."""
+"""Readers and writers of Blender data that several subjects share."""

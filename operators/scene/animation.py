@@ -15,13 +15,13 @@ def is_driven(obj: Object | None) -> bool:
 
 
 def curves(owner: ID) -> Any:
-    """Its own curves in its current action, which may also hold those of other data."""
+    """The owner's curves in its current action, which may also hold those of other data."""
     data = owner.animation_data
     return _curves_in(data) if data else []
 
 
 def clips(owner: ID) -> list[Any]:
-    """Its own curves in each strip of its NLA."""
+    """The owner's curves in each strip of its NLA."""
     tracks = getattr(owner.animation_data, "nla_tracks", ())
     return [_curves_in(strip) for track in tracks for strip in track.strips]
 
@@ -51,7 +51,7 @@ def remove_from(own: Any, paths: Container[str] | None) -> bool:
 
 
 def remove_curves(owner: ID, paths: Container[str] | None = None) -> None:
-    """Those of the `paths`, or all. A slot or an action goes too, if this is what leaves it empty."""
+    """Remove the curves of the `paths`, or all. A slot or an action goes too, if this leaves it empty."""
     own = curves(owner)
     if remove_from(own, paths) and not len(own):
         data = owner.animation_data
@@ -64,7 +64,7 @@ def remove_curves(owner: ID, paths: Container[str] | None = None) -> None:
 
 
 def note_new_curves(owner: ID, journal: Journal) -> None:
-    """Call before keying: a failure then takes away the curves that keying makes, if they are its first."""
+    """Journal the removal of the curves that keying is about to make, if they are the owner's first."""
     if not len(curves(owner)):
         journal.callback(remove_curves, owner)
 
@@ -76,7 +76,7 @@ def value_paths(keys: Key, names: Sequence[str]) -> set[str]:
 def key_in_turn(
     keys: Key, names: Sequence[str], frames: Sequence[int], silent: Sequence[str], journal: Journal
 ) -> None:
-    """Each shape key is 1 on its own frame, and fades linearly to 0 on the frames beside it.
+    """Key each shape key to 1 on its own frame, fading linearly to 0 on the frames beside it.
 
     The `silent` keys are held at 0, so that clips in the NLA do not add to these.
     """

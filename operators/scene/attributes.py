@@ -9,6 +9,7 @@ from ...core.arrays import Array
 from ...core.colors import to_linear, to_srgb
 from ...core.errors import HessianError
 from .active import active_attribute
+from .errors import NothingToDo
 from .journal import Journal
 from .meshes import read
 
@@ -30,28 +31,31 @@ STORAGE = {**SMOOTHABLE, "BOOLEAN": Storage("value", 1, bool), "INT": Storage("v
 
 
 def default_name(obj: Object, mode: str) -> str:
+    """The name of the attribute that the user means when they name none."""
     name = active_attribute(obj, mode)
     if not name:
-        raise HessianError(f'"{obj.name}" has no active attribute. Add or pick one in its Data properties')
+        raise NothingToDo(f'"{obj.name}" has no active attribute. Add or pick one in its Data properties')
     return name
 
 
 def find_smoothable(obj: Object, name: str) -> Attribute:
+    """The attribute of that name, if it holds floats on points, corners or faces."""
     layer = obj.data.attributes.get(name)
     if layer is None:
         hint = "That is a vertex group, so use the weight tools" if name in obj.vertex_groups else "Check the name"
-        raise HessianError(f'"{obj.name}" has no attribute named "{name}". {hint}')
+        raise NothingToDo(f'"{obj.name}" has no attribute named "{name}". {hint}')
     if layer.data_type not in SMOOTHABLE or layer.domain not in ("POINT", "CORNER", "FACE"):
-        raise HessianError(
+        raise NothingToDo(
             f'"{name}" has the unsupported type or domain {layer.data_type} on {layer.domain}. '
             "Convert it to a float, vector or color on points, face corners or faces"
         )
     if not len(layer.data):
-        raise HessianError(f'"{obj.name}" has no faces, so "{name}" holds nothing. Use an attribute on points')
+        raise NothingToDo(f'"{obj.name}" has no faces, so "{name}" holds nothing. Use an attribute on points')
     return layer
 
 
 def read_attribute(layer: Attribute) -> Array:
+    """(elements, width) the attribute's values."""
     storage = STORAGE[layer.data_type]
     values = read(layer.data, storage.field, storage.dtype, storage.width).astype(np.float64)
     values = values.reshape(-1, storage.width)

@@ -12,7 +12,7 @@ from .animation import all_curves
 
 @contextmanager
 def keeping_frame(scene: Scene) -> Iterator[None]:
-    """A change of frame overwrites whatever is animated, so values that are not keyed yet are put back."""
+    """Return to the current frame after the block, and put back animated values that were not keyed yet."""
     frame, subframe = scene.frame_current, scene.frame_subframe
     saved = []
     for owner in _animated():

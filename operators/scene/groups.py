@@ -8,6 +8,7 @@ from bpy.types import Object, VertexGroup
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
+from .errors import NothingToDo
 from .journal import Journal
 
 
@@ -20,6 +21,7 @@ class Weights:
 
 
 def read_weights(obj: Object, vertices: Array, groups: Sequence[int]) -> Weights:
+    """The weights of some `vertices` in some `groups`, both given by index."""
     source = obj.data.vertices
     chosen = source if len(vertices) == len(source) else map(source.__getitem__, vertices.tolist())
     entries = (x for row, vertex in enumerate(chosen) for g in vertex.groups for x in (row, g.group, g.weight))
@@ -36,6 +38,7 @@ def read_weights(obj: Object, vertices: Array, groups: Sequence[int]) -> Weights
 def write_weights(
     obj: Object, vertices: Array, groups: Sequence[int], old: Weights, new: Weights, journal: Journal
 ) -> None:
+    """Write the entries in which `new` differs from `old`."""
     changed = (old.assigned != new.assigned) | (new.assigned & (old.values != new.values.astype(np.float32)))
     journal.callback(_assign, obj, vertices, groups, old, changed)
     _assign(obj, vertices, groups, new, changed)
@@ -55,7 +58,7 @@ def _assign(obj: Object, vertices: Array, groups: Sequence[int], weights: Weight
 
 
 def new_group(obj: Object, name: str, journal: Journal) -> VertexGroup:
-    """The active group stays the active one."""
+    """Add a vertex group of exactly that name. The active group stays the active one."""
     active = obj.vertex_groups.active_index
     group = obj.vertex_groups.new(name=name)
     index = group.index
@@ -73,7 +76,7 @@ def new_group(obj: Object, name: str, journal: Journal) -> VertexGroup:
 
 def find_group(obj: Object, name: str) -> VertexGroup:
     if name not in obj.vertex_groups:
-        raise HessianError(f'"{obj.name}" has no vertex group named "{name}". Pick one from its list')
+        raise NothingToDo(f'"{obj.name}" has no vertex group named "{name}". Pick one from its list')
     return obj.vertex_groups[name]
 
 

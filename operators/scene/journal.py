@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from .modes import object_mode
 
@@ -11,6 +12,15 @@ Journal = ExitStack
 
 @contextmanager
 def transaction() -> Iterator[Journal]:
+    """A journal whose writes are all taken back if the block raises. The block runs outside Edit Mode."""
     with object_mode(), ExitStack() as journal:
         yield journal
         journal.pop_all()
+
+
+def set_properties(owner: Any, journal: Journal, **values: Any) -> None:
+    """Set properties, and journal their old values."""
+    for name, value in values.items():
+        old = getattr(owner, name)
+        journal.callback(setattr, owner, name, old[:] if hasattr(old, "__len__") else old)
+        setattr(owner, name, value)

@@ -15,13 +15,14 @@ Array = NDArray[Any]
 
 
 def read(collection: Any, field: str, dtype: DTypeLike, width: int = 1) -> Array:
+    """One field of every item of a Blender collection, as (items,) or (items, width)."""
     values = np.empty(len(collection) * width, dtype=dtype)
     collection.foreach_get(field, values)
     return values if width == 1 else values.reshape(-1, width)
 
 
 def builtin(mesh: Mesh, name: str, field: str, dtype: DTypeLike, count: int, width: int = 1) -> Array:
-    """One of Blender's own attributes, which is absent while it is all zero. This is the fast way in."""
+    """One of Blender's own attributes, or zeros where it is absent. This is faster than the elements' fields."""
     layer = mesh.attributes.get(name)
     if layer is None or len(layer.data) != count:
         return np.zeros((count, width) if width > 1 else count, dtype=dtype)
@@ -46,14 +47,17 @@ def triangle_corners(mesh: Mesh) -> Array:
 
 
 def matrix(value: Any) -> Array:
+    """A mathutils value as a float64 array."""
     return np.array(value, dtype=np.float64)
 
 
 def transform(by: Array, points: Array) -> Array:
+    """Points (..., 3) under a 4×4 matrix."""
     return np.asarray(points @ by[:3, :3].T + by[:3, 3])
 
 
 def invertible_world(obj: Object) -> Array:
+    """The object's world matrix, or an error if it is singular."""
     world = matrix(obj.matrix_world)
     if not np.isfinite(world).all() or np.linalg.cond(world[:3, :3]) > 1e12:
         raise HessianError(f'"{obj.name}" is scaled to zero along an axis. Give it a scale, or apply this one')
@@ -61,6 +65,7 @@ def invertible_world(obj: Object) -> Array:
 
 
 def digest(*parts: object) -> str:
+    """A hash of arrays and plain values."""
     summary = hashlib.sha1(usedforsecurity=False)
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -156,7 +161,7 @@ def read_usable(obj: Object) -> Geometry:
 
 
 def require_unchanged(obj: Object, geometry: Geometry) -> None:
-    """A script or a timer may have edited the mesh while a solve was under way."""
+    """Refuse to write if a script or a timer edited the mesh while the solve was under way."""
     mesh = obj.data
     if len(mesh.loops) != len(geometry.corners) or not np.array_equal(positions(mesh), geometry.positions):
         raise HessianError(f'"{obj.name}" changed during the solve, so nothing was written. Run it again')

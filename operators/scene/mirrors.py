@@ -18,11 +18,12 @@ class Plane:
     joins: bool
 
     def holds(self, points: Array) -> Array:
+        """(points,) which lie on the seam."""
         return np.asarray(lengths(transform(self.reflection, points) - points) <= 2 * self.reach)
 
 
 def planes(obj: Object, positions: Array) -> list[Plane]:
-    """Those that the mesh lies beside. One that lies in a plane, or well across it, is no half."""
+    """The planes of the Mirror modifiers that the mesh lies to one side of."""
     found = []
     for modifier in (m for m in obj.modifiers if m.type == "MIRROR" and (m.show_viewport or m.show_render)):
         frame, reach = np.eye(4), modifier.merge_threshold
@@ -38,7 +39,7 @@ def planes(obj: Object, positions: Array) -> list[Plane]:
     return found
 
 
-def completed(
+def with_mirror_images(
     mirrors: list[Plane], points: Array, faces: list[Array], wires: Array
 ) -> tuple[Array, list[Array], Array, Array]:
     """The points, faces and wires followed by their images, and the vertex that each point comes from."""

@@ -8,7 +8,7 @@ import bpy
 
 @contextmanager
 def object_mode() -> Iterator[None]:
-    """Paint modes work on the mesh itself, so they stay as they are."""
+    """Leave Edit or Sculpt Mode for the length of a block. Paint modes work on the mesh itself, so they stay."""
     obj = bpy.context.object
     mode = obj.mode if obj and obj.type == "MESH" else "OBJECT"
     if mode not in ("EDIT", "SCULPT"):

@@ -16,7 +16,7 @@ class Selection:
     """One entry for each element of an attribute domain."""
 
     selected: Array
-    freedom: Array
+    unmasked: Array
     """From 0, where hidden or fully masked, to 1."""
 
 
@@ -26,24 +26,25 @@ def counts_in(mesh: Mesh, mode: str) -> bool:
 
 
 def read_selection(mesh: Mesh, geometry: Geometry, mode: str, domain: str = "POINT") -> Selection:
+    """What is selected and what may change, for each element of an attribute domain."""
     vertex_count, face_count = len(geometry.positions), len(geometry.sizes)
     vertices = builtin(mesh, ".select_vert", "value", bool, vertex_count)
     faces = builtin(mesh, ".select_poly", "value", bool, face_count)
-    freedom = 1.0 - builtin(mesh, ".hide_vert", "value", bool, vertex_count)
+    unmasked = 1.0 - builtin(mesh, ".hide_vert", "value", bool, vertex_count)
     if mode == "SCULPT":
-        freedom *= 1 - np.clip(builtin(mesh, ".sculpt_mask", "value", np.float32, vertex_count), 0, 1)
+        unmasked *= 1 - np.clip(builtin(mesh, ".sculpt_mask", "value", np.float32, vertex_count), 0, 1)
     by_faces = mode in PAINT_MODES and mesh.use_paint_mask
     if domain == "POINT":
-        return Selection(geometry.vertices_of(faces) if by_faces else vertices, freedom)
+        return Selection(geometry.vertices_of(faces) if by_faces else vertices, unmasked)
 
     shown = ~builtin(mesh, ".hide_poly", "value", bool, face_count)
     if domain == "CORNER":
         selected = faces[geometry.face_of] if by_faces else vertices[geometry.corners]
-        return Selection(selected, freedom[geometry.corners] * shown[geometry.face_of])
+        return Selection(selected, unmasked[geometry.corners] * shown[geometry.face_of])
     # A script may select only vertices, and leave the faces' own flags all on or all off.
     if not by_faces and (faces.all() or not faces.any()) and vertices.any():
         faces = geometry.faces_with(vertices, every=True)
-    return Selection(faces, np.minimum.reduceat(freedom[geometry.corners], geometry.starts) * shown)
+    return Selection(faces, np.minimum.reduceat(unmasked[geometry.corners], geometry.starts) * shown)
 
 
 def selected_edges(mesh: Mesh) -> Array:

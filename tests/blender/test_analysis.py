@@ -5,7 +5,7 @@ import scenes
 import shapes
 from checks import close, differences, refused, snapshot
 
-from hessian_tools.operators.scene import fields
+from hessian_tools.operators.fields import display
 
 ops = bpy.ops.object
 POINTS, QUADS = shapes.quad_grid(15)
@@ -57,8 +57,8 @@ def test_the_preview_reads_any_field_through_modifiers_and_changes_nothing():
     assert bpy.context.window_manager.hessian_preview.attribute == "Flow"
     shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
     corners = scenes.stored(shown)[[loop.vertex_index for loop in shown.data.loops]]
-    close(fields.read_field(shown, "GROUP", "Group").values, corners[:, 0] + 0.5)
-    close(fields.read_field(shown, "ATTRIBUTE", "Flow", "Y").values, 3 * corners[:, 1], 1.501 / 14)
+    close(display.read_field(shown, "GROUP", "Group").values, corners[:, 0] + 0.5)
+    close(display.read_field(shown, "ATTRIBUTE", "Flow", "Y").values, 3 * corners[:, 1], 1.501 / 14)
     ops.hessian_preview(source="NONE")
     assert not differences(before)
     with refused("no attribute"):

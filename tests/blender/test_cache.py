@@ -7,8 +7,9 @@ import scenes
 import shapes
 from checks import close, undoable
 
-from hessian_tools.core import Solver, Surface, cholesky
-from hessian_tools.operators import cache
+from hessian_tools.core import Solver, Surface
+from hessian_tools.core.linalg import cholesky
+from hessian_tools.operators.common import cache
 
 POINTS, FACES = shapes.jittered_square(8)
 VALUES = shapes.noise(64, 1)

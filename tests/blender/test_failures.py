@@ -12,11 +12,25 @@ import shapes
 from checks import differences, refused, snapshot
 
 import hessian_tools
-from hessian_tools.core import HessianError, cholesky, tasks
-from hessian_tools.operators import base, cache
+from hessian_tools.core import HessianError, tasks
+from hessian_tools.core.linalg import cholesky
+from hessian_tools.operators.common import base, cache
 
 ops, image_ops = bpy.ops.object, bpy.ops.image
-PACKAGE = str(Path(hessian_tools.__file__).parent)
+OPERATORS = Path(hessian_tools.__file__).parent / "operators"
+SCENE_CODE = tuple(
+    str(next(OPERATORS.glob(pattern)))
+    for pattern in (
+        "scene",
+        "*/rig",
+        "*/display.py",
+        "*/pixel_io.py",
+        "*/pixel_history.py",
+        "*/objects.py",
+        "*/skeletons.py",
+        "*/rays.py",
+    )
+)
 
 SOLVES = {
     "smooth_weights": lambda: ops.hessian_smooth_weights(groups="ALL", norm="L1"),
@@ -151,7 +165,7 @@ def traced(action, on_call):
 
     def trace(frame, event, _):
         code, caller = frame.f_code, frame.f_back
-        if code.co_filename.startswith(f"{PACKAGE}/operators/scene") and code.co_name[0] != "<":
+        if code.co_filename.startswith(SCENE_CODE) and code.co_name[0] != "<":
             on_call(f"{caller.f_code.co_name}:{caller.f_lineno} > {code.co_name}", frame)
 
     sys.settrace(trace)
@@ -175,9 +189,10 @@ def test_memory_runs_out_at_any_read_or_write(name):
             "__exit__",
             "_after_update",
             "_after_frame",
-            "_clear_away",
+            "_remove_unused",
             "remove_keys",
-            "forget",
+            "clear_settings",
+            "mark_bound",
         }
 
     build_scene(name)

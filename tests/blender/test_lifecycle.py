@@ -10,6 +10,7 @@ import pytest
 import scenes
 
 import hessian_tools
+from hessian_tools.operators import OPERATORS
 from hessian_tools.ui import menus
 
 
@@ -84,11 +85,19 @@ def test_every_operator_is_in_a_menu_and_is_one_undo_step():
 
 
 def test_a_missing_scipy_is_explained(monkeypatch):
-    from hessian_tools.operators import status
+    from hessian_tools.operators.common import status
 
-    monkeypatch.setitem(sys.modules, "hessian_tools.operators.jobs.shapes", None)
+    monkeypatch.setitem(sys.modules, "hessian_tools.operators.shapes.smoothing", None)
     monkeypatch.setattr(status, "notices", {})
     bpy.ops.mesh.primitive_grid_add()
     with pytest.raises(RuntimeError, match=r"did not load.*Reinstall"):
         bpy.ops.object.hessian_smooth_shape()
     assert "Reinstall" in status.notices["import"]
+
+
+@pytest.mark.parametrize("operator", [cls for cls in OPERATORS if hasattr(cls, "job")], ids=lambda cls: cls.bl_idname)
+def test_every_job_loads_and_its_settings_are_its_operators_properties(operator):
+    module, name = operator.bl_idname.split(".")
+    declared = {each.identifier for each in getattr(getattr(bpy.ops, module), name).get_rna_type().properties[1:]}
+    settings = getattr(operator.job().__annotations__.get("settings"), "__dataclass_fields__", {})
+    assert set(settings) == declared - {"filter_image", "filter_folder"}  # The file browser reads those.

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hessian_tools.core import Solver, Surface
-from hessian_tools.core.bounded import solve_bounded
 from hessian_tools.core.energies import surface_energy
-from hessian_tools.core.fitting import Interpolator
-from hessian_tools.core.partition import share_out
+from hessian_tools.core.minimise.bounded import solve_bounded
+from hessian_tools.core.minimise.fitting import Interpolator
+from hessian_tools.core.skin.normalize import normalize
 from hessian_tools.core.tasks import run
 
 
@@ -70,7 +70,7 @@ def test_limiting_bones_leaves_no_step(seed, limit):
     weights = np.exp(
         np.sin(along * shapes.noise(6, 4, seed) + shapes.noise(6, 3, seed + 1)) - 40 * (along - np.arange(6) / 5) ** 2
     )
-    result = share_out(weights, weights[:, :0], limit)
+    result = normalize(weights, weights[:, :0], limit)
     np.testing.assert_allclose(result.sum(axis=1), 1)
     assert (result > 0).sum(axis=1).max() <= limit
     assert np.abs(np.diff(result, axis=0)).max() < 0.01

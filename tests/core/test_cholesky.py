@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import shapes
 
-from hessian_tools.core import HessianError, Solver, Surface, cholesky, limits, substructures
+from hessian_tools.core import HessianError, Solver, Surface
+from hessian_tools.core.linalg import cholesky, limits, substructures
 
 
 def smoothed():
@@ -51,9 +52,9 @@ def test_factoring_in_parts_gives_the_same_result(monkeypatch, name, shape):
 
 def test_the_limit_is_above_two_million_and_says_what_to_do(monkeypatch, both_solvers):
     monkeypatch.setattr(limits, "free_bytes", lambda: 1e12)
-    limits.require_room(2_000_000)
+    limits.require_memory(2_000_000)
     with pytest.raises(HessianError, match=r"limit.*Work on a selection"):
-        limits.require_room(5_000_000)
+        limits.require_memory(5_000_000)
 
 
 @pytest.mark.parametrize(("nodes", "what", "peak"), [(2048**2, "pixels", 13.7e9), (1450**2, "vertices", 10.2e9)])
@@ -61,4 +62,4 @@ def test_a_solve_is_refused_with_a_tenth_less_than_its_measured_peak(monkeypatch
     monkeypatch.delenv("HESSIAN_TOOLS_SOLVER", raising=False)
     monkeypatch.setattr(limits, "free_bytes", lambda: 0.9 * peak)
     with pytest.raises(HessianError, match="GB is free"):
-        limits.require_room(nodes, what=what)
+        limits.require_memory(nodes, what=what)

@@ -3,10 +3,11 @@ import peers
 import pytest
 import shapes
 
-from hessian_tools.core import Grid, Solver, Surface, l1
+from hessian_tools.core import Grid, Solver, Surface
 from hessian_tools.core.energies import surface_energy
 from hessian_tools.core.energies.differences import grid_energy
-from hessian_tools.core.fitting import Smoother
+from hessian_tools.core.minimise import l1
+from hessian_tools.core.minimise.fitting import Smoother
 from hessian_tools.core.tasks import run
 
 POINTS, FACES = shapes.jittered_square(24)

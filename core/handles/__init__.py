@@ -1,0 +1,1 @@
+"""Deformation by point and region handles."""

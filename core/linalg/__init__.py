@@ -1,0 +1,1 @@
+"""Sparse Cholesky factorisation, its orderings and its memory limits."""

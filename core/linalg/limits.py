@@ -1,0 +1,74 @@
+"""Refuse a solve that is too large before it starts, while there is still memory to say so."""
+
+import ctypes
+import math
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import HessianError
+from .cholesky import LARGEST_WHOLE, has_cholmod
+
+MAX_NODES = 4_200_000
+"""Enough for a 2048² image. Beyond it the matrices near the reach of 32-bit indices."""
+MAX_NODES_SUPERLU = 2_100_000
+HEADROOM = 300e6
+"""BLAS libraries map buffers on first use, and end the process if they cannot."""
+
+
+def bytes_needed(nodes: int, what: str = "vertices") -> float:
+    """The peak memory of one solve, fitted to runs on triangle meshes and images. A factor grows as n log n."""
+    # A vertex brings three unknowns on quads, and four on triangles.
+    unknowns, matrices, factor, in_parts = (nodes, 1000, 160, 0.87) if what == "pixels" else (3 * nodes, 3400, 220, 0.7)
+    whole = nodes * (matrices + factor * (1 if has_cholmod() else 1.8) * math.log2(max(nodes / 30, 2)))
+    return whole * (1.0 if unknowns <= LARGEST_WHOLE else in_parts)
+
+
+def require_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:
+    """Refuse a solve on so many nodes if it is past the size limit, or would not fit in free memory."""
+    advice = "Work on a selection or a smaller copy"
+    most = MAX_NODES if has_cholmod() else MAX_NODES_SUPERLU
+    if nodes > most:
+        raise HessianError(f"{nodes:,} {what} are more than the limit of {most:,} in one solve. {advice}")
+    needed, free = bytes_needed(nodes, what) + extra_bytes + HEADROOM, free_bytes()
+    if needed > free:
+        raise HessianError(
+            f"Solving for {nodes:,} {what} needs about {needed / 1e9:.1f} GB of memory, and "
+            f"{max(free, 0) / 1e9:.1f} GB is free. {advice}, or close other programs"
+        )
+
+
+def free_bytes() -> float:
+    """The memory that this process can still take."""
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX, which starts with its own length.
+        known = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        return float(min(status[2], status[4])) if known else math.inf
+    if sys.platform == "linux":
+        return _free_on_linux()
+    # macOS compresses and swaps on demand, so "free" means little there.
+    return 0.75 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def _free_on_linux() -> float:
+    """The least of what the machine, the container and the process's own limits allow."""
+    import resource
+
+    rooms = [math.inf]
+    with suppress(OSError, ValueError):
+        rooms.append(1024 * _field("/proc/meminfo", "MemAvailable:"))
+    with suppress(OSError, ValueError):
+        used = _field("/sys/fs/cgroup/memory.stat", "anon")
+        rooms.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used)
+    for limit, usage in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+        cap = resource.getrlimit(limit)[0]
+        if cap != resource.RLIM_INFINITY:
+            with suppress(OSError, ValueError):
+                rooms.append(cap - 1024 * _field("/proc/self/status", usage))
+    return min(rooms)
+
+
+def _field(path: str, name: str) -> int:
+    words = Path(path).read_text().split()
+    return int(words[words.index(name) + 1])

@@ -1,0 +1,1 @@
+"""Smoothing, interpolating and inspecting vertex groups and attributes."""

@@ -1,0 +1,140 @@
+"""Declares the operators that smooth, interpolate and inspect vertex groups and attributes."""
+
+from typing import Any
+
+from bpy.props import EnumProperty, IntProperty, StringProperty
+
+from ..common import options
+from ..common.base import MeshOperator
+from ..common.jobs import Job
+from .properties import PREVIEW_SOURCES
+
+SOURCES = [*PREVIEW_SOURCES[1:], ("SHAPE", "Shape", "Use the vertex positions")]
+
+
+def _field_name() -> Any:
+    description = "Name the group or the attribute, or leave this empty for the active one"
+    return StringProperty(name="Name", description=description, options={"SKIP_SAVE"})
+
+
+class OBJECT_OT_hessian_smooth_weights(options.Smoothing, MeshOperator):
+    """Smooth vertex groups without flattening them at borders"""
+
+    bl_idname = "object.hessian_smooth_weights"
+    bl_label = "Hessian Smooth Weights"
+    fields = ("groups", "radius", "norm", "limit", "energy", "only_selected", "along_edges", "weld")
+
+    groups: options.groups()
+    limit: options.limit()
+
+    @staticmethod
+    def job() -> Job:
+        from .weights import smooth
+
+        return smooth
+
+
+class OBJECT_OT_hessian_interpolate_weights(options.Interpolating, MeshOperator):
+    """Work out vertex group weights from those that are known"""
+
+    bl_idname = "object.hessian_interpolate_weights"
+    bl_label = "Hessian Interpolate Weights"
+    fields = ("groups", "known", "bounds", "lower", "upper", "limit", "energy", "weld")
+
+    groups: options.groups()
+    known: options.known(assigned=True)
+    limit: options.limit()
+
+    @staticmethod
+    def job() -> Job:
+        from .weights import interpolate
+
+        return interpolate
+
+
+class OBJECT_OT_hessian_smooth_attribute(options.Smoothing, MeshOperator):
+    """Smooth a float, vector or color attribute without flattening it at borders"""
+
+    bl_idname = "object.hessian_smooth_attribute"
+    bl_label = "Hessian Smooth Attribute"
+    fields = ("attribute", "radius", "norm", "energy", "only_selected", "along_edges", "weld")
+
+    attribute: options.attribute()
+
+    @staticmethod
+    def job() -> Job:
+        from .attributes import smooth
+
+        return smooth
+
+
+class OBJECT_OT_hessian_interpolate_attribute(options.Interpolating, MeshOperator):
+    """Work out the values of a float, vector or color attribute from those that are known"""
+
+    bl_idname = "object.hessian_interpolate_attribute"
+    bl_label = "Hessian Interpolate Attribute"
+    fields = ("attribute", "known", "bounds", "lower", "upper", "energy", "weld")
+
+    attribute: options.attribute()
+    known: options.known()
+
+    @staticmethod
+    def job() -> Job:
+        from .attributes import interpolate
+
+        return interpolate
+
+
+class OBJECT_OT_hessian_modes(options.OnSurface, MeshOperator):
+    """Write the smoothest fields of the mesh as the attributes hessian_mode_00 and up"""
+
+    bl_idname = "object.hessian_modes"
+    bl_label = "Hessian Modes"
+    fields = ("count", "energy", "weld")
+
+    count: IntProperty(name="Count", description="Compute this many modes", default=10, min=1, max=100)
+
+    @staticmethod
+    def job() -> Job:
+        from .analysis import modes
+
+        return modes
+
+
+class OBJECT_OT_hessian_energy_density(options.OnSurface, MeshOperator):
+    """Write where a field bends as the attribute hessian_energy_density"""
+
+    bl_idname = "object.hessian_energy_density"
+    bl_label = "Hessian Energy Density"
+    fields = ("source", "name", "energy", "weld")
+
+    source: EnumProperty(name="Source", description="Choose the kind of field", items=SOURCES, default="ATTRIBUTE")
+    name: _field_name()
+
+    def shows(self, name: str) -> bool:
+        return name != "name" or self.source != "SHAPE"
+
+    @staticmethod
+    def job() -> Job:
+        from .analysis import density
+
+        return density
+
+
+class OBJECT_OT_hessian_preview(MeshOperator):
+    """Show a vertex group or an attribute as colors with isolines. No data or material changes"""
+
+    bl_idname = "object.hessian_preview"
+    bl_label = "Hessian Preview"
+    bl_options: set[str] = set()
+
+    source: EnumProperty(
+        name="Source", description="Choose the kind of field", items=PREVIEW_SOURCES, default="ATTRIBUTE"
+    )
+    name: _field_name()
+
+    @staticmethod
+    def job() -> Job:
+        from .analysis import preview
+
+        return preview

@@ -1,0 +1,76 @@
+"""Blender's application handlers, which pass each event on to the subjects that need it."""
+
+from typing import Any
+
+import bpy
+from bpy.app import handlers
+from bpy.types import Depsgraph, Mesh, Scene
+
+from .common import cache
+from .handles.rig import watch
+from .images import pixel_history
+
+revisions = {"data": 0, "pose": 0}
+"""Count changes to any mesh's own data, and to any evaluated geometry, so that overlays know when to reread."""
+
+
+@handlers.persistent
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    changed = {update.id.original for update in depsgraph.updates if update.is_updated_geometry}
+    meshes = {data for data in changed if isinstance(data, Mesh)}
+    revisions["pose"] += bool(changed)
+    revisions["data"] += bool(meshes)
+    watch.note_update(depsgraph, meshes)
+
+
+@handlers.persistent
+def _after_frame(scene: Scene, depsgraph: Depsgraph) -> None:
+    watch.note_frame(scene, depsgraph)
+
+
+@handlers.persistent
+def _after_undo(*_: Any) -> None:
+    pixel_history.sync_with_undo()
+    _check_file()
+
+
+@handlers.persistent
+def _after_load(*_: Any) -> None:
+    _forget_file()
+    _check_file()
+
+
+def _check_file() -> None:
+    revisions["data"] += 1
+    watch.check_all()
+
+
+def _forget_file() -> None:
+    cache.clear()
+    pixel_history.forget()
+    watch.forget()
+
+
+_HANDLERS = (
+    (handlers.depsgraph_update_post, _after_update),
+    (handlers.frame_change_post, _after_frame),
+    (handlers.undo_post, _after_undo),
+    (handlers.redo_post, _after_undo),
+    (handlers.load_post, _after_load),
+)
+
+
+def register() -> None:
+    for event, handler in _HANDLERS:
+        event.append(handler)
+    # The open file is out of reach while an add-on registers. A timer that a file load drops is leaked,
+    # and the bpy module then hangs at exit, so this one is persistent.
+    bpy.app.timers.register(_check_file, persistent=True)
+
+
+def unregister() -> None:
+    for event, handler in _HANDLERS:
+        event.remove(handler)
+    if bpy.app.timers.is_registered(_check_file):
+        bpy.app.timers.unregister(_check_file)
+    _forget_file()

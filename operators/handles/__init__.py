@@ -1,0 +1,1 @@
+"""Building, posing and finishing rigs of handles."""

@@ -1,0 +1,251 @@
+"""Declares the operators that build, pose and finish a rig of handles."""
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty, StringProperty
+from bpy.types import Context, Event
+
+from ..common import options
+from ..common.base import JobOperator
+from ..common.jobs import Job
+from .rig.ownership import active_rig, baked_keys, rig_owner, select_handle
+
+
+class RigOperator(JobOperator):
+    """Acts on the active mesh, or on the mesh whose handle is active."""
+
+    needs_handles = True
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        obj = rig_owner(context.object)
+        return (
+            cls.poll_needs(obj, "Select a mesh object or one of its handles first")
+            and cls.poll_needs(
+                not cls.needs_handles or active_rig(context).hessian.handles, "This mesh has no handles. Add one first"
+            )
+            and cls.poll_needs_undo(context)
+        )
+
+
+class OBJECT_OT_hessian_handle_add(RigOperator):
+    """Add a handle on the surface, at the point nearest to a location"""
+
+    bl_idname = "object.hessian_handle_add"
+    bl_label = "Add Hessian Handle"
+    needs_handles = False
+
+    location: FloatVectorProperty(
+        name="Location",
+        description="Give a point in world space. If not given, it is the 3D cursor",
+        subtype="TRANSLATION",
+        options={"SKIP_SAVE"},
+    )
+    select: BoolProperty(name="Select", description="Make the new handle the active object", options={"SKIP_SAVE"})
+
+    @staticmethod
+    def job() -> Job:
+        from .editing import add
+
+        return add
+
+
+class OBJECT_OT_hessian_handles_from_selection(RigOperator):
+    """Add handles at the selected vertices"""
+
+    bl_idname = "object.hessian_handles_from_selection"
+    bl_label = "Hessian Handles from Selection"
+    needs_handles = False
+
+    kind: EnumProperty(
+        name="Kind",
+        description="Choose what the selection turns into",
+        items=[
+            ("POINTS", "Points", "Add a handle at each selected vertex"),
+            ("REGIONS", "Regions", "Add a handle that holds each selected patch rigid"),
+        ],
+    )
+
+    @staticmethod
+    def job() -> Job:
+        from .editing import from_selection
+
+        return from_selection
+
+
+class OBJECT_OT_hessian_handle_remove(RigOperator):
+    """Remove a handle and its Empty"""
+
+    bl_idname = "object.hessian_handle_remove"
+    bl_label = "Remove Hessian Handle"
+
+    index: IntProperty(
+        name="Index",
+        description="Number the handle from 0, or give -1 for the active one",
+        default=-1,
+        options={"SKIP_SAVE"},
+    )
+
+    @staticmethod
+    def job() -> Job:
+        from .editing import remove
+
+        return remove
+
+
+class OBJECT_OT_hessian_bind(RigOperator):
+    """Compute the handles' weights again, for the mesh and the settings as they are now"""
+
+    bl_idname = "object.hessian_bind"
+    bl_label = "Bind Hessian Handles"
+
+    # Each of these changes the rig's own setting if it is given.
+    bounded: BoolProperty(name="Bounded", options={"HIDDEN", "SKIP_SAVE"})
+    loose_follow: BoolProperty(name="Loose Parts Follow", default=True, options={"HIDDEN", "SKIP_SAVE"})
+    energy: EnumProperty(name="Energy", items=options.ENERGIES, options={"HIDDEN", "SKIP_SAVE"})
+    weld: BoolProperty(name="Weld Seams", default=True, options={"HIDDEN", "SKIP_SAVE"})
+
+    @staticmethod
+    def job() -> Job:
+        from .editing import bind
+
+        return bind
+
+
+class OBJECT_OT_hessian_handle_select(bpy.types.Operator):
+    """Select this handle's Empty, to move, turn, scale or key it"""
+
+    bl_idname = "object.hessian_handle_select"
+    bl_label = "Select Hessian Handle"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    index: IntProperty(min=0)
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        cls.poll_message_set("Handles are selected in Object Mode")
+        return context.mode == "OBJECT" and rig_owner(context.object) is not None
+
+    def execute(self, context: Context) -> set[str]:
+        obj = active_rig(context)
+        if self.index >= len(obj.hessian.handles) or not select_handle(obj, self.index):
+            self.report({"ERROR"}, "That handle is deleted or hidden. Press Bind, or show its Empty")
+            return {"CANCELLED"}
+        return {"FINISHED"}
+
+
+class OBJECT_OT_hessian_reset_pose(RigOperator):
+    """Put every handle back at rest. Keyframes stay"""
+
+    bl_idname = "object.hessian_reset_pose"
+    bl_label = "Reset Hessian Pose"
+
+    @staticmethod
+    def job() -> Job:
+        from .poses import reset
+
+        return reset
+
+
+class OBJECT_OT_hessian_apply(RigOperator):
+    """Make the pose the mesh's own shape, and remove the rig"""
+
+    bl_idname = "object.hessian_apply"
+    bl_label = "Apply Hessian Deformation"
+
+    @staticmethod
+    def job() -> Job:
+        from .poses import apply
+
+        return apply
+
+
+class OBJECT_OT_hessian_pose_to_shape_key(RigOperator):
+    """Save the pose as a new shape key"""
+
+    bl_idname = "object.hessian_pose_to_shape_key"
+    bl_label = "Hessian Pose to Shape Key"
+
+    name: StringProperty(name="Name", description="Name the new shape key", default="Pose")
+
+    @staticmethod
+    def job() -> Job:
+        from .poses import to_shape_key
+
+        return to_shape_key
+
+
+class OBJECT_OT_hessian_bake(RigOperator):
+    """Bake a range of frames to animated shape keys, which exporters understand"""
+
+    bl_idname = "object.hessian_bake"
+    bl_label = "Bake Hessian Handles to Shape Keys"
+
+    frame_start: IntProperty(
+        name="Start", description="Begin at this frame. If not given, it is the scene's first", options={"SKIP_SAVE"}
+    )
+    frame_end: IntProperty(
+        name="End", description="Stop at this frame. If not given, it is the scene's last", options={"SKIP_SAVE"}
+    )
+    step: IntProperty(name="Step", description="Make a shape key every this many frames", default=1, min=1)
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if self.properties.is_property_set("frame_end") or bpy.app.background:
+            return super().invoke(context, event)
+        self.frame_start, self.frame_end = context.scene.frame_start, context.scene.frame_end
+        return set(context.window_manager.invoke_props_dialog(self, confirm_text="Bake"))
+
+    @staticmethod
+    def job() -> Job:
+        from .baking import bake
+
+        return bake
+
+
+class OBJECT_OT_hessian_free_bake(RigOperator):
+    """Remove the baked shape keys, so that the handles deform the mesh again"""
+
+    bl_idname = "object.hessian_free_bake"
+    bl_label = "Free Hessian Bake"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and cls.poll_needs(baked_keys(active_rig(context)), "This rig is not baked")
+
+    @staticmethod
+    def job() -> Job:
+        from .baking import free_bake
+
+        return free_bake
+
+
+class OBJECT_OT_hessian_to_armature(RigOperator):
+    """Turn a bounded rig and its animation into bones and vertex groups, as game engines need"""
+
+    bl_idname = "object.hessian_to_armature"
+    bl_label = "Convert Hessian Handles to Armature"
+
+    limit: options.limit()
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        reason = "Vertex groups hold only weights from 0 to 1. Turn on Bounded and press Bind first"
+        return super().poll(context) and cls.poll_needs(active_rig(context).hessian.bounded, reason)
+
+    @staticmethod
+    def job() -> Job:
+        from .conversion import to_armature
+
+        return to_armature
+
+
+class OBJECT_OT_hessian_remove_rig(RigOperator):
+    """Remove the handles, their weights and their modifier"""
+
+    bl_idname = "object.hessian_remove_rig"
+    bl_label = "Remove Hessian Rig"
+
+    @staticmethod
+    def job() -> Job:
+        from .poses import remove_rig
+
+        return remove_rig

@@ -1,0 +1,93 @@
+"""Add, remove and bind handles."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...core.arrays import components, group_members
+from ...core.errors import HessianError
+from ...core.handles.anchors import Anchor
+from ...core.tasks import Task
+from ..common.jobs import Invocation, Outcome
+from ..scene import meshes, selection
+from ..scene.modes import object_mode
+from .rig import ownership, picking
+from .rig_edit import RigEdit, point_anchor, require_handle_limit
+
+
+@dataclass
+class AddSettings:
+    location: tuple[float, float, float] | None
+    select: bool
+
+
+@dataclass
+class SelectionSettings:
+    kind: Literal["POINTS", "REGIONS"]
+
+
+@dataclass
+class RemoveSettings:
+    index: int
+
+
+@dataclass
+class BindSettings:
+    """Each of these changes the rig's own setting, unless it is None."""
+
+    bounded: bool | None
+    loose_follow: bool | None
+    energy: str | None
+    weld: bool | None
+
+
+def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
+    with object_mode():
+        edit = RigEdit(call.context)
+        if settings.location is None:
+            settings.location = call.context.scene.cursor.location[:]
+        if not np.isfinite(settings.location).all():
+            raise HessianError("The location holds NaN or infinity. Give a point near the mesh")
+        edit.add(point_anchor(*picking.stored_point(edit.obj, meshes.matrix(settings.location))))
+    outcome = yield from edit.commit("Added")
+    if settings.select and call.mode == "OBJECT":
+        ownership.select_handle(edit.obj, edit.obj.hessian.active_index)
+    return outcome
+
+
+def from_selection(call: Invocation, settings: SelectionSettings) -> Task[Outcome]:
+    with object_mode():
+        edit = RigEdit(call.context)
+        chosen = selection.read_selection(edit.obj.data, edit.geometry, call.mode)
+        selected = chosen.selected & (chosen.unmasked > 0)
+        if not selected.any():
+            raise HessianError("No vertices are selected. Select those that should become handles")
+        surface = edit.solver.domain
+        nodes, vertices = surface.any_vertex(selected), np.flatnonzero(selected)
+        island = surface.node_of[vertices]
+        if settings.kind == "REGIONS":
+            island = components(surface.links[nodes[surface.links].all(axis=1)], surface.size)[island]
+        labels, group = np.unique(island, return_inverse=True)
+        require_handle_limit(len(labels) + len(edit.entries))
+        for members in sorted(group_members(group, len(labels)), key=min):
+            own = tuple(vertices[members].tolist())
+            edit.add(Anchor(own) if settings.kind == "REGIONS" else Anchor((own[0],) * 3, (1.0, 0.0, 0.0)))
+    return (yield from edit.commit("Added"))
+
+
+def remove(call: Invocation, settings: RemoveSettings) -> Task[Outcome]:
+    with object_mode():
+        obj = ownership.active_rig(call.context)
+        count = len(obj.hessian.handles)
+        index = obj.hessian.active_index if settings.index == -1 else settings.index
+        if not 0 <= index < count:
+            raise HessianError(f'"{obj.name}" has no handle {index}. Its handles are numbered 0 to {count - 1}')
+        edit = RigEdit(call.context, without=index)
+    return (yield from edit.commit("Removed"))
+
+
+def bind(call: Invocation, settings: BindSettings) -> Task[Outcome]:
+    with object_mode():
+        edit = RigEdit(call.context, {name: value for name, value in vars(settings).items() if value is not None})
+    return (yield from edit.commit("Bound"))

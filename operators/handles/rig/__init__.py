@@ -1,0 +1,1 @@
+"""A rig as the scene stores it: its properties, Empties, attributes and node trees."""

@@ -1,0 +1,96 @@
+"""The Empties that stand for handles."""
+
+from collections.abc import Sequence
+from itertools import count
+
+import bpy
+import numpy as np
+from bpy.types import Object
+from mathutils import Matrix
+
+from ....core.arrays import Array
+from ...scene.journal import Journal
+from ...scene.meshes import matrix
+from .ownership import CHANNELS
+
+
+def relative(obj: Object, empty: Object) -> Array | None:
+    """The Empty's matrix in the mesh's space, as the modifier sees it. A mesh scaled to zero has no space."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    own, other = (o.evaluated_get(depsgraph) for o in (obj, empty))
+    if np.linalg.cond(matrix(own.matrix_world)[:3, :3]) < 1e12:
+        return np.linalg.solve(matrix(own.matrix_world), matrix(other.matrix_world))
+    return matrix(other.matrix_parent_inverse @ other.matrix_basis) if empty.parent == obj else None
+
+
+def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journal: Journal) -> tuple[Object, Array]:
+    """Make an Empty, parented to the mesh as Ctrl+P does it, so that its location reads in world units.
+
+    `name` is a stem and a side, with a free number to go between them. Both matrices are in world
+    space. Returns the Empty, and its rest matrix in the mesh's space as Blender has rounded it.
+    """
+    names = (f"{name[0]} {number}{name[1]}" for number in count(1))
+    empty = bpy.data.objects.new(next(n for n in names if n not in bpy.data.objects), None)
+    journal.callback(bpy.data.objects.remove, empty)
+    link_beside(obj, empty)
+    empty.parent, empty.show_in_front = obj, True
+    empty.matrix_parent_inverse = Matrix(np.linalg.inv(matrix(obj.matrix_world)))
+    empty.matrix_basis = Matrix(rest)
+    rounded = matrix(empty.matrix_parent_inverse) @ matrix(empty.matrix_basis)
+    empty.matrix_basis = Matrix(posed)
+    return empty, rounded
+
+
+def link_beside(obj: Object, empty: Object) -> None:
+    """Link the Empty into the mesh's collections."""
+    for collection in [c for c in obj.users_collection if not c.library] or [bpy.context.scene.collection]:
+        collection.objects.link(empty)
+
+
+def place(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
+    """Put the Empty at a matrix in the mesh's space."""
+    for field in CHANNELS:
+        journal.callback(setattr, empty, field, tuple(getattr(empty, field)))
+    if empty.parent == obj and empty.parent_type == "OBJECT":
+        empty.matrix_basis = Matrix(np.linalg.solve(matrix(empty.matrix_parent_inverse), local))
+    else:
+        bpy.context.view_layer.update()  # Its parent may have just been placed.
+        empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
+
+
+def depth(obj: Object) -> int:
+    """How many parents an object has above it."""
+    return 1 + depth(obj.parent) if obj.parent else 0
+
+
+def shift(empty: Object, offset: Array, journal: Journal) -> None:
+    """Move a child of the mesh within the mesh's space, without touching what may be keyframed."""
+    journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
+    empty.matrix_parent_inverse = Matrix.Translation(offset) @ empty.matrix_parent_inverse
+
+
+def with_dependents(empties: Sequence[Object]) -> set[Object]:
+    """Those Empties that other data depends on, as a child or by a driver or constraint, and what moves them."""
+    users = bpy.data.user_map(subset=empties) if empties else {}
+    holders = (bpy.types.Collection, bpy.types.Scene)
+    found = {e for e in empties if any(u not in users and not isinstance(u, holders) for u in users[e])}
+    while more := {e for e in empties if users[e] & found} - found:
+        found |= more
+    return found
+
+
+def delete(empty: Object) -> None:
+    """Remove the Empty and its own action. Its children pass to its parent, and stay where they are."""
+    for child in empty.children:
+        world = child.matrix_world.copy()
+        inverse = empty.matrix_parent_inverse @ empty.matrix_basis @ child.matrix_parent_inverse
+        child.parent = empty.parent
+        if empty.parent:
+            child.parent_type, child.parent_bone = empty.parent_type, empty.parent_bone
+            child.parent_vertices, child.matrix_parent_inverse = empty.parent_vertices, inverse
+        else:
+            child.matrix_world = world
+    action = empty.animation_data.action if empty.animation_data else None
+    bpy.data.objects.remove(empty)
+    if action and not action.users and len(getattr(action, "slots", ())) <= 1:
+        bpy.data.actions.remove(action)

@@ -1,0 +1,103 @@
+"""Find the parts of a rig. None of this grows with the mesh or needs numpy, so panels may call it."""
+
+from typing import NamedTuple
+
+import bpy
+from bpy.types import Context, Modifier, Object
+from mathutils import Matrix
+
+FORMAT_VERSION = 1
+TREE_STAMP = "hessian_rig_version"
+CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+
+
+class Placement(NamedTuple):
+    """Where a rig stood when it was last seen."""
+
+    world: Matrix
+    empties: dict[int, tuple[Matrix, dict[str, tuple[float, ...]]]]
+    """Each Empty's parent inverse and channels, by its session UID."""
+
+
+def placement(obj: Object, world: Matrix) -> Placement:
+    empties = [handle.object for handle in obj.hessian.handles if handle.object]
+    states = {e.session_uid: (e.matrix_parent_inverse.copy(), {c: getattr(e, c)[:] for c in CHANNELS}) for e in empties}
+    return Placement(world.copy(), states)
+
+
+def rig_owner(obj: Object | None) -> Object | None:
+    """The mesh object that `obj` is, or whose handle it is."""
+    if obj is None or obj.type == "MESH":
+        return obj
+    above = obj.parent
+    while above and not _uses(above, obj):
+        above = above.parent
+    if above:
+        return above
+    users = [other for other in bpy.data.objects if _uses(other, obj)] if obj.type == "EMPTY" else []
+    return min(users, key=_copies_last, default=None)
+
+
+def _copies_last(obj: Object) -> tuple[bool, int]:
+    """A sort key that puts an original before its copies, which are newer and the parent of no handle."""
+    return not any(h.object and h.object.parent == obj for h in obj.hessian.handles), obj.session_uid
+
+
+def active_rig(context: Context) -> Object:
+    """`rig_owner` of the active object, where a poll has made sure that there is one."""
+    return rig_owner(context.object)
+
+
+def _uses(obj: Object, empty: Object) -> bool:
+    return obj.type == "MESH" and any(handle.object == empty for handle in obj.hessian.handles)
+
+
+def is_alive(empty: Object | None) -> bool:
+    """Whether a handle's Empty is still in a scene. Deleting it only unlinks it, since the rig points to it."""
+    return empty is not None and bool(empty.users_collection or empty.library)
+
+
+def is_borrowed(obj: Object, empty: Object) -> bool:
+    """Whether `obj` is a duplicate that still points to its original's Empty."""
+    return bool(rig_owner(empty) != obj)
+
+
+def borrows(obj: Object) -> bool:
+    """Whether the rig uses another's Empties. Finding an owner can mean a search, so most go by their parent."""
+    first, *others = (handle.object for handle in obj.hessian.handles)
+    foreign = [e for e in others if e.parent and e.parent.type == "MESH" and e.parent != obj]
+    return any(is_borrowed(obj, empty) for empty in (first, *foreign))
+
+
+def find_modifier(obj: Object) -> Modifier | None:
+    return next((m for m in obj.modifiers if m.type == "NODES" and m.node_group and TREE_STAMP in m.node_group), None)
+
+
+def baked_keys(obj: Object) -> list[str]:
+    """The names of the shape keys that bakes have made and that still exist."""
+    keys = obj.data.shape_keys
+    return [name for name in obj.hessian.baked_keys.splitlines() if keys and name in keys.key_blocks]
+
+
+def settings_key(obj: Object) -> str:
+    """The settings that the weights depend on, as a string to store and compare."""
+    rig = obj.hessian
+    return f"{rig.energy} weld={rig.weld} bounded={rig.bounded} follow={rig.loose_follow}"
+
+
+def activate(obj: Object) -> None:
+    """Make a mesh the active object, for when the handle that was is about to go."""
+    if obj.name in bpy.context.view_layer.objects:
+        bpy.context.view_layer.objects.active = obj
+
+
+def select_handle(obj: Object, index: int, extend: bool = False) -> bool:
+    """Select a handle's Empty, unless it is deleted or hidden."""
+    empty, objects = obj.hessian.handles[index].object, bpy.context.view_layer.objects
+    if not is_alive(empty) or not empty.visible_get():
+        return False
+    for other in list(objects.selected):
+        other.select_set(extend and other != obj)
+    empty.select_set(True)
+    objects.active, obj.hessian.active_index = empty, index
+    return True

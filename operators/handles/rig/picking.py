@@ -1,0 +1,78 @@
+"""Find points on a mesh: by a ray or by nearness, on the surface as it is shown or as it is stored."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import bpy
+import numpy as np
+from bpy.types import Mesh, Object
+from mathutils import Vector
+
+from ....core.arrays import Array
+from ....core.geometry.proximity import closest_on_triangles
+from ...scene import attributes, meshes
+from ...scene.journal import Journal
+from . import ownership
+
+TRACER = "hessian_tracer"
+
+
+def triangles(mesh: Mesh) -> Array:
+    """(t, 3) vertices. A mesh without faces gives its edges, as triangles with no width."""
+    if not len(mesh.polygons):
+        return np.asarray(meshes.edges(mesh)[:, [0, 1, 1]])
+    return np.asarray(meshes.corner_vertices(mesh)[meshes.triangle_corners(mesh)])
+
+
+def ray_hit(obj: Object, origin: Vector, direction: Vector) -> Vector | None:
+    """Where a ray in world space meets the surface as it is shown."""
+    inverse = obj.matrix_world.inverted_safe()
+    shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    if not len(shown.data.polygons):
+        return None
+    hit, location, _, _ = shown.ray_cast(inverse @ origin, inverse.to_3x3() @ direction)
+    return obj.matrix_world @ location if hit else None
+
+
+@contextmanager
+def _without_modifiers(obj: Object) -> Iterator[None]:
+    shown = [m for m in obj.modifiers if m.show_viewport]
+    try:
+        for modifier in shown:
+            modifier.show_viewport = False
+        yield
+    finally:
+        for modifier in shown:
+            modifier.show_viewport = True
+
+
+def _evaluated(obj: Object) -> Mesh:
+    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+
+
+def mixed_positions(obj: Object) -> Array:
+    """The positions that reach the first modifier: those of the mesh, with its shape keys mixed in."""
+    if not obj.data.shape_keys:
+        return meshes.positions(obj.data).astype(np.float64)
+    with _without_modifiers(obj):
+        return meshes.positions(_evaluated(obj)).astype(np.float64)
+
+
+def stored_point(obj: Object, location: Array) -> tuple[Array, Array]:
+    """The vertices and barycentric coordinates of the shown point that is nearest to a world `location`."""
+    world, faces = meshes.matrix(obj.matrix_world), triangles(obj.data)
+    linear, target = world[:3, :3], location - world[:3, 3]
+    own = ownership.find_modifier(obj)
+    if all(modifier == own or not modifier.show_viewport for modifier in obj.modifiers):
+        return closest_on_triangles(meshes.positions(_evaluated(obj)) @ linear.T, faces, target)
+
+    # Other modifiers may change the topology, but they carry attributes along, such as the stored positions.
+    stored = meshes.positions(obj.data).astype(np.float64)
+    with Journal() as journal:
+        attributes.put_on_points(obj, TRACER, stored, journal, "FLOAT_VECTOR")
+        shown = _evaluated(obj)
+        layer = shown.attributes.get(TRACER)
+        if layer and layer.domain == "POINT" and len(shown.edges):
+            vertices, shares = closest_on_triangles(meshes.positions(shown) @ linear.T, triangles(shown), target)
+            target = linear @ (shares @ attributes.read_attribute(layer)[vertices])
+    return closest_on_triangles(stored @ linear.T, faces, target)

@@ -1,0 +1,204 @@
+"""Work out a rig's next set of handles, bind them, and store the result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from bpy.types import Context, Object
+
+from ...core.arrays import Array, lengths
+from ...core.errors import HessianError
+from ...core.geometry.proximity import closest_on_triangles
+from ...core.handles.anchors import Anchor, constraint_rank
+from ...core.handles.deformation import shear_free_frames
+from ...core.tasks import Task
+from ..common import mirroring, patches
+from ..common.jobs import UNCONVERGED, Outcome
+from ..common.settings import SurfaceSettings
+from ..scene import meshes
+from ..scene.journal import Journal, set_properties, transaction
+from .rig import bakes, binding, duplicates, empties, ownership, picking, storage, watch
+
+MAX_HANDLES = 200
+
+
+@dataclass
+class RigSettings(SurfaceSettings):
+    """The stored settings that the weights depend on."""
+
+    bounded: bool
+    loose_follow: bool
+
+
+def point_anchor(vertices: Array, shares: Array) -> Anchor:
+    """A point anchor, rounded as it will be stored so that the solver recognises it next time."""
+    return Anchor(tuple(vertices.tolist()), tuple(shares.astype(np.float32).tolist()))
+
+
+def require_handle_limit(count: int) -> None:
+    if count > MAX_HANDLES:
+        raise HessianError(f"That makes {count} handles, and a rig holds {MAX_HANDLES}. Select less, or use regions")
+
+
+@dataclass
+class Entry:
+    anchor: Anchor
+    handle: storage.Handle | None = None
+    """None until the handle is made."""
+    suffix: str = ""
+
+
+class RigEdit:
+    """A rig's next state. Nothing reaches the scene before `commit` has its weights."""
+
+    def __init__(self, context: Context, changes: Mapping[str, object] | None = None, without: int = -1) -> None:
+        obj = self.obj = ownership.active_rig(context)
+        self.context_object = context.object
+        self.geometry, self.world = meshes.read_usable(obj), meshes.invertible_world(obj)
+        self.points = self.geometry.positions.astype(np.float64)
+        stored = {field.name: getattr(obj.hessian, field.name) for field in fields(RigSettings)}
+        self.settings = RigSettings(**{**stored, **(changes or {})})
+        self.old, self.repeated = storage.load(obj), False
+        self.same_topology = self.geometry.topology_digest() == obj.hessian.bound_topology
+        alive = [h for index, h in enumerate(self.old) if index != without and ownership.is_alive(h.object)]
+        self.entries = [Entry(self._anchor(handle), handle) for handle in alive]
+        self.was_applied = bool(alive) and ownership.find_modifier(obj) is None and self._is_posed(alive)
+        patch = patches.whole_mesh(self.geometry, self._metric())
+        self.solver = patch.solver(self.settings)
+        self.size = float(lengths(np.ptp(patch.geometry.positions, axis=0)))
+
+    def _is_posed(self, handles: list[storage.Handle]) -> bool:
+        """Whether the mesh itself holds the pose, as after the modifier was applied. It then counts as rest."""
+        now = np.array([self._mean(entry.anchor, self.points) for entry in self.entries])
+        posed = [
+            meshes.transform(m, h.location) for m, h in zip(storage.motions(self.obj, handles), handles, strict=True)
+        ]
+        return bool(lengths(now - posed).sum() < 0.5 * lengths(now - [h.location for h in handles]).sum())
+
+    def _metric(self) -> Array:
+        """The linear map to bind under: the world's, without rotation so that turning the object keeps the cache."""
+        products = self.world[:3, :3].T @ self.world[:3, :3]
+        scale = np.sqrt(np.trace(products) / 3)
+        if np.allclose(products / scale**2, np.eye(3), rtol=0, atol=1e-6):
+            return np.eye(3) * float(f"{scale:.4g}")
+        return np.asarray(self.world[:3, :3])
+
+    def _anchor(self, handle: storage.Handle) -> Anchor:
+        """Where a stored handle holds the mesh as it is now."""
+        if handle.kind == "REGION":
+            vertices = np.flatnonzero(storage.read_points(self.obj, handle.region))
+            if len(vertices):
+                return Anchor(tuple(vertices.tolist()))
+        elif self.same_topology:
+            return Anchor(handle.vertices, handle.shares)
+        return point_anchor(*closest_on_triangles(self.points, picking.triangles(self.obj.data), handle.location))
+
+    def _mean(self, anchor: Anchor, values: Array) -> Array:
+        """Vertex `values` interpolated at a point anchor, or averaged over a region."""
+        shares = np.array(anchor.shares or np.ones(len(anchor.vertices)))
+        return np.asarray(shares @ values[list(anchor.vertices)] / shares.sum())
+
+    def add(self, anchor: Anchor) -> None:
+        """Add a handle, and its mirror image if the mesh has X symmetry on. Repeats are passed over."""
+        bakes.require_live(self.obj)
+        image = self._mirrored(anchor) if self.obj.data.use_mirror_x else None
+        if image and anchor.is_region and set(anchor.vertices) & set(image.vertices):
+            anchor, image = Anchor(tuple(sorted({*anchor.vertices, *image.vertices}))), None
+        for each in (anchor, image) if image else (anchor,):
+            anchors = [entry.anchor for entry in self.entries]
+            if constraint_rank(self.solver.domain, [*anchors, each]) > constraint_rank(self.solver.domain, anchors):
+                side = ".L" if self._mean(each, self.points)[0] > 0 else ".R"
+                self.entries.append(Entry(each, suffix=side if image else ""))
+            elif each is anchor:
+                self.repeated = True
+        require_handle_limit(len(self.entries))
+
+    def _mirrored(self, anchor: Anchor) -> Anchor | None:
+        """The anchor's X mirror image, or None if it is on the axis or the mesh has no such place."""
+        place, size = self._mean(anchor, self.points), lengths(np.ptp(self.points, axis=0))
+        if abs(place[0]) < 0.01 * size:
+            return None
+        if anchor.is_region:
+            twins = mirroring.x_twins(self.points)[list(anchor.vertices)]
+            return Anchor(tuple(np.unique(twins).tolist())) if (twins >= 0).all() else None
+        image = point_anchor(*closest_on_triangles(self.points, picking.triangles(self.obj.data), place * [-1, 1, 1]))
+        gap = lengths(self._mean(image, self.points) - place * [-1, 1, 1])
+        return image if gap < min(0.05 * size, 0.5 * abs(place[0])) else None
+
+    def commit(self, verb: str) -> Task[Outcome]:
+        """Solve for the weights, then write the handles, their attributes and the modifier."""
+        obj, entries = self.obj, self.entries
+        added = sum(entry.handle is None for entry in entries)
+        if self.repeated and not added:
+            raise HessianError("A handle already holds that place. Pick another, or subdivide the mesh there")
+        warnings = []
+        if entries:
+            patches.reserve_memory(0, 120.0 * len(self.points) * len(entries))
+            anchors = [entry.anchor for entry in entries]
+            solution = yield from self.solver.bind(anchors, self.settings.bounded, self.settings.loose_follow)
+            warnings += [] if solution.converged else [UNCONVERGED]
+            if piled := len(anchors) - constraint_rank(self.solver.domain, anchors):
+                warnings.append(f"{piled} handle(s) now hold the same place as another. Remove them")
+        yield 1.0
+        with transaction() as journal:
+            meshes.require_unchanged(obj, self.geometry)
+            duplicates.detach_borrowers(obj, journal)
+            set_properties(obj.hessian, journal, **vars(self.settings))
+            handles = self._create_handles(journal)
+            if entries:
+                count = len(self.points)
+                regions = [np.isin(np.arange(count), a.vertices) if a.is_region else None for a in anchors]
+                handles = storage.store_weights(obj, handles, solution.values, regions, journal)
+                binding.stamp(obj, self.geometry, journal)
+            if added:
+                set_properties(obj.hessian, journal, active_index=len(entries) - added)
+            if self.context_object != obj and all(self.context_object != h.object for h in handles):
+                ownership.activate(obj)
+            storage.store(obj, handles, journal)
+        watch.mark_bound(obj)
+        count = {"Added": added, "Removed": len(self.old) - len(entries)}.get(verb, len(entries))
+        return Outcome(f"{verb} {count} handle(s)", warnings)
+
+    def _create_handles(self, journal: Journal) -> list[storage.Handle]:
+        """The entries as handles, with Empties for the new ones."""
+        obj = self.obj
+        if any(entry.handle is None for entry in self.entries):
+            shown, weights = picking.mixed_positions(obj), storage.weights(obj, self.old)
+            moves = (storage.motions(obj, self.old) - np.eye(4)) * (not self.was_applied)
+        own = duplicates.copy_borrowed_empties(
+            obj, [entry.handle.object for entry in self.entries if entry.handle], journal
+        )
+        handles = []
+        for entry in self.entries:
+            anchor, location = entry.anchor, self._mean(entry.anchor, self.points)
+            if entry.handle:
+                handle = self._update_handle(entry.handle, own, location, journal)
+            else:
+                motion = np.eye(4) + np.tensordot(self._mean(anchor, weights), moves, 1)
+                handle = self._create(entry, self._mean(anchor, shown), motion, journal)
+            point: dict[str, Any] = {} if anchor.is_region else {"vertices": anchor.vertices, "shares": anchor.shares}
+            handles.append(replace(handle, kind="REGION" if anchor.is_region else "POINT", location=location, **point))
+        return handles
+
+    def _update_handle(
+        self, handle: storage.Handle, own: dict[Object, Object], location: Array, journal: Journal
+    ) -> storage.Handle:
+        """Give a duplicate its `own` Empty, and move an Empty along with its point of the mesh."""
+        empty: Object = own.get(handle.object, handle.object)
+        rest, offset = handle.rest.copy(), location - handle.location
+        if self.was_applied:
+            rest = storage.motions(self.obj, [handle])[0] @ rest
+        elif lengths(offset) > 1e-6 * np.abs(self.points).max() and empty.parent == self.obj:
+            empties.shift(empty, offset, journal)
+            rest[:3, 3] += offset
+        return replace(handle, object=empty, rest=rest)
+
+    def _create(self, entry: Entry, place: Array, motion: Array, journal: Journal) -> storage.Handle:
+        """A handle that starts with the `motion` that its place already has, so that the pose stays."""
+        world = self.world
+        rest, posed = shear_free_frames(meshes.transform(world, place), world @ motion @ np.linalg.inv(world))
+        kind, shape = ("Region", "CUBE") if entry.anchor.is_region else ("Handle", "SPHERE")
+        empty, rest = empties.create(self.obj, (kind, entry.suffix), rest, posed, journal)
+        empty.empty_display_type, empty.empty_display_size = shape, 0.012 * self.size
+        return storage.Handle(empty, "POINT", rest, place)

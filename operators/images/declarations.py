@@ -1,0 +1,92 @@
+"""Declares the operators that smooth, fill and restore images."""
+
+from typing import Any
+
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
+from bpy.types import Context
+
+from ..common import options
+from ..common.base import JobOperator
+from ..common.jobs import Job
+
+
+def _image_name() -> Any:
+    description = "Name the image, or leave this empty for the one in the Image Editor"
+    return StringProperty(name="Image", description=description, options={"SKIP_SAVE"})
+
+
+def _energy() -> Any:
+    central = ("HESSIAN_MIXED", "Hessian (Central)", "Use the paper's differences, which leave out thin parts", 1)
+    items = [central if item[0] == central[0] else item for item in options.ENERGIES]
+    return EnumProperty(name="Energy", description="Choose what counts as smooth", items=items)
+
+
+class ImageOperator(options.Form, JobOperator):
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        in_editor = context.area is not None and context.area.type == "IMAGE_EDITOR"
+        return cls.poll_needs(not in_editor or context.edit_image, "Open an image first")
+
+
+class IMAGE_OT_hessian_smooth(ImageOperator):
+    """Smooth an image or a height map inside its alpha"""
+
+    bl_idname = "image.hessian_smooth"
+    bl_label = "Hessian Smooth Image"
+    fields = ("radius", "norm", "energy")
+
+    image: _image_name()
+    radius: FloatProperty(
+        name="Radius", description="Smooth away detail up to about this size", default=2.0, min=0.0, subtype="PIXEL"
+    )
+    norm: options.norm()
+    energy: _energy()
+
+    @staticmethod
+    def job() -> Job:
+        from .filters import smooth
+
+        return smooth
+
+
+class IMAGE_OT_hessian_fill(ImageOperator):
+    """Fill the transparent pixels in from their surroundings"""
+
+    bl_idname = "image.hessian_fill"
+    bl_label = "Hessian Fill Transparent"
+    fields = ("bounded", "make_opaque", "energy")
+
+    image: _image_name()
+    bounded: BoolProperty(
+        name="Keep in Range",
+        description="Stay between the colors that border the transparent pixels, instead of carrying trends on",
+    )
+    make_opaque: BoolProperty(name="Make Opaque", description="Set all alpha to 1 afterward", default=True)
+    energy: _energy()
+
+    @staticmethod
+    def job() -> Job:
+        from .filters import fill
+
+        return fill
+
+
+class IMAGE_OT_hessian_restore(ImageOperator):
+    """Bring back the pixels from before the first smoothing or filling"""
+
+    bl_idname = "image.hessian_restore"
+    bl_label = "Restore Original Image"
+
+    image: _image_name()
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        image = getattr(context, "edit_image", None)
+        unchanged = image and not image.hessian.original
+        return super().poll(context) and cls.poll_needs(not unchanged, "This image has not been smoothed or filled")
+
+    @staticmethod
+    def job() -> Job:
+        from .filters import restore
+
+        return restore

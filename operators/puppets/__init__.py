@@ -1,0 +1,1 @@
+"""Cutting textured meshes out of pictures."""

@@ -1,0 +1,1 @@
+"""Weighting meshes to an armature."""
