@@ -5,11 +5,12 @@ from bpy.props import PointerProperty
 from bpy.types import Image, Object, WindowManager
 
 from . import handlers
+from .common.preferences import HessianPreferences
 from .fields import declarations as fields
 from .fields.properties import HessianPreview
 from .handles import declarations as handles
 from .handles import viewport
-from .handles.rig.properties import HessianHandle, HessianRig
+from .handles.rig.properties import OVERRIDABLE, HessianHandle, HessianRig
 from .images import declarations as images
 from .images.properties import HessianImage
 from .puppets import declarations as puppets
@@ -22,7 +23,7 @@ OPERATORS = [
     for name, value in vars(module).items()
     if "_OT_" in name
 ]
-CLASSES = [HessianHandle, HessianRig, HessianImage, HessianPreview, *OPERATORS]
+CLASSES = [HessianPreferences, HessianHandle, HessianRig, HessianImage, HessianPreview, *OPERATORS]
 POINTERS = [
     (Object, "hessian", HessianRig),
     (Image, "hessian", HessianImage),
@@ -34,7 +35,7 @@ def register() -> None:
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     for owner, name, group in POINTERS:
-        setattr(owner, name, PointerProperty(type=group))
+        setattr(owner, name, PointerProperty(type=group, override=OVERRIDABLE))
     handlers.register()
 
 

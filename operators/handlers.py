@@ -30,8 +30,9 @@ def _after_frame(scene: Scene, depsgraph: Depsgraph) -> None:
 
 @handlers.persistent
 def _after_undo(*_: Any) -> None:
+    revisions["data"] += 1
     pixel_history.sync_with_undo()
-    _check_file()
+    watch.note_undo()
 
 
 @handlers.persistent
@@ -42,7 +43,7 @@ def _after_load(*_: Any) -> None:
 
 def _check_file() -> None:
     revisions["data"] += 1
-    watch.check_all()
+    watch.note_file()
 
 
 def _forget_file() -> None:

@@ -1,4 +1,8 @@
+import sys
+from importlib import import_module
+
 import pytest
+import shapes
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -15,6 +19,10 @@ def both_solvers(request, monkeypatch):
 @pytest.fixture
 def model():
     """Gives the path of a real model, or skips the test."""
-    from scenes import model_path
+    return lambda name: shapes.model_path(name) or pytest.skip(f"{name} is not in the folder HESSIAN_TOOLS_MESHES")
 
-    return lambda name: model_path(name) or pytest.skip(f"{name} is not in the folder HESSIAN_TOOLS_MESHES")
+
+@pytest.fixture(scope="session")
+def peers():
+    """Other people's solvers. Clarabel does not load under Wine, and only there are their tests skipped."""
+    return pytest.importorskip("peers", exc_type=ImportError) if sys.platform == "win32" else import_module("peers")

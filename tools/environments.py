@@ -18,7 +18,18 @@ VERSIONS = {
 }
 """For each Blender: its Python, and the libraries as it ships them or as our zip bundles them."""
 COMMON = ["cvxopt==1.3.3", "matplotlib"]
-PEERS = ["clarabel==0.11.*", "libigl==2.6.*", "hypothesis", "pytest", "pip", "ruff==0.17.*", "mypy==2.4.*"]
+PEERS = [
+    "clarabel==0.11.*",
+    "libigl==2.6.*",
+    "hypothesis",
+    "pytest",
+    "pip",
+    "markdown",
+    "types-Markdown",
+    "ruff==0.17.*",
+    "mypy==2.4.*",
+]
+TOOLS = ["uv", "pip", "markdown"]
 ONLY_ON_45 = ["pymeshlab"]
 
 
@@ -32,12 +43,12 @@ def _run(*command: str | Path) -> None:
 
 
 def bootstrap() -> Path:
-    """A Python with pip and uv. uv finds or fetches the other Pythons."""
+    """A Python with pip, Markdown and uv. uv finds or fetches the other Pythons."""
     python, done = _python_in(HOME / "bootstrap"), HOME / "bootstrap" / "done"
-    if not done.exists():
+    if not done.exists() or done.read_text() != " ".join(TOOLS):
         _run(sys.executable, "-m", "venv", "--clear", HOME / "bootstrap")
-        _run(python, "-m", "pip", "install", "--quiet", "--upgrade", "uv", "pip")
-        done.touch()
+        _run(python, "-m", "pip", "install", "--quiet", "--upgrade", *TOOLS)
+        done.write_text(" ".join(TOOLS))
     return python
 
 

@@ -124,6 +124,6 @@ if __name__ == "__main__":
         for file in arguments.models or CHECKS:
             if file not in CHECKS:
                 parser.error(f"Choose models from {', '.join(CHECKS)}")
-            found = scenes.model_path(file)
+            found = shapes.model_path(file)
             scenes.reset()
             CHECKS[file](found or sys.exit(f"{file} is not in the folder HESSIAN_TOOLS_MESHES"), arguments.out)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import typing
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -150,12 +149,6 @@ def add_handles(obj: Object, locations: Any) -> list[Object]:
     for location in locations:
         bpy.ops.object.hessian_handle_add(location=location)
     return empties_of(obj)
-
-
-def model_path(name: str) -> Path | None:
-    """A real model from the folder that HESSIAN_TOOLS_MESHES names, if it is there."""
-    folder = os.environ.get("HESSIAN_TOOLS_MESHES")
-    return Path(folder, name) if folder and Path(folder, name).exists() else None
 
 
 def import_model(path: Path) -> list[Object]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -163,3 +165,9 @@ def far_apart(points: Array, count: int) -> list[int]:
 
 def noise(shape: int | tuple[int, ...], size: float, seed: int = 0) -> Array:
     return np.random.default_rng(seed).normal(scale=size, size=shape)
+
+
+def model_path(name: str) -> Path | None:
+    """A real model from the folder that HESSIAN_TOOLS_MESHES names, if it is there."""
+    folder = os.environ.get("HESSIAN_TOOLS_MESHES")
+    return Path(folder, name) if folder and Path(folder, name).exists() else None

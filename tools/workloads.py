@@ -46,7 +46,7 @@ def terrain(side: int) -> Object:
 def mountain() -> Object:
     import bmesh  # It exists only once bpy has loaded.
 
-    path = scenes.model_path("mountain.obj")
+    path = shapes.model_path("mountain.obj")
     if path is None:
         return terrain(319)
     obj, mesh = scenes.import_model(path)[0], bmesh.new()
@@ -58,7 +58,7 @@ def mountain() -> Object:
 
 def camel() -> tuple[Object, Array]:
     """A curved mesh with one border, and eight of its vertices."""
-    path = scenes.model_path("camelhead.obj")
+    path = shapes.model_path("camelhead.obj")
     obj = scenes.import_model(path)[0] if path else scenes.add_mesh(*shapes.hemisphere(0.0166))
     return obj, np.array(shapes.far_apart(scenes.stored(obj), 8))
 

@@ -1,4 +1,4 @@
-"""Build the extension's zips, with scipy and cvxopt wheels for both of Blender's Pythons."""
+"""Build the extension's zips, with scipy and cvxopt wheels for each platform's Blenders, and the manual."""
 
 from __future__ import annotations
 
@@ -28,6 +28,11 @@ WHEELS = {
 }
 
 
+def pythons(platform: str) -> list[str]:
+    """The versions that the platform's Blenders have. Intel Macs end at Blender 4.5."""
+    return ["3.11"] if platform == "macos-x64" else list(WHEELS)
+
+
 def this_platform() -> str:
     system = {"win32": "windows", "darwin": "macos"}.get(sys.platform, sys.platform)
     name = f"{system}-{'arm64' if host.machine().lower() in ('arm64', 'aarch64') else 'x64'}"
@@ -55,8 +60,8 @@ def _wheel(requirement: str, version: str, platform: str, python: Path) -> Path:
 
 
 def build(platform: str, destination: Path, python: Path) -> Path:
-    """`python` needs pip."""
-    wheels = [_wheel(name, version, platform, python) for version, names in WHEELS.items() for name in names]
+    """`python` needs pip and Markdown."""
+    wheels = [_wheel(name, version, platform, python) for version in pythons(platform) for name in WHEELS[version]]
     manifest = (ROOT / "blender_manifest.toml").read_text()
     listed = json.dumps([f"./wheels/{wheel.name}" for wheel in wheels], indent=2)
     manifest = manifest.replace("\n[permissions]", f'platforms = ["{platform}"]\nwheels = {listed}\n\n[permissions]')
@@ -65,6 +70,7 @@ def build(platform: str, destination: Path, python: Path) -> Path:
     destination.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         copy_source(Path(source))
+        subprocess.run([python, ROOT / "tools/manual.py", Path(source, "manual")], check=True)
         archive.writestr("blender_manifest.toml", manifest)
         for file in sorted(file for file in Path(source).rglob("*") if file.is_file()):
             archive.write(file, file.relative_to(source))

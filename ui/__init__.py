@@ -2,11 +2,11 @@
 
 import bpy
 
-from . import menus, overlays, panels, rig_panels, tool
+from . import manual, menus, overlays, panels, rig_panels, tool
 
 CLASSES = [
     value
-    for module in (menus, panels, rig_panels)
+    for module in (manual, menus, panels, rig_panels)
     for name, value in vars(module).items()
     if name.startswith("HESSIAN_")
 ]

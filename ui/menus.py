@@ -5,6 +5,7 @@ from collections.abc import Callable
 import bpy
 from bpy.types import Context, KeyMap, Menu, UILayout
 
+from ..operators.common import preferences
 from .panels import button
 
 WEIGHTS = ("object.hessian_smooth_weights", "object.hessian_interpolate_weights")
@@ -26,7 +27,7 @@ IMAGE = ("image.hessian_smooth", "image.hessian_fill", "image.hessian_restore")
 def _list(layout: UILayout, operators: tuple[str, ...]) -> None:
     layout.operator_context = "INVOKE_DEFAULT"
     for operator in operators:
-        layout.operator(operator)
+        button(layout, operator)
 
 
 class HESSIAN_MT_tools(Menu):
@@ -48,7 +49,11 @@ class HESSIAN_MT_parent(Menu):
     @classmethod
     def poll(cls, context: Context) -> bool:
         is_armature = context.object is not None and context.object.type == "ARMATURE"
-        return is_armature and any(obj.type == "MESH" for obj in context.selected_objects)
+        return (
+            is_armature
+            and preferences.get("parent_menu")
+            and any(obj.type == "MESH" for obj in context.selected_objects)
+        )
 
     def draw(self, context: Context) -> None:
         layout = self.layout

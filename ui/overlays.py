@@ -7,7 +7,7 @@ from bpy.types import Context, SpaceView3D
 
 from ..core.errors import HessianError
 from ..operators.handles import viewport
-from ..operators.handles.rig.ownership import rig_owner
+from ..operators.handles.rig.ownership import handles_of, rig_owner
 
 _handlers: list[Any] = []
 _legend: list[Any] = []
@@ -21,8 +21,8 @@ def _wanted_field(context: Context) -> tuple[Any, str, str, str] | None:
         return None
     if preview.source != "NONE":
         return obj, preview.source, getattr(preview, preview.source.lower()), ""
-    rig = obj.hessian
-    if rig.show_influence and rig.handles:
+    if handles_of(obj) and obj.hessian.show_influence:
+        rig = obj.hessian
         handle = rig.handles[min(rig.active_index, len(rig.handles) - 1)]
         return obj, "ATTRIBUTE", handle.attribute, handle.object.name if handle.object else "Deleted"
     return None
@@ -47,6 +47,7 @@ def _draw_field() -> None:
 def _draw_flat() -> None:
     context = bpy.context
     posed = rig_owner(context.object) if viewport.tool_is_active(context) else None
+    posed = posed if posed and handles_of(posed) else None
     if not (posed or _legend):
         return
     from . import markers

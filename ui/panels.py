@@ -7,10 +7,15 @@ from bpy.types import Context, Panel, UILayout
 from ..operators.common import status
 from ..operators.scene.active import active_attribute
 
+BUTTON_DEFAULTS: dict[str, dict[str, Any]] = {
+    "object.hessian_to_armature": {"limit": 4},  # glTF and most game engines keep four bones a vertex.
+}
+"""Where buttons and menu entries differ from the defaults of scripts, which never change."""
 
-def button(layout: UILayout, operator: str, text: str, icon: str = "NONE", **properties: Any) -> None:
-    arguments = layout.operator(operator, text=text, icon=icon)
-    for name, value in properties.items():
+
+def button(layout: UILayout, operator: str, text: str | None = None, icon: str = "NONE", **properties: Any) -> None:
+    arguments = layout.operator(operator, icon=icon, **({} if text is None else {"text": text}))
+    for name, value in (BUTTON_DEFAULTS.get(operator, {}) | properties).items():
         setattr(arguments, name, value)
 
 
@@ -36,7 +41,16 @@ class Sidebar(Panel):
     bl_category = "Hessian"
 
 
-class MeshPanel(Sidebar):
+class ManualPanel(Sidebar):
+    """Has a button in its header that opens its `page` of the manual."""
+
+    page = "index"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.layout.operator("wm.hessian_manual", text="", icon="HELP", emboss=False).page = self.page
+
+
+class MeshPanel(ManualPanel):
     def draw(self, context: Context) -> None:
         if context.object and context.object.type == "MESH":
             self.draw_mesh(context, self.layout)
@@ -66,6 +80,7 @@ def _fill_buttons(layout: UILayout, operator: str) -> None:
 
 class HESSIAN_PT_weights(MeshPanel):
     bl_label = "Weights"
+    page = "smoothing"
     bl_order = 2
 
     def draw(self, context: Context) -> None:
@@ -88,6 +103,7 @@ class HESSIAN_PT_weights(MeshPanel):
 
 class HESSIAN_PT_attributes(MeshPanel):
     bl_label = "Attributes"
+    page = "smoothing"
     bl_order = 3
     bl_options = {"DEFAULT_CLOSED"}
 
@@ -101,6 +117,7 @@ class HESSIAN_PT_attributes(MeshPanel):
 
 class HESSIAN_PT_shape(MeshPanel):
     bl_label = "Shape"
+    page = "shapes-and-images"
     bl_order = 4
 
     def draw_mesh(self, context: Context, layout: UILayout) -> None:
@@ -112,6 +129,7 @@ class HESSIAN_PT_shape(MeshPanel):
 
 class HESSIAN_PT_fields(MeshPanel):
     bl_label = "Preview"
+    page = "smoothing"
     bl_order = 5
     bl_options = {"DEFAULT_CLOSED"}
 
@@ -132,8 +150,9 @@ class HESSIAN_PT_fields(MeshPanel):
         button(column, "object.hessian_modes", "Write Modes")
 
 
-class HESSIAN_PT_image(Sidebar):
+class HESSIAN_PT_image(ManualPanel):
     bl_label = "Hessian Tools"
+    page = "shapes-and-images"
     bl_space_type = "IMAGE_EDITOR"
 
     def draw(self, context: Context) -> None:

@@ -6,8 +6,8 @@ from bpy.types import Context, UILayout, UIList
 
 from ..operators.handles import viewport
 from ..operators.handles.rig import watch
-from ..operators.handles.rig.ownership import active_rig, baked_keys, is_alive, rig_owner
-from .panels import Sidebar, button, paragraph
+from ..operators.handles.rig.ownership import active_rig, baked_keys, handles_of, is_alive, rig_owner
+from .panels import ManualPanel, button, paragraph
 
 
 class HESSIAN_UL_handles(UIList):
@@ -23,8 +23,9 @@ class HESSIAN_UL_handles(UIList):
         row.operator("object.hessian_handle_select", text="", icon=state, emboss=False).index = index
 
 
-class HESSIAN_PT_handles(Sidebar):
+class HESSIAN_PT_handles(ManualPanel):
     bl_label = "Handles"
+    page = "handles"
     bl_order = 1
 
     def draw(self, context: Context) -> None:
@@ -33,7 +34,7 @@ class HESSIAN_PT_handles(Sidebar):
         row.scale_y = 1.3
         active = viewport.tool_is_active(context)
         row.operator("view3d.hessian_handle_tool", text="Add and Pose Handles", icon="PINNED", depress=active)
-        if obj is None or not obj.hessian.handles:
+        if obj is None or not handles_of(obj):
             button(layout, "object.hessian_puppet_from_image", "Puppet from Image", "IMAGE_DATA")
         if obj is None:
             return
@@ -41,9 +42,10 @@ class HESSIAN_PT_handles(Sidebar):
         row.label(text="Selected to")
         button(row, "object.hessian_handles_from_selection", "Points", kind="POINTS")
         button(row, "object.hessian_handles_from_selection", "Regions", kind="REGIONS")
-        rig = obj.hessian
-        if not rig.handles:
+        if not handles_of(obj):
+            layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
             return
+        rig = obj.hessian
         if reason := watch.stale_reason(obj):
             box = layout.box()
             paragraph(box, context, f"The bind is stale. {reason}", "ERROR")
@@ -61,13 +63,15 @@ class HESSIAN_PT_handles(Sidebar):
         button(layout, "object.hessian_reset_pose", "Reset Pose", "LOOP_BACK")
 
 
-class RigPanel(Sidebar):
+class RigPanel(ManualPanel):
+    page = "handles"
     bl_parent_id = "HESSIAN_PT_handles"
     bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return rig_owner(context.object) is not None
+        obj = rig_owner(context.object)
+        return obj is not None and bool(handles_of(obj))
 
 
 class HESSIAN_PT_handle_options(RigPanel):

@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Context, UILayout, WorkSpaceTool
 
 from ..operators.handles import viewport
-from ..operators.handles.rig.ownership import rig_owner
+from ..operators.handles.rig.ownership import handles_of, rig_owner
 
 
 def _key(action: str, kind: str, value: str = "PRESS", **modifiers: Any) -> tuple[Any, ...]:
@@ -34,7 +34,8 @@ class HandleTool(WorkSpaceTool):
     def draw_settings(context: Context, layout: UILayout, tool: Any) -> None:
         if obj := rig_owner(context.object):
             layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
-            layout.prop(obj.hessian, "show_influence")
+            if handles_of(obj):
+                layout.prop(obj.hessian, "show_influence")
         else:
             layout.label(text="Select a mesh to add handles to it")
 

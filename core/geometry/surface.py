@@ -21,9 +21,18 @@ class Surface(Domain):
 
     `positions` is (vertices, 3) or (vertices, 2). `faces` is an index array or a list of polygons
     of any sizes. `edges` (k, 2) adds wires; those that are also a face's side are ignored.
+    `_offsets` is for the add-on's own use: see `weld_vertices`.
     """
 
-    def __init__(self, positions: ArrayLike, faces: Faces = (), edges: ArrayLike = (), *, weld: bool = True) -> None:
+    def __init__(
+        self,
+        positions: ArrayLike,
+        faces: Faces = (),
+        edges: ArrayLike = (),
+        *,
+        weld: bool = True,
+        _offsets: Array | None = None,
+    ) -> None:
         points = as_floats(positions, "The positions")
         if points.ndim != 2 or points.shape[1] not in (2, 3):
             raise HessianError(f"Expected positions of shape (n, 3) or (n, 2), not {points.shape}")
@@ -37,7 +46,7 @@ class Surface(Domain):
         if not (len(triangles) or len(quads) or len(wires)):
             raise HessianError("The mesh has no faces or edges. Connect its vertices first")
 
-        self.node_of = weld_vertices(points, [triangles, quads], wires, as_flag(weld, "`weld`"))
+        self.node_of = weld_vertices(points, [triangles, quads], wires, as_flag(weld, "`weld`"), _offsets)
         self.points = np.empty((self.node_of.max() + 1, 3))
         self.points[self.node_of] = points
         self.points = self.gather(points)

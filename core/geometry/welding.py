@@ -24,8 +24,12 @@ def edge_keys(pairs: Array, count: int) -> Array:
     return np.asarray(np.minimum(a, b).astype(np.int64) * count + np.maximum(a, b))
 
 
-def weld_vertices(points: Array, faces: list[Array], wires: Array, weld: bool) -> Array:
-    """The node of each vertex. Zero-length edges always collapse; seams close if `weld` is on."""
+def weld_vertices(points: Array, faces: list[Array], wires: Array, weld: bool, offsets: Array | None = None) -> Array:
+    """The node of each vertex. Zero-length edges always collapse; seams close if `weld` is on.
+
+    `offsets` (vertices, k) tell how the vertices move in other poses. Borders that part in those, such as closed
+    lips, are no seam.
+    """
     count = len(points)
     edges = np.concatenate([halfedges(faces), wires])
     spans = pair_lengths(points, edges)
@@ -33,6 +37,8 @@ def weld_vertices(points: Array, faces: list[Array], wires: Array, weld: bool) -
     joins = [edges[spans <= COLLAPSE * typical]]
     if weld:
         reach = min(SEAM_OF_SIZE * float(lengths(np.ptp(points, axis=0))), SEAM_OF_EDGE * typical)
+        if offsets is not None and typical:
+            points = np.column_stack([points, offsets * (reach / (SEAM_OF_EDGE * typical))])
         seams = _coincident(points, _border_vertices(faces, count), reach)
         if len(seams):
             joins += [seams, _doubled_sheets(points, faces, reach)]

@@ -14,13 +14,15 @@ LARGEST_WHOLE = 2_400_000
 """More unknowns than this are factored in parts."""
 BAND = 150_000
 
+options = {"scipy_only": False}
+"""The add-on sets this from its preferences."""
 _faults: list[str] = []
 """Why CHOLMOD is out of use. A broken library stays broken, so this lasts as long as the process."""
 
 
 def has_cholmod() -> bool:
-    """Whether CHOLMOD is in use: it loads, has given no wrong answer, and HESSIAN_TOOLS_SOLVER is not "scipy"."""
-    if _faults or os.environ.get("HESSIAN_TOOLS_SOLVER") == "scipy":
+    """Whether CHOLMOD is in use: it loads, has given no wrong answer, and no setting turns it off."""
+    if _faults or options["scipy_only"] or os.environ.get("HESSIAN_TOOLS_SOLVER") == "scipy":
         return False
     try:
         load_cvxopt()

@@ -4,8 +4,9 @@ import ctypes
 import math
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from ..errors import HessianError
 from .cholesky import LARGEST_WHOLE, has_cholmod
@@ -15,6 +16,8 @@ MAX_NODES = 4_200_000
 MAX_NODES_SUPERLU = 2_100_000
 HEADROOM = 300e6
 """BLAS libraries map buffers on first use, and end the process if they cannot."""
+CGROUP_FILES = {"cgroup": ("memory.limit_in_bytes", "total_rss"), "cgroup2": ("memory.max", "anon")}
+"""The file with the limit, and the line of memory.stat with the use. Cached files are left out, since they yield."""
 
 
 def bytes_needed(nodes: int, what: str = "vertices") -> float:
@@ -55,12 +58,9 @@ def _free_on_linux() -> float:
     """The least of what the machine, the container and the process's own limits allow."""
     import resource
 
-    rooms = [math.inf]
+    rooms = [free_in_cgroups(Path("/"))]
     with suppress(OSError, ValueError):
         rooms.append(1024 * _field("/proc/meminfo", "MemAvailable:"))
-    with suppress(OSError, ValueError):
-        used = _field("/sys/fs/cgroup/memory.stat", "anon")
-        rooms.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used)
     for limit, usage in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
         cap = resource.getrlimit(limit)[0]
         if cap != resource.RLIM_INFINITY:
@@ -69,6 +69,34 @@ def _free_on_linux() -> float:
     return min(rooms)
 
 
-def _field(path: str, name: str) -> int:
+def free_in_cgroups(root: Path) -> float:
+    """The least room under the memory limits of this process's cgroup and those above it, in version 1 or 2."""
+    rooms = [math.inf]
+    for version, folder in _cgroup_folders(root):
+        limit, used = CGROUP_FILES[version]
+        with suppress(OSError, ValueError):  # A group without a limit has "max", or no such file.
+            rooms.append(int((folder / limit).read_text()) - _field(folder / "memory.stat", used))
+    return min(rooms)
+
+
+def _cgroup_folders(root: Path) -> Iterator[tuple[str, Path]]:
+    """The file system type and the folder of each cgroup that can limit this process's memory."""
+    try:
+        groups = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
+        mounts = [line.split() for line in (root / "proc/self/mountinfo").read_text().splitlines()]
+    except (OSError, ValueError):
+        return
+    own = {
+        "cgroup": [g[2] for g in groups if "memory" in g[1].split(",")],
+        "cgroup2": [g[2] for g in groups if not g[1]],
+    }
+    for mount in mounts:
+        for group in map(PurePosixPath, own.get(mount[-3], ())):
+            # A container sees only a subtree of the groups, whose top is named in the mount.
+            below = group.relative_to(mount[3]) if group.is_relative_to(mount[3]) else PurePosixPath()
+            yield from ((mount[-3], root / mount[4].lstrip("/") / level) for level in (below, *below.parents))
+
+
+def _field(path: str | Path, name: str) -> int:
     words = Path(path).read_text().split()
     return int(words[words.index(name) + 1])

@@ -50,7 +50,7 @@ def _bisect(points: Array, depth: int) -> Array:
     """(nodes,) the leaf of each point in a balanced k-d tree of the given depth."""
     count = len(points)
     padded = -(-count >> depth) << depth
-    members = np.arange(padded) * count // padded
+    members = np.arange(padded, dtype=np.int64) * count // padded
     # A slight shear breaks the ties of a regular grid along its lines instead of at random.
     sheared = (points - points.mean(axis=0)) @ (np.eye(3) + 1e-4 * np.array([[0, 1, 2], [3, 0, 1], [2, 3, 0]]))
     coordinates = np.ascontiguousarray(sheared.T)

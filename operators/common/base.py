@@ -11,7 +11,7 @@ from bpy.types import Context, Event
 from ...core.errors import HessianError
 from ...core.tasks import Task, run
 from ..scene.modes import object_mode
-from . import cache, status
+from . import cache, preferences, status
 from .jobs import Invocation, Job, Outcome
 
 NAVIGATION = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM", "NDOF_MOTION"}
@@ -97,6 +97,7 @@ class JobOperator(bpy.types.Operator):
         """The job as a task, with its settings read from the operator's properties and then written back."""
         try:
             job = self.job()
+            preferences.configure_solver()
         except ImportError as error:
             status.notices["import"] = f"scipy or numpy did not load ({error}). Reinstall Hessian Tools"
             raise HessianError(status.notices["import"]) from error

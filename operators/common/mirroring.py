@@ -5,14 +5,27 @@ import numpy as np
 from bpy.types import Object
 from scipy.spatial import cKDTree
 
-from ...core.arrays import Array, lengths
+from ...core.arrays import Array, group_mean, lengths
+from ..scene.meshes import Geometry
 
 
-def x_twins(positions: Array) -> Array:
-    """(vertices,) the vertex at each one's mirror image, or -1."""
+def x_twins(geometry: Geometry) -> Array:
+    """(vertices,) the vertex at each one's mirror image, or -1.
+
+    Where several coincide, as on closed lips, it is the one whose faces lie on the mirrored side.
+    """
+    positions, flip = geometry.positions, np.array([-1, 1, 1])
     reach = 1e-4 * float(lengths(np.ptp(positions, axis=0)))
-    gaps, nearest = cKDTree(positions).query(positions * [-1, 1, 1], distance_upper_bound=reach)
-    return np.where(np.isfinite(gaps), nearest, -1)
+    tree = cKDTree(positions)
+    gaps, nearest = tree.query(positions * flip, 2, distance_upper_bound=reach)
+    twin, tied = np.where(np.isfinite(gaps[:, 0]), nearest[:, 0], -1), np.flatnonzero(np.isfinite(gaps[:, 1]))
+    if len(tied) and len(geometry.sizes):
+        centres = group_mean(positions[geometry.corners], geometry.face_of, len(geometry.sizes))
+        around = group_mean(centres[geometry.face_of], geometry.corners, len(positions))
+        gaps, rivals = tree.query(positions[tied] * flip, 8, distance_upper_bound=reach)
+        misfit = gaps + lengths(around[np.minimum(rivals, len(positions) - 1)] - around[tied, None] * flip)
+        twin[tied] = rivals[np.arange(len(tied)), misfit.argmin(axis=1)]
+    return twin
 
 
 def partner(obj: Object, index: int) -> int:
@@ -43,23 +56,23 @@ def mirror(values: Array, solved: Array, twin: Array, pairs: list[tuple[int, int
     return written
 
 
-def symmetrized(weights: Array, solved: Array, positions: Array, names: list[str], bones: Array) -> Array:
+def symmetrized(weights: Array, solved: Array, geometry: Geometry, names: list[str], bones: Array) -> Array:
     """Average each bone's weights with the mirror image of its partner's, if the skeleton is symmetric.
 
     `bones` (bones, 2, 3) holds the heads and tails in the mesh's space.
     """
     flipped = [bpy.utils.flip_name(name) for name in names]
     partners = [names.index(name) if name in names else index for index, name in enumerate(flipped)]
-    if lengths(bones[partners] * [-1, 1, 1] - bones).max() > 0.01 * lengths(np.ptp(positions, axis=0)):
+    if lengths(bones[partners] * [-1, 1, 1] - bones).max() > 0.01 * lengths(np.ptp(geometry.positions, axis=0)):
         return weights
     result = weights.copy()
     mirror(
-        result, np.broadcast_to(solved[:, None], weights.shape), x_twins(positions), list(enumerate(partners)), solved
+        result, np.broadcast_to(solved[:, None], weights.shape), x_twins(geometry), list(enumerate(partners)), solved
     )
     return result
 
 
-def extend_to_twins(amounts: Array, positions: Array, most: Array | bool = True) -> Array:
+def extend_to_twins(amounts: Array, geometry: Geometry, most: Array | bool = True) -> Array:
     """A mask or soft selection (vertices,) joined with its mirror image, which is capped at `most`."""
-    twin = x_twins(positions)
+    twin = x_twins(geometry)
     return np.asarray(np.maximum(amounts, np.minimum(amounts[twin] * (twin >= 0), most)))

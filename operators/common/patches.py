@@ -11,6 +11,7 @@ from ...core.geometry.surface import Surface
 from ...core.linalg.limits import bytes_needed, require_memory
 from ...core.solver import Solver
 from ..scene.meshes import Geometry, digest
+from . import preferences
 from .cache import clear, fetch
 from .settings import SurfaceSettings
 
@@ -32,9 +33,10 @@ class Patch:
         """The mesh's indices of the patch's elements in an attribute domain."""
         return {"POINT": self.vertices, "FACE": self.faces, "CORNER": self.corners}[domain]
 
-    def surface(self, weld: bool) -> Surface:
+    def surface(self, weld: bool, with_wires: bool = True) -> Surface:
         shape = self.geometry
-        return Surface(shape.positions, shape.face_blocks(shape.corners), shape.wires, weld=weld)
+        faces, wires = shape.face_blocks(shape.corners), shape.wires if with_wires else ()
+        return Surface(shape.positions, faces, wires, weld=weld, _offsets=shape.key_offsets)
 
     def solver(self, settings: SurfaceSettings, domain: str = "POINT", islands: Array | None = None) -> Solver:
         """A cached solver for values on `domain`. Corners with different `islands` rows are cut apart, as UVs are."""
@@ -45,18 +47,16 @@ class Patch:
                 return self.surface(weld)
             if domain == "FACE":
                 return _poked(shape, weld)
+            on_corners = self.surface(weld, with_wires=False).sampled_at(shape.corners)
             if islands is None:
-                return Surface(shape.positions, shape.face_blocks(shape.corners), weld=weld).sampled_at(shape.corners)
-            places = shape.positions[shape.corners] if weld else shape.corners
-            _, first, split = np.unique(np.column_stack([places, islands]), True, True, axis=0)
-            split = split.ravel()
-            return Surface(shape.positions[shape.corners[first]], shape.face_blocks(split), weld=False).sampled_at(
-                split
-            )
+                return on_corners
+            _, first, split = np.unique(np.column_stack([on_corners.node_of, islands]), True, True, axis=0)
+            cut = Surface(shape.positions[shape.corners[first]], shape.face_blocks(split.ravel()), weld=False)
+            return cut.sampled_at(split.ravel())
 
         nodes = len(shape.positions) + (len(shape.sizes) if domain == "FACE" else 0)
-        key = digest(shape.positions, shape.topology_digest(), shape.ngon_corners, energy, weld, domain, islands)
-        return cached_solver(key, nodes, lambda: Solver(build(), energy))
+        mesh = shape.positions, shape.topology_digest(), shape.ngon_corners, shape.key_offsets
+        return cached_solver(digest(*mesh, energy, weld, domain, islands), nodes, lambda: Solver(build(), energy))
 
 
 def reserve_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:
@@ -75,7 +75,7 @@ def cached_solver(key: str, nodes: int, build: Callable[[], Solver], what: str =
         reserve_memory(nodes, what=what)
         return build()
 
-    return fetch(key, bytes_needed(nodes, what), checked)
+    return fetch(key, bytes_needed(nodes, what), checked, 1e9 * preferences.get("cache_size"))
 
 
 def _poked(shape: Geometry, weld: bool) -> Surface:
@@ -83,14 +83,15 @@ def _poked(shape: Geometry, weld: bool) -> Surface:
     count = len(shape.positions)
     centres = group_mean(shape.positions[shape.corners], shape.face_of, len(shape.sizes))
     fans = np.stack([shape.corners, shape.corners[shape.following], count + shape.face_of], axis=1)
-    surface = Surface(np.concatenate([shape.positions, centres]), fans, weld=weld)
+    offsets = None if shape.key_offsets is None else np.pad(shape.key_offsets, ((0, len(centres)), (0, 0)))
+    surface = Surface(np.concatenate([shape.positions, centres]), fans, weld=weld, _offsets=offsets)
     return surface.sampled_at(np.concatenate([count + np.arange(len(centres)), shape.corners]))
 
 
 def whole_mesh(geometry: Geometry, linear: Array) -> Patch:
     """The whole mesh as a patch. `linear` is its world matrix without the translation, which would cost digits."""
     counts = len(geometry.positions), len(geometry.sizes), len(geometry.corners)
-    in_world = replace(geometry, positions=geometry.positions @ linear.T)
+    in_world = replace(geometry, positions=geometry.positions @ linear.T, key_offsets=geometry.offsets_in(linear))
     return Patch(in_world, *(np.arange(n, dtype=np.int32) for n in counts))
 
 
@@ -99,7 +100,7 @@ def only_edges(geometry: Geometry, edges: Array) -> Geometry:
     if not len(edges):
         raise HessianError("No edges are selected. Select a chain of edges, or turn off Along Selected Edges")
     none = np.zeros(0, dtype=np.int32)
-    return Geometry(geometry.positions, none, none, edges, none.reshape(0, 3))
+    return Geometry(geometry.positions, none, none, edges, none.reshape(0, 3), geometry.key_offsets)
 
 
 def patch_around(geometry: Geometry, linear: Array, free: Array) -> Patch:
@@ -127,6 +128,7 @@ def patch_around(geometry: Geometry, linear: Array, free: Array) -> Patch:
         geometry.sizes[faces],
         vertex_index[wires[kept_wires]],
         np.searchsorted(corners, geometry.ngon_corners[kept_corners[geometry.ngon_corners[:, 0]]]),
+        geometry.offsets_in(linear, near),
     )
     return Patch(part, np.flatnonzero(near), np.flatnonzero(faces), corners)
 

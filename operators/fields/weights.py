@@ -128,12 +128,14 @@ class Groups:
         """Read the weights on the patch around the `free` vertices and their X twins."""
         target = self.target
         if self.mirrored:
-            free = mirroring.extend_to_twins(free, target.geometry.positions)
+            free = mirroring.extend_to_twins(free, target.geometry)
         self.patch = target.patch(free, along_edges=along_edges)
         self.vertices = self.patch.vertices
         reserve_memory(len(self.vertices), 64.0 * len(self.vertices) * len(self.indices))
         if self.mirrored:
-            self.twin = mirroring.x_twins(target.geometry.positions[self.vertices])
+            in_patch = np.full(len(free) + 1, -1)
+            in_patch[self.vertices] = np.arange(len(self.vertices))
+            self.twin = in_patch[mirroring.x_twins(target.geometry)[self.vertices]]
             self.visible = target.selection().unmasked[self.vertices] > 0
         self.old = read_weights(target.obj, self.vertices, self.indices)
         require_finite(self.old.values, "The weights")

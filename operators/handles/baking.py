@@ -9,7 +9,7 @@ from ...core.tasks import Task
 from ..common.jobs import Invocation, Outcome
 from ..common.patches import reserve_memory
 from ..scene import animation, meshes, shape_keys
-from ..scene.frames import keeping_frame
+from ..scene.frames import keeping_frame, key_time
 from ..scene.journal import Journal, set_properties, transaction
 from ..scene.modes import object_mode
 from .poses import (
@@ -62,7 +62,7 @@ def bake(call: Invocation, settings: BakeSettings) -> Task[Outcome]:
         # The keys of a bake that was pushed down to the NLA belong to that clip.
         replaced = bakes.in_action(obj, earlier)
         others = [name for name in earlier if name not in replaced]
-        animation.key_in_turn(obj.data.shape_keys, names, frames, others, journal)
+        animation.key_in_turn(obj.data.shape_keys, names, [key_time(scene, f) for f in frames], others, journal)
         bakes.silence_in_clips(obj, names, others, journal)
         _switch_modifier(obj, False, journal)
         if replaced:

@@ -8,11 +8,12 @@ from bpy.types import Object
 
 from ...core.arrays import Array, lengths
 from ...core.errors import HessianError
+from ...core.handles.deformation import deform
 from ...core.skin.normalize import normalize
 from ...core.tasks import Task
 from ..common.jobs import Invocation, Outcome
 from ..scene import animation, armatures, groups, meshes
-from ..scene.frames import keeping_frame
+from ..scene.frames import keeping_frame, key_time
 from ..scene.journal import transaction
 from ..scene.modes import object_mode
 from . import poses
@@ -49,18 +50,23 @@ def to_armature(call: Invocation, settings: ConversionSettings) -> Task[Outcome]
             for frame in frames:
                 yield (frame - frames.start) / len(frames)
                 scene.frame_set(frame)
-                moving[frame] = motions()
+                moving[key_time(scene, frame)] = motions()
 
     rests = np.array([_nearest_rigid(space @ handle.rest) for handle in handles])
     wanted = [handle.object.name for handle in handles if handle.object]
     still = 1 - weights.sum(axis=1, keepdims=True)
     if still.max() > 1e-3:
         weights, rests, wanted = np.hstack([weights, still]), np.append(rests, [np.eye(4)], 0), [*wanted, "Still"]
-    weights = normalize(np.where(weights > 1e-5, weights, 0), weights[:, :0], settings.limit)
+    exact, weights = weights, normalize(np.where(weights > 1e-5, weights, 0), weights[:, :0], settings.limit)
+    points = geometry.positions @ space[:3, :3].T
+    size, most = float(lengths(np.ptp(points, axis=0))), int((weights > 0).sum(axis=1).max())
+    message = f"with {len(wanted)} bones, up to {most} on a vertex"
+    if 0 < settings.limit < len(wanted):
+        error = _largest_error(points, (weights - exact)[:, : len(handles)], [current, *moving.values()])
+        message += f". That limit moves a vertex by up to {error:.3g}, or {error / size:.1%} of the mesh's size"
     names = _unused_names(obj, wanted)
     with transaction() as journal:
         meshes.require_unchanged(obj, geometry)
-        size = float(lengths(np.ptp(geometry.positions @ space[:3, :3].T, axis=0)))
         armature = bones.build(obj, names, rests, 0.06 * size, journal)
         if moving:
             bones.bake(armature, names[: len(handles)], moving, journal)
@@ -76,7 +82,14 @@ def to_armature(call: Invocation, settings: ConversionSettings) -> Task[Outcome]
         poses.discard(obj, journal, spare_needed=True)
     left = [name for name in wanted[: len(handles)] if (name, None) in bpy.data.objects]
     warnings = [f"Kept {', '.join(left)}, which other things still follow instead of the bones"] if left else []
-    return Outcome(f'Made "{armature.name}" with {len(names)} bones', warnings)
+    return Outcome(f'Made "{armature.name}" {message}', warnings)
+
+
+def _largest_error(points: Array, weight_changes: Array, poses: list[Array]) -> float:
+    """How far the changed weights take any point from where it was, in any of the `poses` (handles, 4, 4)."""
+    changed = np.abs(weight_changes).max(axis=1) > 1e-4
+    points, weight_changes = points[changed], weight_changes[changed]
+    return max(float(lengths(deform(points, weight_changes, pose) - points).max(initial=0)) for pose in poses)
 
 
 def _nearest_rigid(frame: Array) -> Array:

@@ -7,7 +7,7 @@ from bpy.types import Context, Event
 from ..common import options
 from ..common.base import JobOperator
 from ..common.jobs import Job
-from .rig.ownership import active_rig, baked_keys, rig_owner, select_handle
+from .rig.ownership import active_rig, baked_keys, drop_unused_settings, handles_of, rig_owner, select_handle
 
 
 class RigOperator(JobOperator):
@@ -21,10 +21,15 @@ class RigOperator(JobOperator):
         return (
             cls.poll_needs(obj, "Select a mesh object or one of its handles first")
             and cls.poll_needs(
-                not cls.needs_handles or active_rig(context).hessian.handles, "This mesh has no handles. Add one first"
+                not cls.needs_handles or handles_of(active_rig(context)), "This mesh has no handles. Add one first"
             )
             and cls.poll_needs_undo(context)
         )
+
+    def _fail(self, error: Exception) -> set[str]:
+        if obj := rig_owner(bpy.context.object):
+            drop_unused_settings(obj)
+        return super()._fail(error)
 
 
 class OBJECT_OT_hessian_handle_add(RigOperator):
@@ -127,7 +132,7 @@ class OBJECT_OT_hessian_handle_select(bpy.types.Operator):
 
     def execute(self, context: Context) -> set[str]:
         obj = active_rig(context)
-        if self.index >= len(obj.hessian.handles) or not select_handle(obj, self.index):
+        if self.index >= len(handles_of(obj)) or not select_handle(obj, self.index):
             self.report({"ERROR"}, "That handle is deleted or hidden. Press Bind, or show its Empty")
             return {"CANCELLED"}
         return {"FINISHED"}

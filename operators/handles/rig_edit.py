@@ -1,7 +1,7 @@
 """Work out a rig's next set of handles, bind them, and store the result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class RigEdit:
         self.context_object = context.object
         self.geometry, self.world = meshes.read_usable(obj), meshes.invertible_world(obj)
         self.points = self.geometry.positions.astype(np.float64)
-        stored = {field.name: getattr(obj.hessian, field.name) for field in fields(RigSettings)}
+        stored = {name: getattr(obj.hessian, name) for name in ownership.SETTINGS}
         self.settings = RigSettings(**{**stored, **(changes or {})})
         self.old, self.repeated = storage.load(obj), False
         self.same_topology = self.geometry.topology_digest() == obj.hessian.bound_topology
@@ -120,7 +120,7 @@ class RigEdit:
         if abs(place[0]) < 0.01 * size:
             return None
         if anchor.is_region:
-            twins = mirroring.x_twins(self.points)[list(anchor.vertices)]
+            twins = mirroring.x_twins(self.geometry)[list(anchor.vertices)]
             return Anchor(tuple(np.unique(twins).tolist())) if (twins >= 0).all() else None
         image = point_anchor(*closest_on_triangles(self.points, picking.triangles(self.obj.data), place * [-1, 1, 1]))
         gap = lengths(self._mean(image, self.points) - place * [-1, 1, 1])

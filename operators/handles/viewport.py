@@ -7,7 +7,7 @@ from mathutils import Vector
 from mathutils.geometry import intersect_line_plane
 
 from ..common.base import NAVIGATION
-from .rig.ownership import active_rig, is_alive, rig_owner, select_handle
+from .rig.ownership import active_rig, handles_of, is_alive, rig_owner, select_handle
 
 TOOL = "hessian_tools.handles"
 HIT_RADIUS = 14
@@ -25,7 +25,7 @@ def on_screen(context: Context, obj: Object) -> dict[int, Vector]:
         index: view3d_utils.location_3d_to_region_2d(
             context.region, context.region_data, h.object.matrix_world.translation
         )
-        for index, h in enumerate(obj.hessian.handles)
+        for index, h in enumerate(handles_of(obj))
         if is_alive(h.object) and h.object.visible_get()
     }
     return {index: place for index, place in places.items() if place is not None}
@@ -75,7 +75,7 @@ class VIEW3D_OT_hessian_handle_input(ViewportOperator):
                 hovered[context.region.as_pointer()] = index
                 context.area.tag_redraw()
             return {"PASS_THROUGH"}
-        if self.action == "DELETE" and index < 0 and obj.hessian.handles:
+        if self.action == "DELETE" and index < 0 and handles_of(obj):
             index = obj.hessian.active_index
         try:
             return self._act(context, event, obj, index)

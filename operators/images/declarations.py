@@ -82,7 +82,7 @@ class IMAGE_OT_hessian_restore(ImageOperator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         image = getattr(context, "edit_image", None)
-        unchanged = image and not image.hessian.original
+        unchanged = image and not (image.is_property_set("hessian") and image.hessian.original)
         return super().poll(context) and cls.poll_needs(not unchanged, "This image has not been smoothed or filled")
 
     @staticmethod

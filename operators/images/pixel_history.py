@@ -28,6 +28,16 @@ def write(image: Image, pixels: Any) -> None:
     """Write pixels under a new revision, and remember the old ones for undo."""
     _swap(image, image.hessian.revision, os.urandom(8).hex(), pixels)
     image.hessian.revision = _shown[image.session_uid]
+    _request_global_undo_step()
+
+
+def _request_global_undo_step() -> None:
+    """Make the coming undo step hold the revision.
+
+    In the paint modes and in Edit Mode, a step holds only pixels or only the mesh. But if a data-block has come or
+    gone since the last one, Blender stores the whole file with it.
+    """
+    bpy.data.texts.remove(bpy.data.texts.new("Hessian Undo"))
 
 
 def _swap(image: Image, old: str, new: str, pixels: Any) -> None:
@@ -43,7 +53,7 @@ def _swap(image: Image, old: str, new: str, pixels: Any) -> None:
 
 def sync_with_undo() -> None:
     """After an undo or a redo, give each image the pixels of its revision."""
-    for image in bpy.data.images if _shown else ():
+    for image in (image for image in bpy.data.images if image.session_uid in _shown):
         pixels = _states.get((image.session_uid, image.hessian.revision))
         if pixels is not None and len(pixels) == len(image.pixels):
             _swap(image, _shown[image.session_uid], image.hessian.revision, pixels)

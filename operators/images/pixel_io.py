@@ -88,7 +88,7 @@ def write(image: Image, pixels: Array, journal: Journal) -> None:
 
 def _has_original(image: Image) -> bool:
     """Whether the stored original is of this picture. Replace loads another; Save As changes only the path."""
-    original = image.hessian.original
+    original = image.hessian.original if image.is_property_set("hessian") else None
     if original is None or tuple(original.size) != tuple(image.size):
         return False
     if original.get("source") == _source(image):
@@ -117,9 +117,9 @@ def _samples(pixels: Array) -> Array:
 
 def restore(image: Image) -> None:
     """Write the stored original back, and remove it."""
-    original = image.hessian.original
     if not _has_original(image):
         raise HessianError(f'"{image.name}" has no stored original of this picture. Use Image > Reload for the file')
+    original = image.hessian.original
     pixel_history.write(image, np.ascontiguousarray(raw(original)[:, :, : image.channels]).ravel())
     image.hessian.original = None
     if not original.users:

@@ -74,7 +74,7 @@ def value_paths(keys: Key, names: Sequence[str]) -> set[str]:
 
 
 def key_in_turn(
-    keys: Key, names: Sequence[str], frames: Sequence[int], silent: Sequence[str], journal: Journal
+    keys: Key, names: Sequence[str], frames: Sequence[float], silent: Sequence[str], journal: Journal
 ) -> None:
     """Key each shape key to 1 on its own frame, fading linearly to 0 on the frames beside it.
 

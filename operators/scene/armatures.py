@@ -5,7 +5,7 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ...core.arrays import Array
-from . import meshes
+from . import meshes, modifiers
 from .journal import Journal, set_properties
 
 
@@ -20,16 +20,12 @@ def parent(obj: Object, to: Object, world: Array, journal: Journal) -> None:
 
 
 def add_modifier(obj: Object, armature: Object, journal: Journal, index: int | None = None) -> None:
-    """Make sure of one Armature modifier. A new one goes last but for subdivision, unless `index` says where."""
+    """Make sure of one Armature modifier. A new one goes at `index`, or else before the finishing modifiers."""
     existing = [m for m in obj.modifiers if m.type == "ARMATURE" and m.object in (armature, None)]
     if existing:
         own = [m for m in existing if m.object] or existing
         if not any(m.object and m.use_vertex_groups for m in own):
             set_properties(own[0], journal, object=armature, use_vertex_groups=True)
         return
-    if index is None:
-        index = max((i + 1 for i, m in enumerate(obj.modifiers) if m.type != "SUBSURF"), default=0)
-    modifier = obj.modifiers.new("Armature", "ARMATURE")
-    journal.callback(obj.modifiers.remove, modifier)
-    modifier.object = armature
-    obj.modifiers.move(obj.modifiers.find(modifier.name), index)
+    place = modifiers.before_finishing(obj) if index is None else index
+    modifiers.insert(obj, "Armature", "ARMATURE", place, journal).object = armature

@@ -57,3 +57,8 @@ def _write(owner: ID, path: str, value: Any) -> None:
     else:
         holder[bpy.utils.unescape_identifier(name[:-2])] = value
     owner.update_tag()
+
+
+def key_time(scene: Scene, frame: int) -> float:
+    """Where a key must stand to play at `frame`. The two differ under Time Stretching."""
+    return float(frame * scene.render.frame_map_old / scene.render.frame_map_new)

@@ -1,7 +1,7 @@
 """Read a mesh's geometry."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -99,6 +99,8 @@ class Geometry:
     """(w, 2) the edges that have no face."""
     ngon_corners: Array
     """(t, 3) the triangles that Blender draws for faces with five or more corners."""
+    key_offsets: Array | None = None
+    """(vertices, 3) a sum of the shape keys' offsets that differs between vertices which any key parts."""
 
     @cached_property
     def starts(self) -> Array:
@@ -131,6 +133,10 @@ class Geometry:
         blocks = [self.starts[self.sizes == size, None] + np.arange(size) for size in (3, 4)]
         return [vertex_of_corner[block] for block in (*blocks, self.ngon_corners)]
 
+    def offsets_in(self, linear: Array, vertices: Array | slice = slice(None)) -> Array | None:
+        """The `key_offsets` of some vertices, at the scale of the 3×3 map `linear`."""
+        return None if self.key_offsets is None else self.key_offsets[vertices] * np.linalg.norm(linear) / np.sqrt(3)
+
     def topology_digest(self) -> str:
         return digest(len(self.positions), self.corners, self.sizes, self.wires)
 
@@ -147,10 +153,23 @@ def read_geometry(mesh: Mesh) -> Geometry:
     return Geometry(positions(mesh), corners, sizes, wires, ngons)
 
 
+def _key_offsets(mesh: Mesh) -> Array | None:
+    """Each key's offsets are turned at random before they are added, so that opposite keys do not cancel."""
+    keys = mesh.shape_keys.key_blocks[:] if mesh.shape_keys else []
+    if len(keys) < 2:
+        return None
+    basis, random = read(keys[0].points, "co", np.float32, 3), np.random.default_rng(0)
+    total = np.zeros(basis.shape)
+    for key in keys[1:]:
+        turn = np.linalg.qr(random.normal(size=(3, 3)))[0]
+        total += np.nan_to_num(read(key.points, "co", np.float32, 3) - basis, posinf=0, neginf=0) @ turn
+    return total
+
+
 def read_usable(obj: Object) -> Geometry:
     """The geometry, or an error if nothing can be solved on it."""
     require_editable(obj)
-    geometry = read_geometry(obj.data)
+    geometry = replace(read_geometry(obj.data), key_offsets=_key_offsets(obj.data))
     if not len(geometry.sizes) and not len(geometry.wires):
         raise HessianError(f'"{obj.name}" has no faces or edges. Connect its vertices first')
     if not (np.isfinite(geometry.positions).all() and np.isfinite(matrix(obj.matrix_world)).all()):

@@ -99,7 +99,7 @@ def _mirrored(target: Target, influence: Array) -> Array:
     """The influence, extended to the X twins if the mesh has X symmetry on."""
     if not target.obj.data.use_mirror_x or influence.all():
         return influence
-    return extend_to_twins(influence, target.geometry.positions, target.selection().unmasked)
+    return extend_to_twins(influence, target.geometry, target.selection().unmasked)
 
 
 def _influence(target: Target, settings: SmoothShapeSettings) -> Array:
@@ -148,7 +148,8 @@ class Shape:
             planes, own, part.face_blocks(part.corners), part.wires
         )
         reserve_memory(len(points))
-        surface, influence = Surface(points @ linear.T, faces, wires, weld=settings.weld), constraints.influence[source]
+        offsets, influence = part.offsets_in(np.eye(3), source), constraints.influence[source]
+        surface = Surface(points @ linear.T, faces, wires, weld=settings.weld, _offsets=offsets)
         if radius is None and not surface.connected_to(influence == 0)[influence > 0].any():
             raise HessianError("Only whole pieces are selected, so nothing is known. Select a patch within a piece")
         task = flow(surface, radius, settings.energy, norm, settings.steps, replace(constraints, influence=influence))

@@ -85,7 +85,7 @@ def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcom
         new = solution.values[own]
         if part.obj.data.use_mirror_x:
             local = meshes.transform(np.linalg.pinv(part.world), bones)
-            new = mirroring.symmetrized(new, part.chosen, part.geometry.positions, names, local)
+            new = mirroring.symmetrized(new, part.chosen, part.geometry, names, local)
         results.append(_combine(settings, part, new, redone))
     yield 1.0
     with transaction() as journal:
@@ -138,7 +138,7 @@ def _read(call: Invocation, settings: AutoWeightsSettings, obj: Object, armature
     picked = selection.read_selection(obj.data, geometry, mode)
     chosen = picked.selected & (picked.unmasked > 0) if settings.only_selected else np.ones(count, dtype=bool)
     if settings.only_selected and obj.data.use_mirror_x:
-        chosen = mirroring.extend_to_twins(chosen, geometry.positions, picked.unmasked > 0)
+        chosen = mirroring.extend_to_twins(chosen, geometry, picked.unmasked > 0)
     locked = np.array([bool(group and group.lock_weight) for group in existing])
     planes = mirrors.planes(obj, geometry.positions)
     return Part(obj, geometry, skeletons.rest_world(obj, armature), old, locked, chosen, planes)
@@ -150,18 +150,22 @@ def _join(parts: list[Part], origin: Array, weld: bool) -> tuple[Surface, list[s
     Seams between meshes then close, and loose parts find their hosts. Mirror images take part, because
     half a body does not enclose its spine.
     """
-    points, faces, wires, rows, first = [], [], [], [], 0
+    points, faces, wires, offsets, rows, first = [], [], [], [], [], 0
     for part in parts:
         shape = part.geometry
-        own, blocks, edges, _ = mirrors.with_mirror_images(
+        own, blocks, edges, source = mirrors.with_mirror_images(
             part.mirrors, shape.positions, shape.face_blocks(shape.corners), shape.wires
         )
         points.append(meshes.transform(part.world, own) - origin)
+        moves = shape.offsets_in(part.world[:3, :3], source)
+        offsets.append(np.zeros(own.shape) if moves is None else moves)
         faces += [block + first for block in blocks]
         wires.append(edges + first)
         rows.append(slice(first, first + len(shape.positions)))
         first += len(own)
-    return Surface(np.concatenate(points), faces, np.concatenate(wires), weld=weld), rows
+    return Surface(
+        np.concatenate(points), faces, np.concatenate(wires), weld=weld, _offsets=np.concatenate(offsets)
+    ), rows
 
 
 def _combine(settings: AutoWeightsSettings, part: Part, new: Array, redone: Array) -> groups.Weights:

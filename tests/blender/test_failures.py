@@ -193,6 +193,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
             "remove_keys",
             "clear_settings",
             "mark_bound",
+            "_fail",
         }
 
     build_scene(name)

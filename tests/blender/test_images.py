@@ -164,3 +164,19 @@ def test_padding_stays_between_the_colours_of_the_rim():
 def test_a_puppet_of_a_thin_strip_covers_it(resolution):
     bpy.ops.object.hessian_puppet_from_image(image=add_image(np.ones((3, 3000, 4))).name, size=3, resolution=resolution)
     close(sum(face.area for face in bpy.context.object.data.polygons), 3 * 0.003, 1e-4)
+
+
+@pytest.mark.parametrize("mode", ["OBJECT", "EDIT", "TEXTURE_PAINT"])
+def test_each_change_is_one_undo_step_in_any_mode(mode):
+    add_image(rgba(RAMP + shapes.noise(RAMP.shape, 0.1), RING), is_data=True).use_fake_user = True
+    bpy.ops.mesh.primitive_grid_add()
+    bpy.ops.ed.undo_push()
+    bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
+    states = [pixels_of(bpy.data.images["Image"])]
+    for operator in (ops.hessian_smooth, ops.hessian_smooth, ops.hessian_fill, ops.hessian_restore):
+        operator("EXEC_DEFAULT", True, image="Image")
+        states.append(pixels_of(bpy.data.images["Image"]))
+    for step, expected in [(bpy.ops.ed.undo, s) for s in states[-2::-1]] + [(bpy.ops.ed.redo, s) for s in states[1:]]:
+        step()
+        assert bpy.context.object.mode == mode
+        close(pixels_of(bpy.data.images["Image"]), expected, 0)

@@ -1,8 +1,7 @@
 import numpy as np
-import peers
 import pytest
 import shapes
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from hessian_tools.core import Solver, Surface
@@ -22,7 +21,7 @@ def handle_problem(shape, seed=0):
 @pytest.mark.usefixtures("both_solvers")
 @pytest.mark.parametrize("name", ["HESSIAN", "HESSIAN_MIXED", "LAPLACIAN_NEUMANN", "CROUZEIX_RAVIART"])
 @pytest.mark.parametrize("shape", [shapes.cheese(0.08), shapes.sphere(500)])
-def test_interpolation_agrees_with_clarabel_and_is_no_clamp(name, shape):
+def test_interpolation_agrees_with_clarabel_and_is_no_clamp(peers, name, shape):
     surface, values, known = handle_problem(shape)
     expected = peers.bounded(surface_energy(surface, name).operator, values, known, 0, 1)
     solver = Solver(surface, name)
@@ -31,7 +30,7 @@ def test_interpolation_agrees_with_clarabel_and_is_no_clamp(name, shape):
 
 
 @given(st.integers(0, 1000), st.floats(0.02, 0.5), st.floats(-4, 4), st.booleans())
-def test_smoothing_agrees_with_clarabel_in_any_units(seed, radius, exponent, quads):
+def test_smoothing_agrees_with_clarabel_in_any_units(peers, seed, radius, exponent, quads):
     points, faces = shapes.quad_grid(12) if quads else shapes.jittered_square(12, seed)
     values, unit = np.sign(np.sin(points @ shapes.noise(3, 5, seed) + 0.1)), 10**exponent
     surface = Surface(points, faces)
@@ -41,7 +40,7 @@ def test_smoothing_agrees_with_clarabel_in_any_units(seed, radius, exponent, qua
 
 
 @given(st.integers(0, 1000))
-def test_random_handles_agree_with_clarabel(seed):
+def test_random_handles_agree_with_clarabel(peers, seed):
     surface, values, known = handle_problem(shapes.cheese(0.12), seed)
     expected = peers.bounded(surface_energy(surface).operator, values, known, 0, 1)
     assert np.abs(Solver(surface).interpolate(values, known, lower=0, upper=1) - expected).max() <= 1e-3
@@ -56,7 +55,7 @@ def test_bounds_hold_when_it_stops_early(iterations):
     assert solution.values.max() <= 1
 
 
-def test_one_sided_and_equal_bounds():
+def test_one_sided_and_equal_bounds(peers):
     surface, values, known = handle_problem(shapes.cheese(0.1))
     solver = Solver(surface)
     expected = peers.bounded(surface_energy(surface).operator, values, known, 0, 100)
@@ -65,12 +64,17 @@ def test_one_sided_and_equal_bounds():
 
 
 @given(st.integers(0, 1000), st.integers(2, 4))
+@example(448, 2)
 def test_limiting_bones_leaves_no_step(seed, limit):
-    along = np.linspace(0, 1, 20_000)[:, None]
-    weights = np.exp(
-        np.sin(along * shapes.noise(6, 4, seed) + shapes.noise(6, 3, seed + 1)) - 40 * (along - np.arange(6) / 5) ** 2
-    )
-    result = normalize(weights, weights[:, :0], limit)
+    def limited(along):
+        waves = np.sin(along[:, None] * shapes.noise(6, 4, seed) + shapes.noise(6, 3, seed + 1))
+        weights = np.exp(waves - 40 * (along[:, None] - np.arange(6) / 5) ** 2)
+        return normalize(weights, weights[:, :0], limit)
+
+    along = np.linspace(0, 1, 20_000)
+    # Where three bones nearly tie the weights are steep. A closer look tells that from a step, which would remain.
+    steep = np.flatnonzero(np.abs(np.diff(limited(along), axis=0)).max(axis=1) > 0.005)
+    result = limited(np.union1d(along, np.linspace(along[steep], along[steep + 1], 200)))
     np.testing.assert_allclose(result.sum(axis=1), 1)
     assert (result > 0).sum(axis=1).max() <= limit
     assert np.abs(np.diff(result, axis=0)).max() < 0.01

@@ -1,5 +1,4 @@
 import numpy as np
-import peers
 import pytest
 import shapes
 
@@ -29,7 +28,7 @@ ENERGIES = {
     ("name", "channels", "radius"),
     [*((name, 1, 0.05) for name in ENERGIES), ("morley", 3, 0.05), ("morley", 1, 0.15), ("mixed", 2, 0.02)],
 )
-def test_objective_is_within_a_thousandth_of_clarabels(name, channels, radius):
+def test_objective_is_within_a_thousandth_of_clarabels(peers, name, channels, radius):
     energy, strength = ENERGIES[name], 0.02 * radius**2
     values = NOISY[:, None] + shapes.noise((len(POINTS), channels), 0.01, 1)
     solution = run(l1.smooth_l1(Smoother(energy, NOISY > 9), values, radius, strength=strength))

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import bpy
 import pytest
+import tomllib
+import zips
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,7 +24,7 @@ def test_the_zip_passes_the_validator_and_holds_no_development_files(built_zip):
     validator = next(Path(bpy.utils.resource_path("LOCAL")).rglob("blender_ext.py"))
     assert "Success" in run(sys.executable, validator, "validate", built_zip)
     names = zipfile.ZipFile(built_zip).namelist()
-    top = {"__init__.py", "blender_manifest.toml", "LICENSE", "core", "operators", "ui", "wheels"}
+    top = {"__init__.py", "blender_manifest.toml", "LICENSE", "core", "manual", "operators", "ui", "wheels"}
     assert {name.split("/")[0] for name in names} == top
     wheels = {re.match(r"wheels/(\w+)-.*?-(cp\d+)", name).groups() for name in names if name.endswith(".whl")}
     assert wheels == {(package, python) for package in ("scipy", "cvxopt") for python in ("cp311", "cp313")}
@@ -74,3 +76,63 @@ def test_blender_survives_a_memory_cap(blender):
     printed = blender("--background", "--python", Path(__file__).parent / "scripts/memory_cap.py")
     assert "Work on a selection" in printed
     assert "Survived" in printed
+
+
+def test_the_manifest_credits_what_is_bundled(built_zip):
+    credits = " ".join(tomllib.loads(zipfile.ZipFile(built_zip).read("blender_manifest.toml").decode())["copyright"])
+    assert all(name in credits for name in ("SciPy", "CVXOPT", "SuiteSparse", "OpenBLAS"))
+
+
+def test_the_zip_for_intel_macs_has_no_wheel_for_blender_5(tmp_path):
+    names = zipfile.ZipFile(zips.build("macos-x64", tmp_path, Path(sys.executable))).namelist()
+    assert [name.split("-")[2] for name in names if name.endswith(".whl")] == ["cp311", "cp311"]
+
+
+def test_every_link_of_the_manual_stays_in_the_zip(built_zip):
+    archive = zipfile.ZipFile(built_zip)
+    pages = {name: archive.read(name).decode() for name in archive.namelist() if name.endswith(".html")}
+    assert "<table>" in pages["manual/handles.html"]
+    for name, page in pages.items():
+        for target, anchor in re.findall(r'(?:href|src)="([^"#]*)#?([^"]*)"', page):
+            path = f"manual/{target}" if target else name
+            assert path in archive.namelist()
+            assert not anchor or f'id="{anchor}"' in pages[path]
+
+
+def test_every_panel_opens_its_page_offline(blender):
+    script = """
+import bpy, webbrowser
+from urllib.request import urlopen
+webbrowser.open = lambda url: print("Opened", url.split(":")[0], len(urlopen(url).read()) > 2000)
+panels = [n for n in dir(bpy.types) if n.startswith("HESSIAN_PT_") and n != "HESSIAN_PT_notices"]
+for name in panels:
+    bpy.ops.wm.hessian_manual(page=getattr(bpy.types, name).page)
+print("Panels:", len(panels))
+"""
+    printed = blender("--background", "--python-expr", script)
+    assert printed.count("Opened file True") == int(re.findall("Panels: (.*)", printed)[0]) > 6
+
+
+def test_the_preferences_choose_the_solver_the_cache_and_the_parent_menu(blender):
+    script = """
+import bpy, sys
+name = "bl_ext.user_default.hessian_tools"
+preferences = bpy.context.preferences.addons[name].preferences
+def state():
+    bpy.ops.object.hessian_modes(count=2)
+    kept = len(sys.modules[name + ".operators.common.cache"]._entries)
+    mesh = bpy.context.object
+    bpy.ops.object.armature_add()
+    mesh.select_set(True)
+    print("State:", "cvxopt" in sys.modules, kept, bool(bpy.types.HESSIAN_MT_parent.poll(bpy.context)))
+    bpy.context.view_layer.objects.active = mesh
+preferences.solver, preferences.cache_size, preferences.parent_menu = "SCIPY", 0, False
+state()
+for each in ("solver", "cache_size", "parent_menu"):
+    preferences.property_unset(each)
+state()
+"""
+    assert re.findall("State: (.*)", blender("--background", "--python-expr", script)) == [
+        "False 0 False",
+        "True 1 True",
+    ]

@@ -44,7 +44,7 @@ def build(beside: Object, names: Sequence[str], rests: Array, length: float, jou
     return armature
 
 
-def pose(armature: Object, names: Sequence[str], motions: Array, frame: int | None) -> None:
+def pose(armature: Object, names: Sequence[str], motions: Array, frame: float | None) -> None:
     """Move the bones by `motions`, which are in the armature's space, and key them if given a frame."""
     for name, motion in zip(names, motions, strict=True):
         bone = armature.pose.bones[name]
@@ -56,7 +56,7 @@ def pose(armature: Object, names: Sequence[str], motions: Array, frame: int | No
             bone.keyframe_insert(field, frame=frame, group=name)
 
 
-def bake(armature: Object, names: Sequence[str], motions: dict[int, Array], journal: Journal) -> None:
+def bake(armature: Object, names: Sequence[str], motions: dict[float, Array], journal: Journal) -> None:
     """Key the bones at each frame of `motions`, with linear interpolation."""
     animation.note_new_curves(armature, journal)
     for frame, each in motions.items():

@@ -59,8 +59,8 @@ def _retarget(empty: Object, counterparts: dict[Object, Object]) -> None:
 def detach_borrowers(obj: Object, journal: Journal) -> None:
     """Give copies of the Empties to the meshes that borrow them, so that those do not change with this rig."""
     own = {h.object for h in obj.hessian.handles if ownership.is_alive(h.object)}
-    others = [other for other in bpy.data.objects if other.type == "MESH" and other != obj]
-    for other in (other for other in others if any(h.object in own for h in other.hessian.handles)):
+    others = [other for other in bpy.data.objects if other != obj]
+    for other in (other for other in others if any(h.object in own for h in ownership.handles_of(other))):
         if meshes.is_editable(other) and other.hessian.version <= FORMAT_VERSION and ownership.find_modifier(other):
             handles = storage.load(other)
             if copies := copy_borrowed_empties(other, [h.object for h in handles if h.object in own], journal):

@@ -1,28 +1,21 @@
 """Find the parts of a rig. None of this grows with the mesh or needs numpy, so panels may call it."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import bpy
 from bpy.types import Context, Modifier, Object
-from mathutils import Matrix
 
 FORMAT_VERSION = 1
 TREE_STAMP = "hessian_rig_version"
+SETTINGS = ("bounded", "loose_follow", "energy", "weld")
+"""The rig's properties that its weights depend on."""
 CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 
 
-class Placement(NamedTuple):
-    """Where a rig stood when it was last seen."""
-
-    world: Matrix
-    empties: dict[int, tuple[Matrix, dict[str, tuple[float, ...]]]]
-    """Each Empty's parent inverse and channels, by its session UID."""
-
-
-def placement(obj: Object, world: Matrix) -> Placement:
-    empties = [handle.object for handle in obj.hessian.handles if handle.object]
-    states = {e.session_uid: (e.matrix_parent_inverse.copy(), {c: getattr(e, c)[:] for c in CHANNELS}) for e in empties}
-    return Placement(world.copy(), states)
+def handles_of(obj: Object) -> Sequence[Any]:
+    """The object's handles. Merely reading `obj.hessian` would create it, on objects that have no rig too."""
+    return obj.hessian.handles if obj.type == "MESH" and obj.is_property_set("hessian") else ()
 
 
 def rig_owner(obj: Object | None) -> Object | None:
@@ -49,7 +42,7 @@ def active_rig(context: Context) -> Object:
 
 
 def _uses(obj: Object, empty: Object) -> bool:
-    return obj.type == "MESH" and any(handle.object == empty for handle in obj.hessian.handles)
+    return any(handle.object == empty for handle in handles_of(obj))
 
 
 def is_alive(empty: Object | None) -> bool:
@@ -76,7 +69,8 @@ def find_modifier(obj: Object) -> Modifier | None:
 def baked_keys(obj: Object) -> list[str]:
     """The names of the shape keys that bakes have made and that still exist."""
     keys = obj.data.shape_keys
-    return [name for name in obj.hessian.baked_keys.splitlines() if keys and name in keys.key_blocks]
+    names = obj.hessian.baked_keys.splitlines() if keys and obj.is_property_set("hessian") else []
+    return [name for name in names if name in keys.key_blocks]
 
 
 def settings_key(obj: Object) -> str:
@@ -101,3 +95,12 @@ def select_handle(obj: Object, index: int, extend: bool = False) -> bool:
     empty.select_set(True)
     objects.active, obj.hessian.active_index = empty, index
     return True
+
+
+def drop_unused_settings(obj: Object) -> None:
+    """Remove `obj.hessian` if it holds nothing, as after a failed operator or in a file from version 0.1."""
+    if obj.is_property_set("hessian") and not (obj.library or obj.override_library or obj.hessian.handles):
+        rig = obj.hessian
+        settings = [each for each in rig.bl_rna.properties if each.type not in ("POINTER", "COLLECTION")]
+        if all(getattr(rig, each.identifier) == each.default for each in settings):
+            obj.property_unset("hessian")

@@ -15,9 +15,14 @@ from bpy.types import Object, PropertyGroup
 from ...common import options
 from . import watch
 
+OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
+"""Without this on a property and on all that lead to it, a library override reverts it when the file is reopened."""
+
 
 class HessianHandle(PropertyGroup):
-    object: PointerProperty(name="Empty", description="Move this object to pose the handle", type=Object)
+    object: PointerProperty(
+        name="Empty", description="Move this object to pose the handle", type=Object, override=OVERRIDABLE
+    )
     kind: EnumProperty(
         name="Kind",
         items=[("POINT", "Point", "Hold one point of the surface", 0), ("REGION", "Region", "Hold a patch rigid", 1)],
@@ -32,8 +37,8 @@ class HessianHandle(PropertyGroup):
 
 class HessianRig(PropertyGroup):
     version: IntProperty(name="Format Version", description="Tell which layout the rig is stored in")
-    handles: CollectionProperty(type=HessianHandle)
-    active_index: IntProperty(name="Active Handle", min=0)
+    handles: CollectionProperty(type=HessianHandle, override=OVERRIDABLE)
+    active_index: IntProperty(name="Active Handle", min=0, override=OVERRIDABLE)
     bounded: BoolProperty(
         name="Bounded", description="Keep each handle's influence local and between 0 and 1. Binding takes longer"
     )
@@ -44,7 +49,9 @@ class HessianRig(PropertyGroup):
     )
     energy: options.energy()
     weld: options.weld()
-    show_influence: BoolProperty(name="Show Influence", description="Draw the active handle's weights on the mesh")
+    show_influence: BoolProperty(
+        name="Show Influence", description="Draw the active handle's weights on the mesh", override=OVERRIDABLE
+    )
     bound_shape: StringProperty(description="Identify the positions that the weights were computed for")
     bound_topology: StringProperty(description="Identify the faces that the weights were computed for")
     bound_settings: StringProperty(description="Identify the settings that the weights were computed with")

@@ -10,7 +10,7 @@ from bpy.types import NodeTree, Object
 
 from ....core.arrays import Array
 from ....core.errors import HessianError
-from ...scene import attributes, meshes
+from ...scene import attributes, meshes, modifiers
 from ...scene.journal import Journal, set_properties
 from . import empties, nodes, ownership
 from .ownership import FORMAT_VERSION
@@ -113,11 +113,8 @@ def store(obj: Object, handles: Sequence[Handle], journal: Journal, spare_needed
         tree = nodes.build_tree("Hessian Handles", [h.attribute for h in handles], [h.rest for h in handles])
         journal.callback(nodes.remove_tree, tree)
         if modifier is None:
-            modifier = obj.modifiers.new("Hessian Handles", "NODES")
-            journal.callback(obj.modifiers.remove, modifier)
             # It comes first, where the vertices are still those that were bound.
-            first = sum(m.type == "MULTIRES" for m in obj.modifiers[:1])
-            obj.modifiers.move(len(obj.modifiers) - 1, first)
+            modifier = modifiers.insert(obj, "Hessian Handles", "NODES", 0, journal)
         else:
             journal.callback(nodes.connect, modifier, old_tree, [h.object for h in old])
         nodes.connect(modifier, tree, [h.object for h in handles])
@@ -170,7 +167,7 @@ def _remove_unused(
 def _used_by_others(obj: Object) -> set[str]:
     """The attributes of rigs on other objects that share this mesh."""
     others = [other for other in bpy.data.objects if other.data == obj.data and other != obj]
-    return {name for other in others for h in other.hessian.handles for name in (h.attribute, h.region)}
+    return {name for other in others for h in ownership.handles_of(other) for name in (h.attribute, h.region)}
 
 
 def clear_settings(obj: Object) -> None:

@@ -1,0 +1,109 @@
+"""Hand a rig over when Join merges its mesh into another. Blender deletes the object, and its handles with it."""
+
+from dataclasses import dataclass, replace
+
+import bpy
+import numpy as np
+from bpy.types import Object
+from mathutils import Matrix
+
+from ....core.arrays import Array, lengths
+from ...scene import attributes, meshes
+from ...scene.journal import Journal, set_properties
+from . import ownership, placement, storage
+
+
+@dataclass(frozen=True)
+class _Rig:
+    """A rig as it was last seen. It points to no Blender data, which undo would invalidate."""
+
+    world: Array
+    count: int
+    probes: Array
+    settings: dict[str, object]
+    handles: dict[int, tuple[storage.Handle, Array | None]]
+    """By the Empty's session UID: its handle, and its parent inverse if it is a child of the mesh."""
+
+
+_last_seen: dict[int, _Rig] = {}
+"""By the mesh object's session UID. Deleted rigs stay, since undo and redo can return to just after their join."""
+
+
+def remember(obj: Object, world: Matrix) -> None:
+    count, handles = len(obj.data.vertices), {}
+    for handle in storage.load(obj):
+        if empty := handle.object:
+            inverse = meshes.matrix(empty.matrix_parent_inverse) if empty.parent == obj else None
+            handles[empty.session_uid] = replace(handle, object=None), inverse
+    settings = {name: getattr(obj.hessian, name) for name in ownership.SETTINGS}
+    _last_seen[obj.session_uid] = _Rig(
+        meshes.matrix(world), count, placement.probes(obj.data, count), settings, handles
+    )
+
+
+def adopt_joined_rigs(obj: Object, world: Matrix) -> bool:
+    """Give `obj` the handles of the deleted rigs whose vertices it now holds, and tell whether there were any."""
+    objects, adopted = {each.session_uid: each for each in bpy.data.objects}, False
+    for rig in [rig for uid, rig in _last_seen.items() if uid not in objects and rig.count < len(obj.data.vertices)]:
+        empties = [objects[uid] for uid in rig.handles if ownership.is_alive(objects.get(uid))]
+        orphans = [empty for empty in empties if ownership.rig_owner(empty) is None]
+        change = np.linalg.pinv(meshes.matrix(world)) @ rig.world
+        if orphans and (first := _first_vertex(obj, rig, change)):
+            with Journal() as journal:
+                _adopt(obj, rig, orphans, change, first, journal)
+                journal.pop_all()
+            adopted = True
+    return adopted
+
+
+def _first_vertex(obj: Object, rig: _Rig, change: Array) -> int:
+    """Where the rig's vertices start in the joined mesh, or 0 if they are not in it. Join appends them in order."""
+    if not any(handle.attribute in obj.data.attributes for handle, _ in rig.handles.values()):
+        return 0
+    points, wanted = meshes.positions(obj.data), meshes.transform(change, rig.probes)
+    scale = float(max(np.abs(points).max(), np.abs(rig.world[:3, 3]).max()))
+    starts = np.flatnonzero(lengths(points[: len(points) - rig.count + 1] - wanted[0]) <= 1e-4 * scale).tolist()
+    return max(
+        (s for s in starts if placement.coincide(placement.probes(obj.data, rig.count, s), wanted, scale)), default=0
+    )
+
+
+def _adopt(obj: Object, rig: _Rig, orphans: list[Object], change: Array, first: int, journal: Journal) -> None:
+    """Join has merged the attributes of equal names, so each rig's are cut down to its own vertices."""
+    own, vertices = storage.load(obj), np.arange(len(obj.data.vertices))
+    joined = (first <= vertices) & (vertices < first + rig.count)
+    old = [rig.handles[empty.session_uid][0] for empty in orphans]
+    weights = storage.weights(obj, old) * joined[:, None]
+    regions = [(storage.read_points(obj, h.region) > 0) & joined if h.kind == "REGION" else None for h in old]
+    for name in {
+        name for h, _ in rig.handles.values() for name in (h.attribute, h.region) if name in obj.data.attributes
+    }:
+        attributes.write_attribute(obj.data, name, storage.read_points(obj, name) * ~joined, journal)
+    new = [
+        replace(
+            handle,
+            object=empty,
+            rest=change @ handle.rest,
+            location=meshes.transform(change, handle.location),
+            vertices=tuple(first + vertex for vertex in handle.vertices),
+            attribute="",
+            region="",
+        )
+        for handle, empty in zip(old, orphans, strict=True)
+    ]
+    new = storage.store_weights(obj, new, weights, regions, journal)
+    for empty in orphans:
+        if (inverse := rig.handles[empty.session_uid][1]) is not None:
+            set_properties(empty, journal, parent=obj)
+            empty.matrix_parent_inverse = Matrix(change @ inverse)
+    set_properties(obj.hessian, journal, **({} if own else rig.settings))
+    storage.store(obj, [*own, *new], journal)
+    for name in {name for h in old for name in (h.attribute, h.region)} - {
+        n for h in own for n in (h.attribute, h.region)
+    }:
+        if not storage.read_points(obj, name).any():
+            attributes.remove_attribute(obj.data, name)
+
+
+def forget() -> None:
+    _last_seen.clear()

@@ -1,0 +1,203 @@
+"""Random sequences of ordinary actions on a rig. HESSIAN_TOOLS_SEQUENCES sets how many.
+
+Each action says what the scene should show afterward, from what it showed before. Undo and redo must show what
+their step did.
+"""
+
+import os
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+import shapes
+from checks import close
+from mathutils import Euler, Matrix
+from rigs import POINTS, QUADS
+from scenes import activate, add_handles, empties_of
+
+ops = bpy.ops.object
+ANY = "any pose"
+
+
+def rigs():
+    return sorted((obj for obj in bpy.context.scene.objects if obj.type == "MESH"), key=lambda obj: obj.name)
+
+
+def pose(obj):
+    """The modifiers that `add_modifier` adds all leave the mesh's own vertices first, and in place."""
+    return scenes.shown(obj)[: len(obj.data.vertices)]
+
+
+def poses():
+    bpy.context.view_layer.update()
+    return {obj.name: pose(obj) for obj in rigs()}
+
+
+class User:
+    """An action returns the poses that it changes. It ends with an undo push, before any handler has run."""
+
+    def __init__(self, seed, folder):
+        self.rng, self.folder = np.random.default_rng(seed), folder
+
+    def pick(self, items):
+        return items[self.rng.integers(len(items))]
+
+    def call(self, operator, **arguments):
+        assert operator("EXEC_DEFAULT", True, **arguments) == {"FINISHED"}
+
+    def transform(self, obj):
+        before, shown = obj.matrix_world.copy(), pose(obj)
+        obj.location, obj.rotation_euler = self.rng.normal(size=3), self.rng.normal(size=3)
+        obj.scale = self.rng.uniform(0.6, 1.6, self.pick([1, 3])) * self.pick([1, 1, -1]) * np.ones(3)
+        bpy.ops.ed.undo_push()
+        change = np.array(Matrix.LocRotScale(obj.location, obj.rotation_euler, obj.scale) @ before.inverted())
+        return {obj.name: shown @ change[:3, :3].T + change[:3, 3]}
+
+    def apply_transform(self, obj):
+        activate(obj, *self.pick([(), (), empties_of(obj)]))
+        parts = (
+            (True,) * 3
+            if len(bpy.context.selected_objects) > 1
+            else self.pick([(1, 1, 1), (0, 0, 1), (1, 0, 0), (0, 1, 1)])
+        )
+        self.call(ops.transform_apply, location=parts[0], rotation=parts[1], scale=parts[2])
+
+    def set_origin(self, obj):
+        bpy.context.scene.cursor.location = self.rng.normal(size=3)
+        self.call(ops.origin_set, type=self.pick(["ORIGIN_CURSOR", "ORIGIN_GEOMETRY"]))
+
+    def move_handle(self, obj):
+        empty = self.pick(empties_of(obj))
+        empty.location = empty.location + Euler(self.rng.normal(size=3)).to_matrix().col[0] * 0.2
+        empty.rotation_euler = self.rng.normal(0, 0.2, 3) * self.pick([0, 1])
+        if self.pick([False, True]):
+            empty.keyframe_insert("location")
+        bpy.ops.ed.undo_push()
+        return {obj.name: ANY}
+
+    def change_frame(self, obj):
+        bpy.context.scene.frame_set(self.pick([1, 4, 9]))
+        bpy.ops.ed.undo_push()
+        return dict.fromkeys(poses(), ANY)
+
+    def add_modifier(self, obj):
+        kind = self.pick(["MIRROR", "SUBSURF", "WEIGHTED_NORMAL", "ARMATURE", "MULTIRES", "SOFT_BODY"])
+        if kind not in [modifier.type for modifier in obj.modifiers]:
+            modifier = obj.modifiers.new(kind, kind)
+            settings = {"MIRROR": {"use_mirror_merge": False}, "SUBSURF": {"levels": 0}}
+            settings |= {"WEIGHTED_NORMAL": {"use_pin_to_last": True}, "SOFT_BODY": {"show_viewport": False}}
+            for name, value in settings.get(kind, {}).items():
+                setattr(modifier, name, value)
+        bpy.ops.ed.undo_push()
+
+    def edit(self, obj):
+        obj.data.vertices[int(self.rng.integers(len(obj.data.vertices)))].co.x += 0.01
+        obj.data.update()
+        bpy.ops.ed.undo_push()
+        bpy.context.view_layer.update()
+        assert obj.hessian.is_stale
+        return {obj.name: ANY}
+
+    def bind(self, obj):
+        was_stale = obj.hessian.is_stale
+        self.call(ops.hessian_bind)
+        assert not obj.hessian.is_stale
+        # A scale that differs by axis changes what counts as smooth.
+        return {obj.name: ANY} if was_stale or np.ptp(np.abs(obj.scale)) or obj.get("Stretched") else None
+
+    def duplicate(self, obj):
+        if len(rigs()) > 2:
+            return self.select(obj)
+        activate(obj, *empties_of(obj))
+        self.call(ops.duplicate)
+        return {bpy.context.object.name: pose(obj)}
+
+    def join(self, obj):
+        others = [other for other in rigs() if other != obj]
+        if not others:
+            return self.select(obj)
+        other = self.pick(others)
+        self.transform(other)
+        count, gone, both = len(empties_of(obj) + empties_of(other)), other.name, np.r_[pose(obj), pose(other)]
+        self.steps.append(poses())
+        activate(obj, other)
+        self.call(ops.join)
+        bpy.context.view_layer.update()
+        assert (len(obj.hessian.handles), obj.hessian.is_stale) == (count, True)
+        return {obj.name: both, gone: None}
+
+    def select(self, obj):
+        bpy.ops.ed.undo_push()
+
+    def reopen(self):
+        bpy.ops.wm.save_as_mainfile(filepath=str(self.folder / "rig.blend"))
+        bpy.ops.wm.open_mainfile(filepath=str(self.folder / "rig.blend"))
+        self.start()
+
+    def start(self):
+        bpy.ops.ed.undo_push()
+        self.steps, self.undone = [poses()], []
+
+    def act(self, name):
+        if name == "reopen":
+            expected = dict.fromkeys(self.steps[-1], ANY) if has_unkeyed_changes() else self.steps[-1]
+            self.reopen()
+        elif name in ("undo", "redo"):
+            source, goal = (self.steps, self.undone) if name == "undo" else (self.undone, self.steps)
+            if len(source) > (name == "undo"):
+                getattr(bpy.ops.ed, name)()
+                goal.append(source.pop())
+            expected = self.steps[-1]
+        else:
+            obj = activate(self.pick(rigs()))
+            if np.ptp(np.abs(obj.scale)):
+                obj["Stretched"] = True
+            changes = getattr(self, name)(obj) or {}
+            expected = {key: value for key, value in (self.steps[-1] | changes).items() if value is not None}
+            self.steps.append(poses())
+            self.undone = []
+        shown = poses()
+        assert shown.keys() == expected.keys()
+        for key in (key for key in shown if expected[key] is not ANY):
+            close(shown[key], expected[key], 3e-4 * max(np.abs(shown[key]).max(), 1))
+
+
+def has_unkeyed_changes():
+    """Blender drops those whenever it evaluates animation."""
+    before = [obj.location.copy() for obj in bpy.data.objects]
+    bpy.context.scene.frame_set(bpy.context.scene.frame_current)
+    return before != [obj.location for obj in bpy.data.objects]
+
+
+ACTIONS = {"transform": 3, "apply_transform": 3, "set_origin": 1, "move_handle": 2, "change_frame": 1}
+ACTIONS |= {"add_modifier": 1, "edit": 1, "bind": 1, "duplicate": 1, "join": 1, "select": 1}
+ACTIONS |= {"undo": 4, "redo": 2, "reopen": 0.5}
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HESSIAN_TOOLS_SEQUENCES", 20))))
+def test_ordinary_work_never_damages_a_rig(seed, tmp_path):
+    user, points = User(seed, tmp_path), POINTS + shapes.noise(POINTS.shape, 0.01, seed) * [1, 1, seed % 2]
+    obj = scenes.add_mesh(points, QUADS)
+    scenes.select(obj, POINTS[:, 0] > 0.35)
+    ops.hessian_handles_from_selection(kind="REGIONS")
+    add_handles(obj, points[[0, 60, 110]])[2].location.z += 0.3
+    user.start()
+    odds = np.array(list(ACTIONS.values()))
+    names = user.rng.choice(list(ACTIONS), 20, p=odds / odds.sum())
+    for index, name in enumerate(names):
+        print(index, name)
+        user.act(name)
+
+    assert {obj for obj in bpy.context.scene.objects if obj.type == "EMPTY"} == {
+        e for o in rigs() for e in empties_of(o)
+    }
+    for obj in rigs():
+        activate(obj)
+        ops.hessian_bind()
+        for handle in (handle for handle in obj.hessian.handles if handle.kind == "POINT"):
+            held = np.dot(handle.shares, pose(obj)[list(handle.vertices)])
+            close(held, handle.object.matrix_world.translation, 1e-3 * max(np.abs(held).max(), 1))
+        ops.hessian_reset_pose()
+        world = np.array(obj.matrix_world)
+        close(pose(obj), scenes.stored(obj) @ world[:3, :3].T + world[:3, 3], 1e-3 * max(np.abs(pose(obj)).max(), 1))

@@ -1,0 +1,37 @@
+"""Sizes at which a product of two indices passes 2³¹. On Windows, numpy 1's default integer has 32 bits."""
+
+import numpy as np
+import pytest
+import shapes
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hessian_tools.core import Grid, Solver, Surface
+from hessian_tools.core.linalg import cholesky, ordering
+
+
+def test_nested_dissection_keeps_the_fill_of_a_large_grid_low(monkeypatch):
+    monkeypatch.setenv("HESSIAN_TOOLS_SOLVER", "scipy")
+    grid = Grid(np.ones((300, 300)))
+    order = np.argsort(ordering.rank_nodes(grid.points, grid.links))
+    matrix = (grid.dirichlet + sparse.identity(grid.size))[order][:, order].tocsc()
+    fill = splu(matrix, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}).L.nnz
+    assert fill < 31 / 8 * grid.size * np.log2(grid.size) * 0.6  # George's bound is for nine-point stencils.
+
+
+def test_a_large_image_halves_a_wave():
+    wave = np.tile(np.cos(np.arange(300) / 4), 300)
+    smoothed = Solver(Grid(np.ones((300, 300)))).smooth(wave, 4).reshape(300, 300)
+    np.testing.assert_allclose(smoothed[:, 60:-60], wave.reshape(300, 300)[:, 60:-60] / 2, atol=0.005)
+
+
+@pytest.mark.parametrize(("energy", "in_parts"), [("HESSIAN", False), ("HESSIAN_MIXED", True)])
+def test_a_large_split_mesh_welds_and_halves_a_wave(monkeypatch, energy, in_parts):
+    if in_parts:
+        monkeypatch.setattr(cholesky, "LARGEST_WHOLE", 0)
+    points, quads = shapes.quad_grid(260)
+    points, faces = shapes.torn(points, quads)
+    surface = Surface(points, faces)
+    assert (surface.size, len(surface.border)) == (260**2, 4 * 259)
+    wave, inside = np.cos(points[:, 0] / 0.03), np.abs(points[:, :2]).max(axis=1) < 0.25
+    np.testing.assert_allclose(Solver(surface, energy).smooth(wave, 0.03)[inside], wave[inside] / 2, atol=0.01)
