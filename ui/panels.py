@@ -47,7 +47,7 @@ class ManualPanel(Sidebar):
     page = "index"
 
     def draw_header_preset(self, context: Context) -> None:
-        self.layout.operator("wm.hessian_manual", text="", icon="HELP", emboss=False).page = self.page
+        self.layout.operator("wm.hessian_manual", text="", icon="QUESTION", emboss=False).page = self.page
 
 
 class MeshPanel(ManualPanel):

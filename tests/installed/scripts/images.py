@@ -15,7 +15,7 @@ def scenario(user):
     with user.here():
         bpy.ops.mesh.primitive_grid_add()
     user.area.ui_type = "IMAGE_EDITOR"
-    user.area.spaces.active.image = image
+    user.area.spaces.active.image, user.area.spaces.active.use_image_pin = image, True
     yield from user.open_sidebar()
     bpy.ops.ed.undo_push()
     for mode, editor in (("OBJECT", "PAINT"), ("TEXTURE_PAINT", "PAINT"), ("EDIT", "UV")):
@@ -32,7 +32,7 @@ def scenario(user):
         assert np.abs(states[2] - states[1]).max() > 1e-3
         yield from user.screenshot(f"image_{mode.lower()}")
         with user.here():
-            bpy.ops.ed.undo_redo()
+            bpy.ops.ed.undo_redo("EXEC_DEFAULT", True)
         yield from user.idle()
         np.testing.assert_allclose(pixels(), states[2], atol=1e-6, err_msg=f"Redo in {mode}")
         for expected in states[1::-1]:
