@@ -26,9 +26,9 @@ def read(image: Image) -> Any:
 
 def write(image: Image, pixels: Any) -> None:
     """Write pixels under a new revision, and remember the old ones for undo."""
+    _request_global_undo_step()
     _swap(image, image.hessian.revision, os.urandom(8).hex(), pixels)
     image.hessian.revision = _shown[image.session_uid]
-    _request_global_undo_step()
 
 
 def _request_global_undo_step() -> None:
