@@ -15,12 +15,14 @@ from .geometry.surface import Surface
 from .handles import binding
 from .handles.anchors import Anchor
 from .handles.coordinates import Coordinates
+from .handles.rigid_binding import RigidBinding, bind_rigid, host_nodes, local_rotation
+from .handles.subspace import Material, Subspace
 from .linalg.limits import require_memory
 from .minimise import spectrum
 from .minimise.bounded import solve_bounded
 from .minimise.fitting import Interpolator, Smoother, data_weights
 from .minimise.l1 import NORMS, smooth_l1
-from .tasks import Solution, Task, blocking
+from .tasks import Solution, Task, blocking, subtask
 from .validation import (
     as_array,
     as_columns,
@@ -67,6 +69,7 @@ class Solver:
         self.domain, self._energy, self._count = domain, built, len(domain.node_of)
         self._fit: tuple[Array, Smoother | Interpolator] | None = None
         self._coordinates: Coordinates | None = None
+        self._subspace: Subspace | None = None
 
     @blocking
     def smooth(
@@ -132,8 +135,26 @@ class Solver:
         """The task behind `handle_weights`, for any points and regions. It is for the add-on's own use."""
         if not isinstance(self.domain, Surface):
             raise HessianError("Handles need a surface. Triangulate the grid first")
-        self._fit, self._coordinates = None, self._coordinates or Coordinates(self._energy)
+        self._fit = self._subspace = None
+        self._coordinates = self._coordinates or Coordinates(self._energy)
         return binding.bind(self.domain, self._coordinates, anchors, bounded, loose_follow)
+
+    def bind_rigid(self, anchors: Sequence[Anchor], held: Sequence[bool], material: Material) -> Task[RigidBinding]:
+        """Bind for rigid posing. It keeps the subspace, so one more point is quick. It is for the add-on's own use."""
+        assert isinstance(self.domain, Surface)
+        regions, is_host = [anchor for anchor in anchors if anchor.is_region], host_nodes(self.domain, anchors)
+        subspace, start = self._subspace, 0.0
+        if subspace is None or not subspace.serves(regions, is_host, material):
+            self._fit = self._coordinates = self._subspace = None
+            subspace, start = Subspace(self.domain, self._energy, is_host, material), 0.7
+            yield from subtask(subspace.build(regions), 0, start)
+            self._subspace = subspace
+        return (yield from subtask(bind_rigid(subspace, anchors, held), start, 1))
+
+    def local_rotation(self, anchor: Anchor, posed: Array) -> Array:
+        """(3, 3) the turn of the `posed` vertices around an anchor, after `bind_rigid`."""
+        assert self._subspace is not None
+        return local_rotation(self._subspace, anchor, self.domain.gather(posed))
 
     @blocking
     def modes(self, count: int) -> Task[Solution]:
@@ -153,7 +174,7 @@ class Solver:
     def _cached_fit(self, kind: type[F], held: Array) -> F:
         """The last fit, with its factorisation, if it is of this kind and holds these nodes. Else a new one."""
         if not (self._fit and isinstance(self._fit[1], kind) and np.array_equal(self._fit[0], held)):
-            self._fit = self._coordinates = None
+            self._fit = self._coordinates = self._subspace = None
             self._fit = held, kind(self._energy, held)
         assert isinstance(self._fit[1], kind)
         return self._fit[1]

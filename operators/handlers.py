@@ -1,4 +1,4 @@
-"""Blender's application handlers, which pass each event on to the subjects that need it."""
+"""Blender's application handlers. They pass each event on to the subjects that need it, which load on the first."""
 
 from typing import Any
 
@@ -7,8 +7,6 @@ from bpy.app import handlers
 from bpy.types import Depsgraph, Mesh, Scene
 
 from .common import cache
-from .handles.rig import watch
-from .images import pixel_history
 
 revisions = {"data": 0, "pose": 0}
 """Count changes to any mesh's own data, and to any evaluated geometry, so that overlays know when to reread."""
@@ -16,6 +14,8 @@ revisions = {"data": 0, "pose": 0}
 
 @handlers.persistent
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    from .handles.rig import watch
+
     changed = {update.id.original for update in depsgraph.updates if update.is_updated_geometry}
     meshes = {data for data in changed if isinstance(data, Mesh)}
     revisions["pose"] += bool(changed)
@@ -25,11 +25,16 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
 
 @handlers.persistent
 def _after_frame(scene: Scene, depsgraph: Depsgraph) -> None:
+    from .handles.rig import watch
+
     watch.note_frame(scene, depsgraph)
 
 
 @handlers.persistent
 def _after_undo(*_: Any) -> None:
+    from .handles.rig import watch
+    from .images import pixel_history
+
     revisions["data"] += 1
     pixel_history.sync_with_undo()
     watch.note_undo()
@@ -42,11 +47,16 @@ def _after_load(*_: Any) -> None:
 
 
 def _check_file() -> None:
+    from .handles.rig import watch
+
     revisions["data"] += 1
     watch.note_file()
 
 
 def _forget_file() -> None:
+    from .handles.rig import watch
+    from .images import pixel_history
+
     cache.clear()
     pixel_history.forget()
     watch.forget()

@@ -33,3 +33,10 @@ def at_frames(obj, frames=(1, 2, 5)):
 def is_stale(obj):
     bpy.context.view_layer.update()
     return obj.hessian.is_stale
+
+
+def rigid_rig(points, faces, pins):
+    obj = scenes.add_mesh(points, faces)
+    empties = add_handles(obj, points[pins])
+    bpy.ops.object.hessian_bind(posing="RIGID")
+    return obj, empties

@@ -56,7 +56,8 @@ def test_the_graph_sees_lazy_imports():
 
 
 def test_every_folder_has_a_layer():
-    assert {module for module, path in MODULES.items() if path.name == "__init__.py"} <= set(LEVEL)
+    folders = {module for module, path in MODULES.items() if path.name == "__init__.py"}
+    assert folders - set(LEVEL) == {"operators.handles.rig.trees"}  # It is part of the folder above it.
 
 
 def test_imports_go_downward():

@@ -9,9 +9,10 @@ from bpy.types import Context, Object
 from gpu_extras.batch import batch_for_shader
 from mathutils import Vector
 
-from ..operators.handles import viewport
+from ..operators.handles import screen
 
 RESTING, SELECTED, ACTIVE, RIM = (1.0, 0.82, 0.15, 1), (1.0, 0.45, 0.1, 1), (1.0, 1.0, 1.0, 1), (0, 0, 0, 0.85)
+BOX = (0.35, 0.6, 1.0, 0.25)
 PLATE = (0.1, 0.1, 0.1, 0.7)
 
 
@@ -35,18 +36,38 @@ def write(text: str, x: float, y: float, scale: float) -> None:
 
 
 def draw_handles(context: Context, obj: Object, scale: float) -> None:
-    rig, hovered = obj.hessian, viewport.hovered.get(context.region.as_pointer())
-    for index, place in viewport.on_screen(context, obj).items():
+    rig, hovered = obj.hessian, screen.hovered.get(context.region.as_pointer())
+    for index, place in screen.on_screen(context, obj).items():
         handle = rig.handles[index]
         radius = scale * (9 if index == hovered else 6.5)
         color = ACTIVE if index == rig.active_index else SELECTED if handle.object.select_get() else RESTING
         sides = 4 if handle.kind == "REGION" else 24
         ring = [Vector((math.cos(math.tau * i / sides), math.sin(math.tau * i / sides))) for i in range(sides)]
         gpu.state.blend_set("ALPHA")
+        if rig.basis and handle.hold_rotation:
+            _draw_pointer(context, handle.object, place, scale, color)
         fill([place + (radius + 2 * scale) * spoke for spoke in ring], RIM)
         fill([place + radius * spoke for spoke in ring], color)
         if index == hovered:
             write(handle.object.name, place.x + 15 * scale, place.y + 8 * scale, scale)
+
+
+def _draw_pointer(context: Context, empty: Object, place: Vector, scale: float, color: Any) -> None:
+    """A spike that turns with a handle which holds its rotation."""
+    axes = (context.region_data.view_matrix @ empty.matrix_world).to_3x3().col
+    ahead = max(
+        (axis.xy for axis in axes[:2]), key=lambda axis: round(axis.length / (axes[0].length or 1), 1)
+    ).normalized()
+    side = Vector((-ahead.y, ahead.x))
+    for length, width, paint in ((24, 7, RIM), (19, 4.5, color)):
+        fill([place + scale * corner for corner in (length * ahead, width * side, -width * side)], paint)
+
+
+def draw_box(context: Context) -> None:
+    if corners := screen.boxes.get(context.region.as_pointer()):
+        (a, b), (c, d) = corners
+        gpu.state.blend_set("ALPHA")
+        fill([(a, b), (c, b), (c, d), (a, d)], BOX)
 
 
 def draw_legend(context: Context, view: Any, scale: float) -> None:

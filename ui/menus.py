@@ -14,7 +14,8 @@ SHAPE = ("object.hessian_smooth_shape", "object.hessian_fair")
 SKIN = ("object.hessian_auto_weights",)
 PUPPET = ("object.hessian_puppet_from_image",)
 RIG = tuple(
-    f"object.hessian_{name}" for name in ("handle_add", "handles_from_selection", "handle_remove", "bind", "reset_pose")
+    f"object.hessian_{name}"
+    for name in ("handle_add", "handles_from_selection", "handle_remove", "hold_rotation", "bind", "reset_pose")
 )
 FINISH = tuple(
     f"object.hessian_{name}"

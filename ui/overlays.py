@@ -55,6 +55,7 @@ def _draw_flat() -> None:
     scale = context.preferences.system.ui_scale
     if posed:
         markers.draw_handles(context, posed, scale)
+        markers.draw_box(context)
     if _legend:
         markers.draw_legend(context, _legend[0], scale)
     markers.finish()

@@ -9,12 +9,21 @@ from ..operators.scene.active import active_attribute
 
 BUTTON_DEFAULTS: dict[str, dict[str, Any]] = {
     "object.hessian_to_armature": {"limit": 4},  # glTF and most game engines keep four bones a vertex.
+    "object.hessian_handle_add": {"interactive": True},
+    "object.hessian_handles_from_selection": {"interactive": True},
 }
 """Where buttons and menu entries differ from the defaults of scripts, which never change."""
 
 
-def button(layout: UILayout, operator: str, text: str | None = None, icon: str = "NONE", **properties: Any) -> None:
-    arguments = layout.operator(operator, icon=icon, **({} if text is None else {"text": text}))
+def button(
+    layout: UILayout,
+    operator: str,
+    text: str | None = None,
+    icon: str = "NONE",
+    depress: bool = False,
+    **properties: Any,
+) -> None:
+    arguments = layout.operator(operator, icon=icon, depress=depress, **({} if text is None else {"text": text}))
     for name, value in (BUTTON_DEFAULTS.get(operator, {}) | properties).items():
         setattr(arguments, name, value)
 

@@ -5,8 +5,7 @@ from typing import Any
 from bpy.types import Context, UILayout, UIList
 
 from ..operators.handles import viewport
-from ..operators.handles.rig import watch
-from ..operators.handles.rig.ownership import active_rig, baked_keys, handles_of, is_alive, rig_owner
+from ..operators.handles.rig.ownership import DEPTH, active_rig, baked_keys, handles_of, is_alive, is_rigid, rig_owner
 from .panels import ManualPanel, button, paragraph
 
 
@@ -19,6 +18,8 @@ class HESSIAN_UL_handles(UIList):
             row.label(text="Deleted", icon="ERROR")
             return
         row.prop(handle.object, "name", text="", emboss=False, icon="CUBE" if handle.kind == "REGION" else "PINNED")
+        if rig.basis and handle.hold_rotation:
+            row.label(icon="DRIVER_ROTATIONAL_DIFFERENCE")
         state = "RESTRICT_SELECT_OFF" if handle.object.select_get() else "RESTRICT_SELECT_ON"
         row.operator("object.hessian_handle_select", text="", icon=state, emboss=False).index = index
 
@@ -29,6 +30,8 @@ class HESSIAN_PT_handles(ManualPanel):
     bl_order = 1
 
     def draw(self, context: Context) -> None:
+        from ..operators.handles.rig.watch import stale_reason
+
         layout, obj = self.layout, rig_owner(context.object)
         row = layout.row()
         row.scale_y = 1.3
@@ -46,7 +49,10 @@ class HESSIAN_PT_handles(ManualPanel):
             layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
             return
         rig = obj.hessian
-        if reason := watch.stale_reason(obj):
+        row = layout.row(align=True)
+        for posing in ("RIGID", "LINEAR"):
+            button(row, "object.hessian_bind", posing.title(), depress=rig.posing == posing, posing=posing)
+        if reason := stale_reason(obj):
             box = layout.box()
             paragraph(box, context, f"The bind is stale. {reason}", "ERROR")
             button(box, "object.hessian_bind", "Bind Again", "FILE_REFRESH")
@@ -59,8 +65,20 @@ class HESSIAN_PT_handles(ManualPanel):
         column = row.column(align=True)
         button(column, "object.hessian_handle_add", "", "ADD")
         button(column, "object.hessian_handle_remove", "", "REMOVE")
+        if is_rigid(obj):
+            _draw_active_handle(layout, rig)
         layout.prop(rig, "show_influence")
         button(layout, "object.hessian_reset_pose", "Reset Pose", "LOOP_BACK")
+
+
+def _draw_active_handle(layout: UILayout, rig: Any) -> None:
+    index = min(rig.active_index, len(rig.handles) - 1)
+    handle, row = rig.handles[index], layout.row(align=True)
+    held = handle.hold_rotation
+    icon = "CHECKBOX_HLT" if held else "CHECKBOX_DEHLT"
+    button(row, "object.hessian_hold_rotation", "Hold Rotation", icon, depress=held, index=index, hold=not held)
+    if rig.is_flat and handle.object and DEPTH in handle.object:
+        layout.prop(handle.object, f'["{DEPTH}"]', text="Depth")
 
 
 class RigPanel(ManualPanel):
@@ -81,9 +99,16 @@ class HESSIAN_PT_handle_options(RigPanel):
         layout, obj = self.layout, active_rig(context)
         column = layout.column()
         column.prop(obj.data, "use_mirror_x", text="X Symmetry")
-        for name in ("bounded", "loose_follow", "weld"):
-            column.prop(obj.hessian, name)
-        column.prop(obj.hessian, "energy", text="")
+        rig = obj.hessian
+        for name in ("loose_follow", "weld"):
+            column.prop(rig, name)
+        if rig.posing == "LINEAR":
+            column.prop(rig, "bounded")
+            column.prop(rig, "energy", text="")
+        else:
+            column.prop_search(rig, "stiffness_group", obj, "vertex_groups")
+            if rig.is_flat:
+                column.prop(rig, "overlap_gap")
         button(layout, "object.hessian_bind", "Bind", "FILE_REFRESH")
 
 

@@ -27,6 +27,11 @@ class HandleTool(WorkSpaceTool):
         _key("REMOVE", "LEFTMOUSE", ctrl=True),
         _key("DELETE", "X"),
         _key("DELETE", "DEL"),
+        _key("MOVE", "G"),
+        _key("TURN", "R"),
+        _key("SCALE", "S"),
+        ("view3d.hessian_handle_box", {"type": "LEFTMOUSE", "value": "CLICK_DRAG"}, None),
+        ("view3d.hessian_handle_box", {"type": "LEFTMOUSE", "value": "CLICK_DRAG", "shift": True}, None),
         _key("HOVER", "MOUSEMOVE", "ANY", any=True),
     )
 
@@ -46,7 +51,7 @@ def _draw_keys(header: Any, context: Context) -> None:
     row = header.layout.row(align=True)
     for icons, text in (
         (["MOUSE_LMB"], "Add Handle"),
-        (["MOUSE_LMB_DRAG"], "Move"),
+        (["MOUSE_LMB_DRAG"], "Move, Box Select"),
         (["EVENT_X"], "or Ctrl+Click: Remove"),
         (["EVENT_R", "EVENT_S"], "Rotate, Scale"),
     ):

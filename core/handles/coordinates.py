@@ -61,6 +61,20 @@ class Coordinates:
             weights = yield from subtask(task, 0.9, 1.0)
         return self._normalize(weights, owner, rows)
 
+    def bubble(self, anchor: Anchor, solved: Sequence[Anchor], weights: Array) -> Array:
+        """(nodes,) the field of least energy that peaks near a new point and vanishes on the anchors last `solved`.
+
+        With their `weights` it spans the coordinates of all the anchors together, and it costs one solve. It is
+        zero if the point is held already.
+        """
+        assert self._system is not None
+        system, domain = self._system, self.domain
+        load = _restrict_to_free(system, interpolation_rows(domain, [anchor])).toarray()[0]
+        response = system.to_nodes(system.solve(load), np.zeros(domain.size))
+        field = response - weights @ (interpolation_rows(domain, solved) @ response)
+        peak = np.abs(field).max()
+        return np.asarray(field / peak if peak > 1e-4 * np.abs(response).max() else 0 * field)
+
     def _classify_pieces(self, owner: Array, rows: Sparse) -> tuple[Array, dict[int, tuple[Array, float]]]:
         """The tension for each piece, and the direction and width of the handles where they form a row."""
         domain, held = self.domain, np.flatnonzero(owner >= 0)

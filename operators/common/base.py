@@ -1,22 +1,13 @@
-"""How every operator runs its job, shows progress, stops on Esc and reports a failure."""
+"""The base classes of the operators. What runs them is in `runner`, which loads on first use."""
 
-import sys
-import time
-from collections.abc import Generator
-from typing import Any, get_args
+from typing import TYPE_CHECKING
 
 import bpy
 from bpy.types import Context, Event
 
-from ...core.errors import HessianError
-from ...core.tasks import Task, run
-from ..scene.modes import object_mode
-from . import cache, preferences, status
-from .jobs import Invocation, Job, Outcome
-
-NAVIGATION = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM", "NDOF_MOTION"}
-TIME_SLICE = 0.25
-"""Seconds of work between looks at the user's input. A job that is done sooner never goes modal."""
+if TYPE_CHECKING:
+    from .jobs import Job
+    from .runner import Runner
 
 
 class JobOperator(bpy.types.Operator):
@@ -25,7 +16,7 @@ class JobOperator(bpy.types.Operator):
     bl_options = {"REGISTER", "UNDO"}
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         """Import and return the function that does the work. It brings numpy and scipy, so it loads on first use."""
         raise NotImplementedError
 
@@ -42,127 +33,28 @@ class JobOperator(bpy.types.Operator):
         safe = context.mode != "PAINT_TEXTURE" or "UNDO" not in cls.bl_options
         return cls.poll_needs(safe, "Leave Texture Paint Mode first, where this could not be undone")
 
+    def new_runner(self) -> "Runner":
+        from .runner import Runner
+
+        return Runner(self, self.job)
+
     def execute(self, context: Context) -> set[str]:
-        try:
-            call = self._begin(context, self.options.is_repeat_last)
-            # Leaving the mode once for the whole job saves the trip that reading and writing each make.
-            with object_mode():
-                return self._succeed(run(self._task(call)))
-        except Exception as error:
-            return self._fail(error)
+        return self.ended(self.new_runner().execute(context))
 
     def invoke(self, context: Context, event: Event) -> set[str]:
-        if bpy.app.background or context.window is None:
-            return self.execute(context)
-        call = self._begin(context, True)
-        if getattr(context.object, "use_dynamic_topology_sculpting", False):
-            # Dyntopo renumbers the vertices whenever it resumes, so it must wait until the write.
-            return self.execute(context)
-        self._running = self._task(call)
-        result = self._advance(context)
-        if result == {"RUNNING_MODAL"}:
-            self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
-            context.window_manager.modal_handler_add(self)
-        return result
+        self._runner = self.new_runner()
+        return self.ended(self._runner.invoke(context, event))
 
     def modal(self, context: Context, event: Event) -> set[str]:
-        if event.type == "ESC":
-            self.report({"WARNING"}, "Stopped. Nothing has changed")
-            result = {"CANCELLED"}
-        elif event.type == "TIMER":
-            result = self._advance(context)
-        else:
-            return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
-        if result != {"RUNNING_MODAL"}:
-            self.cancel(context)
-        return result
+        return self.ended(self._runner.modal(context, event))
 
     def cancel(self, context: Context) -> None:
-        self._running.close()
-        context.window_manager.event_timer_remove(self._timer)
-        if context.workspace:
-            context.workspace.status_text_set(None)
-        for area in getattr(context.screen, "areas", ()):
-            area.tag_redraw()
+        if runner := getattr(self, "_runner", None):  # A dialog is cancelled before there is one.
+            runner.cancel(context)
 
-    def _begin(self, context: Context, by_hand: bool) -> Invocation:
-        """Record the mode, and make sure that there is an undo step to return to."""
-        mode = getattr(context.object, "mode", "OBJECT")
-        if by_hand and mode == "SCULPT" and "UNDO" in self.bl_options:
-            # Sculpt steps hold only what strokes changed, so undoing to one would leave our result in place.
-            bpy.ops.ed.undo_push(message="Sculpt")
-        return Invocation(context, mode, [obj for obj in context.view_layer.objects if obj.mode == "EDIT"])
-
-    def _task(self, call: Invocation) -> Task[Outcome]:
-        """The job as a task, with its settings read from the operator's properties and then written back."""
-        try:
-            job = self.job()
-            preferences.configure_solver()
-        except ImportError as error:
-            status.notices["import"] = f"scipy or numpy did not load ({error}). Reinstall Hessian Tools"
-            raise HessianError(status.notices["import"]) from error
-        kind = job.__annotations__.get("settings")
-        given = self._read_properties(kind) if kind else {}
-        settings = [kind(**given)] if kind else []
-        started = job(call, *settings)
-        outcome: Outcome = (yield from started) if isinstance(started, Generator) else started
-        for name, value in given.items():
-            if getattr(settings[0], name) is not value:
-                setattr(self, name, getattr(settings[0], name))
-        return outcome
-
-    def _read_properties(self, kind: Any) -> dict[str, Any]:
-        """A plain value for each field of the dataclass `kind`."""
-        values: dict[str, Any] = {}
-        for name, field in kind.__dataclass_fields__.items():
-            value = getattr(self, name)
-            if type(None) in get_args(field.type) and not self.properties.is_property_set(name):
-                value = None
-            values[name] = value if isinstance(value, str | float | int | None) else tuple(value)
-        return values
-
-    def _advance(self, context: Context) -> set[str]:
-        """Step the job for one time slice, and show its progress in the status bar."""
-        deadline = time.monotonic() + TIME_SLICE
-        try:
-            progress = next(self._running)
-            while time.monotonic() < deadline:
-                progress = next(self._running)
-        except StopIteration as done:
-            return self._succeed(done.value)
-        except Exception as error:
-            return self._fail(error)
-        label = self.bl_label
-
-        def draw(header: Any, context: Context) -> None:
-            row = header.layout.row()
-            row.ui_units_x = 16
-            row.progress(factor=progress, text=f"{label}: {progress:.0%}")
-            header.layout.label(text="Stop", icon="EVENT_ESC")
-
-        context.workspace.status_text_set(draw)
-        return {"RUNNING_MODAL"}
-
-    def _succeed(self, outcome: Outcome) -> set[str]:
-        warnings = [*outcome.warnings, *status.new_solver_notice()]
-        self.report({"WARNING" if warnings else "INFO"}, ". ".join([outcome.message, *dict.fromkeys(warnings)]))
-        return {"FINISHED"}
-
-    def _fail(self, error: Exception) -> set[str]:
-        """Report an exception as an error. This is the only place that does."""
-        if isinstance(error, HessianError):
-            message = str(error)
-        else:
-            cache.clear()  # A solver that was cut short may be half built.
-            if isinstance(error, MemoryError):
-                message = "Memory ran out, and nothing has changed. Work on a selection or a smaller copy"
-            elif isinstance(error, ReferenceError):
-                message = "The data was deleted during the solve, so nothing was written"
-            else:
-                sys.__excepthook__(type(error), error, error.__traceback__)
-                message = f"Unexpected {type(error).__name__}: {error}. Nothing has changed. See the console"
-        self.report({"ERROR"}, message)
-        return {"CANCELLED"}
+    def ended(self, result: set[str]) -> set[str]:
+        """Sees every result, for subclasses that tidy up."""
+        return result
 
 
 class MeshOperator(JobOperator):

@@ -126,3 +126,16 @@ class Interpolating(OnSurface):
 
     def shows(self, name: str) -> bool:
         return name not in ("lower", "upper") or self.bounds == "CUSTOM"
+
+
+def posing(**more: Any) -> Any:
+    items = [
+        ("LINEAR", "Linear", "Blend the handles' moves. Parts shear and stretch, and turn only with their handles", 0),
+        ("RIGID", "Rigid", "Turn limbs and keep their shape, as far as the handles allow", 1),
+    ]
+    return EnumProperty(name="Posing", description="Choose how the mesh follows the handles", items=items, **more)
+
+
+def interactive() -> Any:
+    """Buttons and tools set this, for the defaults that suit an artist. Those of scripts never change."""
+    return BoolProperty(name="Interactive", options={"HIDDEN", "SKIP_SAVE"})

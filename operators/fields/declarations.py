@@ -1,13 +1,15 @@
 """Declares the operators that smooth, interpolate and inspect vertex groups and attributes."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from ..common import options
 from ..common.base import MeshOperator
-from ..common.jobs import Job
 from .properties import PREVIEW_SOURCES
+
+if TYPE_CHECKING:
+    from ..common.jobs import Job
 
 SOURCES = [*PREVIEW_SOURCES[1:], ("SHAPE", "Shape", "Use the vertex positions")]
 
@@ -28,7 +30,7 @@ class OBJECT_OT_hessian_smooth_weights(options.Smoothing, MeshOperator):
     limit: options.limit()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .weights import smooth
 
         return smooth
@@ -46,7 +48,7 @@ class OBJECT_OT_hessian_interpolate_weights(options.Interpolating, MeshOperator)
     limit: options.limit()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .weights import interpolate
 
         return interpolate
@@ -62,7 +64,7 @@ class OBJECT_OT_hessian_smooth_attribute(options.Smoothing, MeshOperator):
     attribute: options.attribute()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .attributes import smooth
 
         return smooth
@@ -79,7 +81,7 @@ class OBJECT_OT_hessian_interpolate_attribute(options.Interpolating, MeshOperato
     known: options.known()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .attributes import interpolate
 
         return interpolate
@@ -95,7 +97,7 @@ class OBJECT_OT_hessian_modes(options.OnSurface, MeshOperator):
     count: IntProperty(name="Count", description="Compute this many modes", default=10, min=1, max=100)
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .analysis import modes
 
         return modes
@@ -115,7 +117,7 @@ class OBJECT_OT_hessian_energy_density(options.OnSurface, MeshOperator):
         return name != "name" or self.source != "SHAPE"
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .analysis import density
 
         return density
@@ -134,7 +136,7 @@ class OBJECT_OT_hessian_preview(MeshOperator):
     name: _field_name()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .analysis import preview
 
         return preview

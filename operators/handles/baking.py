@@ -20,7 +20,8 @@ from .poses import (
     require_relative_keys,
     require_single_user,
 )
-from .rig import bakes, ownership, storage
+from .rig import bakes, ownership
+from .rig.deformer import Deformer
 
 
 @dataclass
@@ -40,22 +41,22 @@ def bake(call: Invocation, settings: BakeSettings) -> Task[Outcome]:
         raise HessianError("The last frame comes before the first. Swap them")
     frames = sorted({*range(settings.frame_start, settings.frame_end, settings.step), settings.frame_end})
     with object_mode():
-        handles, geometry = storage.load(obj), meshes.read_usable(obj)
+        deformer, geometry = Deformer(obj), meshes.read_usable(obj)
         require_relative_keys(obj)
         require_single_user(obj)
         require_evaluated(call.context, obj)
         if obj.show_only_shape_key:
             raise HessianError(f'"{obj.name}" shows its active shape key alone, so a bake would not play. Unpin it')
-        weights, earlier, warnings = storage.weights(obj, handles), ownership.baked_keys(obj), order_warnings(obj)
+        earlier, warnings = ownership.baked_keys(obj), order_warnings(obj)
         if not earlier:
             require_deforming(obj)
-    reserve_memory(0, 40.0 * len(weights) * len(frames))
+    reserve_memory(0, 40.0 * len(geometry.positions) * len(frames))
     offsets = []
     with keeping_frame(scene):
         for index, frame in enumerate(frames):
             yield index / len(frames)
             scene.frame_set(frame)
-            offsets.append(pose_offsets(obj, handles, weights))
+            offsets.append(pose_offsets(obj, deformer))
     with transaction() as journal:
         meshes.require_unchanged(obj, geometry)
         names = [shape_keys.add_key(obj, f"Frame {f}", o, journal).name for f, o in zip(frames, offsets, strict=True)]

@@ -16,8 +16,8 @@ from ..scene import animation, armatures, groups, meshes
 from ..scene.frames import keeping_frame, key_time
 from ..scene.journal import transaction
 from ..scene.modes import object_mode
-from . import poses
-from .rig import bones, ownership, storage, watch
+from . import bones, poses
+from .rig import ownership, storage, watch
 
 
 @dataclass

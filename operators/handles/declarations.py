@@ -1,13 +1,17 @@
 """Declares the operators that build, pose and finish a rig of handles."""
 
+from typing import TYPE_CHECKING
+
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty, StringProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, OperatorProperties
 
 from ..common import options
 from ..common.base import JobOperator
-from ..common.jobs import Job
-from .rig.ownership import active_rig, baked_keys, drop_unused_settings, handles_of, rig_owner, select_handle
+from .rig.ownership import active_rig, baked_keys, drop_unused_settings, handles_of, is_rigid, rig_owner, select_handle
+
+if TYPE_CHECKING:
+    from ..common.jobs import Job
 
 
 class RigOperator(JobOperator):
@@ -26,10 +30,10 @@ class RigOperator(JobOperator):
             and cls.poll_needs_undo(context)
         )
 
-    def _fail(self, error: Exception) -> set[str]:
-        if obj := rig_owner(bpy.context.object):
+    def ended(self, result: set[str]) -> set[str]:
+        if result == {"CANCELLED"} and (obj := rig_owner(bpy.context.object)):
             drop_unused_settings(obj)
-        return super()._fail(error)
+        return result
 
 
 class OBJECT_OT_hessian_handle_add(RigOperator):
@@ -46,9 +50,10 @@ class OBJECT_OT_hessian_handle_add(RigOperator):
         options={"SKIP_SAVE"},
     )
     select: BoolProperty(name="Select", description="Make the new handle the active object", options={"SKIP_SAVE"})
+    interactive: options.interactive()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .editing import add
 
         return add
@@ -69,9 +74,10 @@ class OBJECT_OT_hessian_handles_from_selection(RigOperator):
             ("REGIONS", "Regions", "Add a handle that holds each selected patch rigid"),
         ],
     )
+    interactive: options.interactive()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .editing import from_selection
 
         return from_selection
@@ -91,7 +97,7 @@ class OBJECT_OT_hessian_handle_remove(RigOperator):
     )
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .editing import remove
 
         return remove
@@ -104,16 +110,45 @@ class OBJECT_OT_hessian_bind(RigOperator):
     bl_label = "Bind Hessian Handles"
 
     # Each of these changes the rig's own setting if it is given.
+    posing: options.posing(options={"HIDDEN", "SKIP_SAVE"})
+    stiffness_group: StringProperty(name="Stiffness", options={"HIDDEN", "SKIP_SAVE"})
     bounded: BoolProperty(name="Bounded", options={"HIDDEN", "SKIP_SAVE"})
     loose_follow: BoolProperty(name="Loose Parts Follow", default=True, options={"HIDDEN", "SKIP_SAVE"})
     energy: EnumProperty(name="Energy", items=options.ENERGIES, options={"HIDDEN", "SKIP_SAVE"})
     weld: BoolProperty(name="Weld Seams", default=True, options={"HIDDEN", "SKIP_SAVE"})
 
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        """The buttons that choose the posing say what it is."""
+        chosen = properties.bl_rna.properties["posing"].enum_items[properties.posing].description
+        return str(chosen if properties.is_property_set("posing") else cls.__doc__)
+
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .editing import bind
 
         return bind
+
+
+class OBJECT_OT_hessian_hold_rotation(RigOperator):
+    """Make handles follow their Empties' rotation and scale, or let them find their own rotation. The pose stays"""
+
+    bl_idname = "object.hessian_hold_rotation"
+    bl_label = "Hold Hessian Handle Rotation"
+
+    index: IntProperty(
+        name="Index",
+        description="Number the handle from 0, or give -1 for the selected ones, or else the active one",
+        default=-1,
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
+    hold: BoolProperty(name="Hold", description="Follow the Empty", default=True, options={"SKIP_SAVE"})
+
+    @staticmethod
+    def job() -> "Job":
+        from .editing import hold_rotation
+
+        return hold_rotation
 
 
 class OBJECT_OT_hessian_handle_select(bpy.types.Operator):
@@ -139,13 +174,13 @@ class OBJECT_OT_hessian_handle_select(bpy.types.Operator):
 
 
 class OBJECT_OT_hessian_reset_pose(RigOperator):
-    """Put every handle back at rest. Keyframes stay"""
+    """Put every handle back at rest. Keyframes stay, and auto keying adds one"""
 
     bl_idname = "object.hessian_reset_pose"
     bl_label = "Reset Hessian Pose"
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .poses import reset
 
         return reset
@@ -158,7 +193,7 @@ class OBJECT_OT_hessian_apply(RigOperator):
     bl_label = "Apply Hessian Deformation"
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .poses import apply
 
         return apply
@@ -173,7 +208,7 @@ class OBJECT_OT_hessian_pose_to_shape_key(RigOperator):
     name: StringProperty(name="Name", description="Name the new shape key", default="Pose")
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .poses import to_shape_key
 
         return to_shape_key
@@ -200,7 +235,7 @@ class OBJECT_OT_hessian_bake(RigOperator):
         return set(context.window_manager.invoke_props_dialog(self, confirm_text="Bake"))
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .baking import bake
 
         return bake
@@ -217,7 +252,7 @@ class OBJECT_OT_hessian_free_bake(RigOperator):
         return super().poll(context) and cls.poll_needs(baked_keys(active_rig(context)), "This rig is not baked")
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .baking import free_bake
 
         return free_bake
@@ -234,10 +269,16 @@ class OBJECT_OT_hessian_to_armature(RigOperator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         reason = "Vertex groups hold only weights from 0 to 1. Turn on Bounded and press Bind first"
-        return super().poll(context) and cls.poll_needs(active_rig(context).hessian.bounded, reason)
+        return (
+            super().poll(context)
+            and cls.poll_needs(
+                not is_rigid(active_rig(context)), "Bones cannot hold a rigid pose. Use Bake to Shape Keys"
+            )
+            and cls.poll_needs(active_rig(context).hessian.bounded, reason)
+        )
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .conversion import to_armature
 
         return to_armature
@@ -250,7 +291,7 @@ class OBJECT_OT_hessian_remove_rig(RigOperator):
     bl_label = "Remove Hessian Rig"
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .poses import remove_rig
 
         return remove_rig

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from bpy.types import Object
 
 from ...core.arrays import components, group_members
 from ...core.errors import HessianError
@@ -12,7 +13,7 @@ from ...core.tasks import Task
 from ..common.jobs import Invocation, Outcome
 from ..scene import meshes, selection
 from ..scene.modes import object_mode
-from .rig import ownership, picking
+from .rig import bakes, keying, ownership, picking
 from .rig_edit import RigEdit, point_anchor, require_handle_limit
 
 
@@ -20,11 +21,13 @@ from .rig_edit import RigEdit, point_anchor, require_handle_limit
 class AddSettings:
     location: tuple[float, float, float] | None
     select: bool
+    interactive: bool
 
 
 @dataclass
 class SelectionSettings:
     kind: Literal["POINTS", "REGIONS"]
+    interactive: bool
 
 
 @dataclass
@@ -36,15 +39,35 @@ class RemoveSettings:
 class BindSettings:
     """Each of these changes the rig's own setting, unless it is None."""
 
+    posing: str | None
+    stiffness_group: str | None
     bounded: bool | None
     loose_follow: bool | None
     energy: str | None
     weld: bool | None
 
 
+@dataclass
+class HoldSettings:
+    index: int
+    hold: bool
+
+
+def _first_settings(call: Invocation, interactive: bool) -> dict[str, object]:
+    is_new = not ownership.handles_of(ownership.active_rig(call.context))
+    return ownership.INTERACTIVE_SETTINGS if interactive and is_new else {}
+
+
+def _checked_index(obj: Object, index: int) -> int:
+    count, index = len(obj.hessian.handles), obj.hessian.active_index if index == -1 else index
+    if not 0 <= index < count:
+        raise HessianError(f'"{obj.name}" has no handle {index}. Its handles are numbered 0 to {count - 1}')
+    return index
+
+
 def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
     with object_mode():
-        edit = RigEdit(call.context)
+        edit = RigEdit(call.context, _first_settings(call, settings.interactive))
         if settings.location is None:
             settings.location = call.context.scene.cursor.location[:]
         if not np.isfinite(settings.location).all():
@@ -58,7 +81,7 @@ def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
 
 def from_selection(call: Invocation, settings: SelectionSettings) -> Task[Outcome]:
     with object_mode():
-        edit = RigEdit(call.context)
+        edit = RigEdit(call.context, _first_settings(call, settings.interactive))
         chosen = selection.read_selection(edit.obj.data, edit.geometry, call.mode)
         selected = chosen.selected & (chosen.unmasked > 0)
         if not selected.any():
@@ -78,13 +101,27 @@ def from_selection(call: Invocation, settings: SelectionSettings) -> Task[Outcom
 
 def remove(call: Invocation, settings: RemoveSettings) -> Task[Outcome]:
     with object_mode():
-        obj = ownership.active_rig(call.context)
-        count = len(obj.hessian.handles)
-        index = obj.hessian.active_index if settings.index == -1 else settings.index
-        if not 0 <= index < count:
-            raise HessianError(f'"{obj.name}" has no handle {index}. Its handles are numbered 0 to {count - 1}')
-        edit = RigEdit(call.context, without=index)
+        edit = RigEdit(call.context, without=_checked_index(ownership.active_rig(call.context), settings.index))
     return (yield from edit.commit("Removed"))
+
+
+def hold_rotation(call: Invocation, settings: HoldSettings) -> Task[Outcome]:
+    with object_mode():
+        obj = ownership.active_rig(call.context)
+        if not ownership.is_rigid(obj) or obj.hessian.posing != "RIGID":
+            raise HessianError("The handles of a linear rig always follow their Empties. Switch Posing to Rigid first")
+        bakes.require_live(obj)
+        selected = [h.object for h in obj.hessian.handles if h.object and h.object.select_get()]
+        if settings.index != -1 or not selected:
+            selected = [obj.hessian.handles[_checked_index(obj, settings.index)].object]
+        edit = RigEdit(call.context)
+        edit.hold([entry for entry in edit.entries if entry.handle and entry.handle.object in selected], settings.hold)
+    outcome = yield from edit.commit("Changed")
+    if call.context.scene.tool_settings.use_keyframe_insert_auto:
+        for empty in (obj.hessian.handles[edit.entries.index(entry)].object for entry in edit.matched):
+            keying.key_rest_first(obj, empty, call.context.scene)
+            keying.key_channels(empty, keying.channels(empty)[1:])
+    return outcome
 
 
 def bind(call: Invocation, settings: BindSettings) -> Task[Outcome]:

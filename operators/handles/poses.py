@@ -7,11 +7,11 @@ from bpy.types import Context, Object
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
-from ...core.handles.deformation import deform
 from ..common.jobs import Invocation, Outcome
 from ..scene import meshes, shape_keys
 from ..scene.journal import Journal, transaction
-from .rig import bakes, duplicates, empties, ownership, picking, storage
+from .rig import bakes, duplicates, empties, keying, ownership, picking, storage
+from .rig.deformer import Deformer
 
 
 @dataclass
@@ -23,6 +23,9 @@ def reset(call: Invocation) -> Outcome:
     obj = ownership.active_rig(call.context)
     with transaction() as journal:
         _reset(obj, journal)
+        if call.context.scene.tool_settings.use_keyframe_insert_auto:
+            for handle in (handle for handle in obj.hessian.handles if handle.object):
+                keying.key_channels(handle.object)
     return Outcome("Reset the pose")
 
 
@@ -33,7 +36,7 @@ def _reset(obj: Object, journal: Journal) -> None:
         raise HessianError(f'The handles of "{obj.name}" are linked from a library. Make a library override first')
     if any(ownership.is_borrowed(obj, handle.object) for handle in handles):
         raise HessianError(f'"{obj.name}" shares the handles of its original. Bind it first, to give it its own')
-    for handle in sorted(handles, key=lambda handle: empties.depth(handle.object)):
+    for handle in sorted(handles, key=lambda handle: empties.generation(handle.object)):
         empties.place(obj, handle.object, handle.rest, journal)
 
 
@@ -49,22 +52,21 @@ def discard(obj: Object, journal: Journal, spare_needed: bool = False) -> None:
     storage.load(obj)
     duplicates.detach_borrowers(obj, journal)
     ownership.activate(obj)
-    storage.store(obj, [], journal, spare_needed)
+    storage.store(obj, [], None, journal, spare_needed)
     storage.clear_settings(obj)
 
 
 def apply(call: Invocation) -> Outcome:
     obj = ownership.active_rig(call.context)
     with transaction() as journal:
-        handles = storage.load(obj)
+        deformer = Deformer(obj)
         require_single_user(obj)
         require_deforming(obj)
         warnings = order_warnings(obj)
-        weights, motions = storage.weights(obj, handles), storage.motions(obj, handles)
         # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
         keys = shape_keys.all_keys(obj)
         shapes = [shape_keys.key_positions(key) for key in keys] or [meshes.positions(obj.data).astype(np.float64)]
-        shapes = [deform(shape, weights, motions) for shape in shapes]
+        shapes = deformer(shapes)
         for key, shape in zip(keys or [None], shapes, strict=True):
             shape_keys.set_positions(obj, key, shape, journal)
         discard(obj, journal)
@@ -97,11 +99,11 @@ def order_warnings(obj: Object) -> list[str]:
     return [f'"{m.name}" stood above the handles and now acts after them' for m in above if m.show_viewport]
 
 
-def pose_offsets(obj: Object, handles: list[storage.Handle], weights: Array) -> Array:
+def pose_offsets(obj: Object, deformer: Deformer) -> Array:
     """(vertices, 3) how far the handles move the mesh, on top of its own shape keys."""
     with bakes.muted(obj):
         shape = picking.mixed_positions(obj)
-    return np.asarray(deform(shape, weights, storage.motions(obj, handles)) - shape, dtype=np.float32)
+    return np.asarray(deformer([shape])[0] - shape, dtype=np.float32)
 
 
 def require_relative_keys(obj: Object) -> None:
@@ -112,11 +114,9 @@ def require_relative_keys(obj: Object) -> None:
 def to_shape_key(call: Invocation, settings: ShapeKeySettings) -> Outcome:
     obj = ownership.active_rig(call.context)
     with transaction() as journal:
-        handles = storage.load(obj)
+        deformer = Deformer(obj)
         require_relative_keys(obj)
         require_deforming(obj)
         warnings = order_warnings(obj)
-        name = shape_keys.add_key(
-            obj, settings.name, pose_offsets(obj, handles, storage.weights(obj, handles)), journal
-        ).name
+        name = shape_keys.add_key(obj, settings.name, pose_offsets(obj, deformer), journal).name
     return Outcome(f'Saved the pose as the shape key "{name}", at value 0', warnings)

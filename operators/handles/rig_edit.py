@@ -1,24 +1,27 @@
 """Work out a rig's next set of handles, bind them, and store the result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from bpy.types import Context, Object
+from scipy import linalg
 
 from ...core.arrays import Array, lengths
 from ...core.errors import HessianError
 from ...core.geometry.proximity import closest_on_triangles
 from ...core.handles.anchors import Anchor, constraint_rank
 from ...core.handles.deformation import shear_free_frames
-from ...core.tasks import Task
+from ...core.handles.subspace import Material
+from ...core.tasks import Solution, Task
 from ..common import mirroring, patches
 from ..common.jobs import UNCONVERGED, Outcome
 from ..common.settings import SurfaceSettings
 from ..scene import meshes
 from ..scene.journal import Journal, set_properties, transaction
-from .rig import bakes, binding, duplicates, empties, ownership, picking, storage, watch
+from .rig import bakes, binding, duplicates, empties, keying, ownership, picking, storage, watch
+from .rig.deformer import Deformer
 
 MAX_HANDLES = 200
 
@@ -27,8 +30,11 @@ MAX_HANDLES = 200
 class RigSettings(SurfaceSettings):
     """The stored settings that the weights depend on."""
 
+    posing: str
     bounded: bool
     loose_follow: bool
+    stiffness_group: str
+    overlap_gap: float
 
 
 def point_anchor(vertices: Array, shares: Array) -> Anchor:
@@ -41,12 +47,13 @@ def require_handle_limit(count: int) -> None:
         raise HessianError(f"That makes {count} handles, and a rig holds {MAX_HANDLES}. Select less, or use regions")
 
 
-@dataclass
+@dataclass(eq=False)
 class Entry:
     anchor: Anchor
     handle: storage.Handle | None = None
     """None until the handle is made."""
     suffix: str = ""
+    hold_rotation: bool = False
 
 
 class RigEdit:
@@ -62,10 +69,19 @@ class RigEdit:
         self.old, self.repeated = storage.load(obj), False
         self.same_topology = self.geometry.topology_digest() == obj.hessian.bound_topology
         alive = [h for index, h in enumerate(self.old) if index != without and ownership.is_alive(h.object)]
-        self.entries = [Entry(self._anchor(handle), handle) for handle in alive]
+        self.entries = [Entry(self._anchor(handle), handle, hold_rotation=handle.hold_rotation) for handle in alive]
         self.was_applied = bool(alive) and ownership.find_modifier(obj) is None and self._is_posed(alive)
-        patch = patches.whole_mesh(self.geometry, self._metric())
-        self.solver = patch.solver(self.settings)
+        self.is_mirrored = obj.data.use_mirror_x
+        self.is_rigid, self.metric = self.settings.posing == "RIGID", self._metric()
+        if self.is_rigid and not ownership.is_rigid(obj):
+            for entry, handle in zip(self.entries, alive, strict=True):
+                entry.hold_rotation |= keying.turns(handle.object)  # Or those keys would stop playing.
+        is_needed = self.is_rigid and (without < 0 or bool(alive))
+        self.stiffness = binding.read_stiffness(obj, self.settings.stiffness_group if is_needed else "")
+        patch = patches.whole_mesh(self.geometry, self.metric)
+        self.solver = patch.solver(SurfaceSettings("HESSIAN", self.settings.weld) if self.is_rigid else self.settings)
+        self.matched: list[Entry] = []
+        """Those whose Empties should turn to where the pose has them, as they take up or let go of their rotation."""
         self.size = float(lengths(np.ptp(patch.geometry.positions, axis=0)))
 
     def _is_posed(self, handles: list[storage.Handle]) -> bool:
@@ -102,14 +118,14 @@ class RigEdit:
     def add(self, anchor: Anchor) -> None:
         """Add a handle, and its mirror image if the mesh has X symmetry on. Repeats are passed over."""
         bakes.require_live(self.obj)
-        image = self._mirrored(anchor) if self.obj.data.use_mirror_x else None
+        image = self._mirrored(anchor) if self.is_mirrored else None
         if image and anchor.is_region and set(anchor.vertices) & set(image.vertices):
             anchor, image = Anchor(tuple(sorted({*anchor.vertices, *image.vertices}))), None
         for each in (anchor, image) if image else (anchor,):
             anchors = [entry.anchor for entry in self.entries]
             if constraint_rank(self.solver.domain, [*anchors, each]) > constraint_rank(self.solver.domain, anchors):
                 side = ".L" if self._mean(each, self.points)[0] > 0 else ".R"
-                self.entries.append(Entry(each, suffix=side if image else ""))
+                self.entries.append(Entry(each, suffix=side if image else "", hold_rotation=each.is_region))
             elif each is anchor:
                 self.repeated = True
         require_handle_limit(len(self.entries))
@@ -126,17 +142,21 @@ class RigEdit:
         gap = lengths(self._mean(image, self.points) - place * [-1, 1, 1])
         return image if gap < min(0.05 * size, 0.5 * abs(place[0])) else None
 
+    def hold(self, entries: list[Entry], hold: bool) -> None:
+        """Turn Hold Rotation on or off, in a way that keeps the pose."""
+        self.matched = [entry for entry in entries if entry.hold_rotation != hold]
+        for entry in self.matched:
+            entry.hold_rotation = hold
+
     def commit(self, verb: str) -> Task[Outcome]:
         """Solve for the weights, then write the handles, their attributes and the modifier."""
         obj, entries = self.obj, self.entries
         added = sum(entry.handle is None for entry in entries)
         if self.repeated and not added:
             raise HessianError("A handle already holds that place. Pick another, or subdivide the mesh there")
-        warnings = []
+        warnings, anchors = [], [entry.anchor for entry in entries]
         if entries:
-            patches.reserve_memory(0, 120.0 * len(self.points) * len(entries))
-            anchors = [entry.anchor for entry in entries]
-            solution = yield from self.solver.bind(anchors, self.settings.bounded, self.settings.loose_follow)
+            solution = yield from self._solve(anchors)
             warnings += [] if solution.converged else [UNCONVERGED]
             if piled := len(anchors) - constraint_rank(self.solver.domain, anchors):
                 warnings.append(f"{piled} handle(s) now hold the same place as another. Remove them")
@@ -144,42 +164,83 @@ class RigEdit:
         with transaction() as journal:
             meshes.require_unchanged(obj, self.geometry)
             duplicates.detach_borrowers(obj, journal)
+            handles, basis = self._create_handles(journal), None
             set_properties(obj.hessian, journal, **vars(self.settings))
-            handles = self._create_handles(journal)
             if entries:
                 count = len(self.points)
                 regions = [np.isin(np.arange(count), a.vertices) if a.is_region else None for a in anchors]
-                handles = storage.store_weights(obj, handles, solution.values, regions, journal)
-                binding.stamp(obj, self.geometry, journal)
+                handles = storage.store_weights(
+                    obj, handles, None if self.is_rigid else solution.values, regions, journal
+                )
+                if self.is_rigid:
+                    handles, basis = storage.store_basis(obj, handles, solution.values, journal)
+                binding.stamp(obj, self.geometry, [handle.hold_rotation for handle in handles], journal)
             if added:
                 set_properties(obj.hessian, journal, active_index=len(entries) - added)
             if self.context_object != obj and all(self.context_object != h.object for h in handles):
                 ownership.activate(obj)
-            storage.store(obj, handles, journal)
+            storage.store(obj, handles, basis, journal)
         watch.mark_bound(obj)
-        count = {"Added": added, "Removed": len(self.old) - len(entries)}.get(verb, len(entries))
-        return Outcome(f"{verb} {count} handle(s)", warnings)
+        counts = {"Added": added, "Removed": len(self.old) - len(entries), "Changed": len(self.matched)}
+        return Outcome(f"{verb} {counts.get(verb, len(entries))} handle(s)", warnings)
+
+    def _solve(self, anchors: list[Anchor]) -> Task[Solution]:
+        """Linear weights (vertices, handles), or a `RigidBinding` in the mesh's space."""
+        settings = self.settings
+        patches.reserve_memory(0, 120.0 * len(self.points) * (len(anchors) + 30 * self.is_rigid))
+        if not self.is_rigid:
+            return (yield from self.solver.bind(anchors, settings.bounded, settings.loose_follow))
+        twins = mirroring.x_twins(self.geometry) if self.is_mirrored else None
+        material = Material(self.stiffness, twins, settings.loose_follow)
+        bound = yield from self.solver.bind_rigid(anchors, [entry.hold_rotation for entry in self.entries], material)
+        return Solution(replace(bound, space=bound.space @ linalg.block_diag(self.metric, 1)))
 
     def _create_handles(self, journal: Journal) -> list[storage.Handle]:
         """The entries as handles, with Empties for the new ones."""
         obj = self.obj
-        if any(entry.handle is None for entry in self.entries):
-            shown, weights = picking.mixed_positions(obj), storage.weights(obj, self.old)
-            moves = (storage.motions(obj, self.old) - np.eye(4)) * (not self.was_applied)
-        own = duplicates.copy_borrowed_empties(
-            obj, [entry.handle.object for entry in self.entries if entry.handle], journal
-        )
-        handles = []
+        if self.matched or any(entry.handle is None for entry in self.entries):
+            shown, motion_at = picking.mixed_positions(obj), self._present_motions()
+        used = [entry.handle.object for entry in self.entries if entry.handle]
+        own, handles = duplicates.copy_borrowed_empties(obj, used, journal), []
         for entry in self.entries:
             anchor, location = entry.anchor, self._mean(entry.anchor, self.points)
             if entry.handle:
                 handle = self._update_handle(entry.handle, own, location, journal)
+                if entry in self.matched:
+                    empties.turn(obj, handle.object, motion_at(entry) @ handle.rest, journal)
             else:
-                motion = np.eye(4) + np.tensordot(self._mean(anchor, weights), moves, 1)
-                handle = self._create(entry, self._mean(anchor, shown), motion, journal)
+                handle = self._create(entry, self._mean(anchor, shown), motion_at(entry), journal)
             point: dict[str, Any] = {} if anchor.is_region else {"vertices": anchor.vertices, "shares": anchor.shares}
-            handles.append(replace(handle, kind="REGION" if anchor.is_region else "POINT", location=location, **point))
+            kind = "REGION" if anchor.is_region else "POINT"
+            handles.append(replace(handle, kind=kind, location=location, hold_rotation=entry.hold_rotation, **point))
         return handles
+
+    def _present_motions(self) -> Callable[[Entry], Array]:
+        """A function for the motion (4, 4) with which an entry's handle leaves the pose as it is."""
+        if self.was_applied or not self.old:
+            return lambda entry: np.eye(4)
+        deformer = Deformer(self.obj)
+        motions, bound = deformer.motions(), deformer.binding
+        if bound is None:
+            return lambda entry: (
+                np.eye(4) + np.tensordot(self._mean(entry.anchor, deformer.weights), motions - np.eye(4), 1)
+            )
+        posed, surface = deformer([self.points], with_depth=False)[0], self.solver.domain
+        hosts = surface.connected_to(
+            np.isin(np.arange(len(posed)), [e.anchor.vertices[0] for e in self.entries if e.handle])
+        )
+
+        def motion_at(entry: Entry) -> Array:
+            anchor, motion = entry.anchor, np.eye(4)
+            if self.is_rigid and (entry.hold_rotation or not hosts[anchor.vertices[0]]):
+                turn = self.solver.local_rotation(anchor, posed @ self.metric.T)
+                motion[:3, :3] = np.linalg.solve(self.metric, turn @ self.metric)
+            else:
+                motion[:3, :3] = bound.free_rotation(motions, int(self._mean(anchor, bound.shares).argmax()))
+            motion[:3, 3] = self._mean(anchor, posed) - motion[:3, :3] @ self._mean(anchor, self.points)
+            return motion
+
+        return motion_at
 
     def _update_handle(
         self, handle: storage.Handle, own: dict[Object, Object], location: Array, journal: Journal
@@ -201,4 +262,7 @@ class RigEdit:
         kind, shape = ("Region", "CUBE") if entry.anchor.is_region else ("Handle", "SPHERE")
         empty, rest = empties.create(self.obj, (kind, entry.suffix), rest, posed, journal)
         empty.empty_display_type, empty.empty_display_size = shape, 0.012 * self.size
+        if self.is_rigid and ownership.flat_normal(self.obj):
+            shares = self._mean(entry.anchor, storage.weights(self.obj, self.old))
+            empty[ownership.DEPTH] = float(shares @ [handle.depth for handle in self.obj.hessian.handles])
         return storage.Handle(empty, "POINT", rest, place)

@@ -1,13 +1,15 @@
 """Declares the operators that smooth, fill and restore images."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 from bpy.types import Context
 
 from ..common import options
 from ..common.base import JobOperator
-from ..common.jobs import Job
+
+if TYPE_CHECKING:
+    from ..common.jobs import Job
 
 
 def _image_name() -> Any:
@@ -43,7 +45,7 @@ class IMAGE_OT_hessian_smooth(ImageOperator):
     energy: _energy()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .filters import smooth
 
         return smooth
@@ -65,7 +67,7 @@ class IMAGE_OT_hessian_fill(ImageOperator):
     energy: _energy()
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .filters import fill
 
         return fill
@@ -86,7 +88,7 @@ class IMAGE_OT_hessian_restore(ImageOperator):
         return super().poll(context) and cls.poll_needs(not unchanged, "This image has not been smoothed or filled")
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .filters import restore
 
         return restore

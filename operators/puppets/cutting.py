@@ -7,9 +7,10 @@ import numpy as np
 from ...core.errors import HessianError
 from ...core.geometry.cutout import cut_out
 from ..common.jobs import Invocation, Outcome
+from ..handles.rig.ownership import INTERACTIVE_SETTINGS
 from ..images import pixel_io
 from ..scene.journal import transaction
-from . import objects
+from . import objects, presenting
 
 
 @dataclass
@@ -19,7 +20,8 @@ class PuppetSettings:
     resolution: int
     size: float
     threshold: float
-    upright: bool
+    upright: bool | None
+    interactive: bool
 
 
 def from_image(call: Invocation, settings: PuppetSettings) -> Outcome:
@@ -34,4 +36,8 @@ def from_image(call: Invocation, settings: PuppetSettings) -> Outcome:
             call.context, image, (points - size / 2) * settings.size / size.max(), triangles, points / size, journal
         )
         obj.rotation_euler.x = np.pi / 2 if settings.upright else 0
+        obj.hessian.overlap_gap = INTERACTIVE_SETTINGS["overlap_gap"]
+    if settings.interactive:
+        obj.hessian.posing = INTERACTIVE_SETTINGS["posing"]
+        presenting.present(call.context, obj, face_view=settings.upright is None)
     return Outcome(f'Made "{obj.name}" with {len(points)} vertices')

@@ -1,12 +1,16 @@
 """Declares Puppet from Image."""
 
+from typing import TYPE_CHECKING
+
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty, StringProperty
 from bpy.types import Context, Event
 
 from ..common import options
 from ..common.base import JobOperator
-from ..common.jobs import Job
+
+if TYPE_CHECKING:
+    from ..common.jobs import Job
 
 
 class OBJECT_OT_hessian_puppet_from_image(options.Form, JobOperator):
@@ -30,19 +34,24 @@ class OBJECT_OT_hessian_puppet_from_image(options.Form, JobOperator):
         name="Alpha Threshold", description="Cut away pixels that are this faint", default=0.05, min=0.0, max=0.99
     )
     upright: BoolProperty(name="Upright", description="Stand the puppet up to face the front view")
+    interactive: options.interactive()
+
+    def shows(self, name: str) -> bool:
+        return name != "upright" or not self.interactive or self.properties.is_property_set("upright")
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return cls.poll_needs(context.mode == "OBJECT", "Switch to Object Mode first")
 
     def invoke(self, context: Context, event: Event) -> set[str]:
+        self.interactive = not bpy.app.background
         if self.filepath or self.image or bpy.app.background:
             return self.execute(context)
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .cutting import from_image
 
         return from_image

@@ -8,5 +8,5 @@ def active_attribute(obj: Object, mode: str) -> str:
     attributes = obj.data.attributes
     color, active = attributes.active_color_name, attributes.active
     own = active.name if active and active.name != "position" and not active.name.startswith(".") else ""
-    own = "" if own.startswith(("hessian_handle_", "hessian_region_", "sharp_")) else own
+    own = "" if own.startswith(("hessian_handle_", "hessian_region_", "hessian_basis", "sharp_")) else own
     return str((color or own) if mode in ("VERTEX_PAINT", "SCULPT") else (own or color))

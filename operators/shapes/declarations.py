@@ -1,10 +1,14 @@
 """Declares Smooth Shape and Fair."""
 
+from typing import TYPE_CHECKING
+
 from bpy.props import BoolProperty, BoolVectorProperty, IntProperty, StringProperty
 
 from ..common import options
 from ..common.base import MeshOperator
-from ..common.jobs import Job
+
+if TYPE_CHECKING:
+    from ..common.jobs import Job
 
 
 class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
@@ -49,7 +53,7 @@ class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
         return not (self.offset_only and name in ("along_normals", "keep_volume", "sharpen"))
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .smoothing import smooth
 
         return smooth
@@ -67,7 +71,7 @@ class OBJECT_OT_hessian_fair(options.OnSurface, MeshOperator):
     )
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .smoothing import fair
 
         return fair

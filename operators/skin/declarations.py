@@ -1,11 +1,15 @@
 """Declares Automatic Weights."""
 
+from typing import TYPE_CHECKING
+
 from bpy.props import BoolProperty, FloatProperty
 from bpy.types import Context
 
 from ..common import options
 from ..common.base import JobOperator
-from ..common.jobs import Job
+
+if TYPE_CHECKING:
+    from ..common.jobs import Job
 
 
 class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
@@ -49,7 +53,7 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
         )
 
     @staticmethod
-    def job() -> Job:
+    def job() -> "Job":
         from .weighting import auto_weights
 
         return auto_weights

@@ -64,6 +64,15 @@ def run_everything(seed, shuffled):
         results[f"handles, bounded {bounded}"] = shown(obj) / scale
         ops.hessian_pose_to_shape_key()
         ops.hessian_reset_pose()
+    if not shuffled:  # The hidden points of a rigid rig depend on the order.
+        ops.hessian_bind(posing="RIGID")
+        close(shown(obj) / scale, rest / scale)
+        empties[0].location.z += 0.3 * scale
+        assert np.abs(shown(obj) / scale).max() < 10
+        first = obj.hessian.handles[0]
+        close(np.dot(first.shares, shown(obj)[list(first.vertices)]) / scale, empties[0].location / scale, 2e-4)
+        ops.hessian_reset_pose()
+        ops.hessian_bind(posing="RIGID" if seed % 3 != 1 and seed % 2 else "LINEAR")
     empties[1].location.x += 0.2 * scale
     posed = shown(obj) / scale
     finishes = [ops.hessian_apply, ops.hessian_to_armature, lambda: ops.hessian_bake(frame_start=1, frame_end=1)]

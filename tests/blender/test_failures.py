@@ -14,7 +14,7 @@ from checks import differences, refused, snapshot
 import hessian_tools
 from hessian_tools.core import HessianError, tasks
 from hessian_tools.core.linalg import cholesky
-from hessian_tools.operators.common import base, cache
+from hessian_tools.operators.common import cache, runner
 
 ops, image_ops = bpy.ops.object, bpy.ops.image
 OPERATORS = Path(hessian_tools.__file__).parent / "operators"
@@ -23,6 +23,7 @@ SCENE_CODE = tuple(
     for pattern in (
         "scene",
         "*/rig",
+        "*/bones.py",
         "*/display.py",
         "*/pixel_io.py",
         "*/pixel_history.py",
@@ -46,12 +47,16 @@ SOLVES = {
     "handles_from_selection": lambda: ops.hessian_handles_from_selection(kind="REGIONS"),
     "handle_remove": lambda: ops.hessian_handle_remove(index=0),
     "bind": lambda: ops.hessian_bind(bounded=False),
+    "bind rigid": lambda: ops.hessian_bind(posing="RIGID"),
+    "handle_add rigid": lambda: ops.hessian_handle_add(location=(0, 0, 0)),
+    "hold_rotation": lambda: ops.hessian_hold_rotation(index=0),
     "smooth": lambda: image_ops.hessian_smooth(image="Image"),
     "fill": lambda: image_ops.hessian_fill(image="Image"),
 }
 OTHERS = {
     "reset_pose": lambda: ops.hessian_reset_pose(),
     "apply": lambda: ops.hessian_apply(),
+    "apply rigid": lambda: ops.hessian_apply(),
     "pose_to_shape_key": lambda: ops.hessian_pose_to_shape_key(),
     "bake": lambda: ops.hessian_bake(frame_start=1, frame_end=2),
     "free_bake": lambda: ops.hessian_free_bake(),
@@ -61,6 +66,7 @@ OTHERS = {
     "restore": lambda: image_ops.hessian_restore(image="Image"),
 }
 ALL = SOLVES | OTHERS
+RIGID = ("handle_add rigid", "hold_rotation", "apply rigid")
 
 
 def build_scene(name, mode="OBJECT"):
@@ -79,7 +85,7 @@ def build_scene(name, mode="OBJECT"):
         scenes.set_group(obj, group, np.abs(shapes.noise(25, 0.4, seed)), np.arange(25) % 4 > 0)
     scenes.set_attribute(obj, "Data", shapes.noise(25, 1))
     empties = scenes.add_handles(obj, points[[0, 4, 20]])
-    ops.hessian_bind(bounded=True)
+    ops.hessian_bind(bounded=True, posing="RIGID" if name in RIGID else "LINEAR")
     empties[0].location.z += 0.2
     empties[0].keyframe_insert("location")
     if name == "free_bake":
@@ -125,7 +131,7 @@ def interrupt(monkeypatch, steps, action):
         action(task)
         return tasks.run(task)
 
-    monkeypatch.setattr(base, "run", run)
+    monkeypatch.setattr(runner, "run", run)
 
 
 @pytest.mark.parametrize("name", [*SOLVES, "bake", "to_armature"])
@@ -181,20 +187,28 @@ def callers(frame):
 
 @pytest.mark.parametrize("name", ALL)
 def test_memory_runs_out_at_any_read_or_write(name):
-    """The last call from each place fails. Left out are handlers, and tidying up after the last write."""
+    """The last call from each place fails. Left out are handlers, and tidying up after the last write.
+
+    Building a shared node group counts as one write.
+    """
     calls = []
 
     def counts(frame):
-        return "execute" in callers(frame) and not callers(frame) & {
-            "__exit__",
-            "_after_update",
-            "_after_frame",
-            "_remove_unused",
-            "remove_keys",
-            "clear_settings",
-            "mark_bound",
-            "_fail",
-        }
+        return (
+            "execute" in callers(frame)
+            and "_group" not in callers(frame.f_back)
+            and not callers(frame)
+            & {
+                "__exit__",
+                "_after_update",
+                "_after_frame",
+                "_remove_unused",
+                "remove_keys",
+                "clear_settings",
+                "mark_bound",
+                "ended",
+            }
+        )
 
     build_scene(name)
     ALL[name]()  # The first call also runs the class bodies of the modules that it imports.

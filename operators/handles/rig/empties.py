@@ -11,7 +11,7 @@ from mathutils import Matrix
 from ....core.arrays import Array
 from ...scene.journal import Journal
 from ...scene.meshes import matrix
-from .ownership import CHANNELS
+from .ownership import CHANNELS, DEPTH
 
 
 def relative(obj: Object, empty: Object) -> Array | None:
@@ -58,9 +58,17 @@ def place(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
         empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
 
 
-def depth(obj: Object) -> int:
+def turn(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
+    """Give the Empty the rotation and scale of a matrix in the mesh's space. Its location stays as it is."""
+    location, euler = empty.location.copy(), empty.rotation_euler.copy()
+    place(obj, empty, local, journal)
+    empty.location = location
+    empty.rotation_euler.make_compatible(euler)
+
+
+def generation(obj: Object) -> int:
     """How many parents an object has above it."""
-    return 1 + depth(obj.parent) if obj.parent else 0
+    return 1 + generation(obj.parent) if obj.parent else 0
 
 
 def shift(empty: Object, offset: Array, journal: Journal) -> None:
@@ -94,3 +102,14 @@ def delete(empty: Object) -> None:
     bpy.data.objects.remove(empty)
     if action and not action.users and len(getattr(action, "slots", ())) <= 1:
         bpy.data.actions.remove(action)
+
+
+def add_depth(empty: Object, journal: Journal) -> None:
+    """Give the Empty its depth property, unless it has one."""
+    if DEPTH not in empty:
+        empty[DEPTH] = 0.0
+        journal.callback(empty.pop, DEPTH)
+        empty.update_tag()  # A driver that finds no such property is turned off for good.
+    description = "Move this handle's part in front of the others, or behind them. 1 is a hundredth of the mesh's size"
+    empty.id_properties_ui(DEPTH).update(description=description, soft_min=-5.0, soft_max=5.0, step=10, precision=1)
+    empty.property_overridable_library_set(f'["{DEPTH}"]', True)

@@ -21,6 +21,7 @@ class _Rig:
     count: int
     probes: Array
     settings: dict[str, object]
+    attributes: set[str]
     handles: dict[int, tuple[storage.Handle, Array | None]]
     """By the Empty's session UID: its handle, and its parent inverse if it is a child of the mesh."""
 
@@ -37,7 +38,7 @@ def remember(obj: Object, world: Matrix) -> None:
             handles[empty.session_uid] = replace(handle, object=None), inverse
     settings = {name: getattr(obj.hessian, name) for name in ownership.SETTINGS}
     _last_seen[obj.session_uid] = _Rig(
-        meshes.matrix(world), count, placement.probes(obj.data, count), settings, handles
+        meshes.matrix(world), count, placement.probes(obj.data, count), settings, storage.attribute_names(obj), handles
     )
 
 
@@ -73,11 +74,11 @@ def _adopt(obj: Object, rig: _Rig, orphans: list[Object], change: Array, first: 
     own, vertices = storage.load(obj), np.arange(len(obj.data.vertices))
     joined = (first <= vertices) & (vertices < first + rig.count)
     old = [rig.handles[empty.session_uid][0] for empty in orphans]
-    weights = storage.weights(obj, old) * joined[:, None]
+    # Rigid tables cannot be merged, so where either rig has them, the joined part rests until the next bind.
+    is_linear = not ownership.is_rigid(obj) and not any(h.attribute.startswith("hessian_basis") for h in old)
+    weights = storage.weights(obj, old) * joined[:, None] * is_linear
     regions = [(storage.read_points(obj, h.region) > 0) & joined if h.kind == "REGION" else None for h in old]
-    for name in {
-        name for h, _ in rig.handles.values() for name in (h.attribute, h.region) if name in obj.data.attributes
-    }:
+    for name in rig.attributes & set(obj.data.attributes.keys()):
         attributes.write_attribute(obj.data, name, storage.read_points(obj, name) * ~joined, journal)
     new = [
         replace(
@@ -97,10 +98,8 @@ def _adopt(obj: Object, rig: _Rig, orphans: list[Object], change: Array, first: 
             set_properties(empty, journal, parent=obj)
             empty.matrix_parent_inverse = Matrix(change @ inverse)
     set_properties(obj.hessian, journal, **({} if own else rig.settings))
-    storage.store(obj, [*own, *new], journal)
-    for name in {name for h in old for name in (h.attribute, h.region)} - {
-        n for h in own for n in (h.attribute, h.region)
-    }:
+    storage.store(obj, [*own, *new], storage.load_basis(obj), journal)
+    for name in rig.attributes - storage.attribute_names(obj):
         if not storage.read_points(obj, name).any():
             attributes.remove_attribute(obj.data, name)
 

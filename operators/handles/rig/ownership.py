@@ -5,11 +5,16 @@ from typing import Any
 
 import bpy
 from bpy.types import Context, Modifier, Object
+from mathutils import Vector
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TREE_STAMP = "hessian_rig_version"
-SETTINGS = ("bounded", "loose_follow", "energy", "weld")
+SETTINGS = ("posing", "bounded", "loose_follow", "energy", "weld", "stiffness_group", "overlap_gap")
 """The rig's properties that its weights depend on."""
+INTERACTIVE_SETTINGS: dict[str, object] = {"posing": "RIGID", "overlap_gap": 0.5}
+"""For rigs that are begun in a window. The gap of scripts is too small for a viewport to tell the parts apart."""
+DEPTH = "hessian_depth"
+"""The custom property of a flat rigid rig's Empties. It lies on them so that it is keyed with their moves."""
 CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 
 
@@ -73,9 +78,12 @@ def baked_keys(obj: Object) -> list[str]:
     return [name for name in names if name in keys.key_blocks]
 
 
-def settings_key(obj: Object) -> str:
+def settings_key(obj: Object, held: Sequence[bool] | None = None) -> str:
     """The settings that the weights depend on, as a string to store and compare."""
     rig = obj.hessian
+    if rig.posing == "RIGID":
+        holds = "".join(str(int(each)) for each in held or [handle.hold_rotation for handle in rig.handles])
+        return f"RIGID {rig.weld} {rig.loose_follow} {rig.overlap_gap:.4g} {holds} {rig.stiffness_group}"
     return f"{rig.energy} weld={rig.weld} bounded={rig.bounded} follow={rig.loose_follow}"
 
 
@@ -104,3 +112,13 @@ def drop_unused_settings(obj: Object) -> None:
         settings = [each for each in rig.bl_rna.properties if each.type not in ("POINTER", "COLLECTION")]
         if all(getattr(rig, each.identifier) == each.default for each in settings):
             obj.property_unset("hessian")
+
+
+def is_rigid(obj: Object) -> bool:
+    """Whether the rig was last bound for rigid posing."""
+    return bool(handles_of(obj) and obj.hessian.basis)
+
+
+def flat_normal(obj: Object) -> Vector | None:
+    """The normal of a flat rigid rig, in the mesh's space."""
+    return Vector(obj.hessian.space[8:11]) if is_rigid(obj) and obj.hessian.is_flat else None

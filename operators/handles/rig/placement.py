@@ -76,9 +76,10 @@ def follow_applied_transform(obj: Object, world: Matrix, was_watched: bool, mesh
         replace(h, rest=change @ h.rest, location=meshes.transform(change, h.location)) for h in storage.load(obj)
     ]
     shape = meshes.digest(meshes.positions(obj.data)) if before["fresh"] and was_watched else ""
+    basis = storage.load_basis(obj)
     with Journal() as journal:
         set_properties(obj.hessian, journal, bound_shape=shape)
-        storage.store(obj, handles, journal)
+        storage.store(obj, handles, basis and replace(basis, space=basis.space @ np.linalg.inv(change)), journal)
         journal.pop_all()
     for empty, old in records.items():
         if ownership.is_borrowed(obj, empty) or not (was_watched or empty.parent == obj):

@@ -4,19 +4,32 @@ from bpy.props import (
     BoolProperty,
     CollectionProperty,
     EnumProperty,
+    FloatProperty,
     FloatVectorProperty,
     IntProperty,
     IntVectorProperty,
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Object, PropertyGroup
+from bpy.types import Image, Object, PropertyGroup
 
 from ...common import options
-from . import watch
+from .ownership import DEPTH
 
 OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 """Without this on a property and on all that lead to it, a library override reverts it when the file is reopened."""
+
+
+def _set_depth(handle: PropertyGroup, value: float) -> None:
+    if handle.object:
+        handle.object[DEPTH] = value
+        handle.object.update_tag()
+
+
+def _is_stale(rig: PropertyGroup) -> bool:
+    from .watch import stale_reason
+
+    return bool(stale_reason(rig.id_data))
 
 
 class HessianHandle(PropertyGroup):
@@ -33,12 +46,25 @@ class HessianHandle(PropertyGroup):
     location: FloatVectorProperty(description="Hold the place on the undeformed mesh", subtype="XYZ")
     vertices: IntVectorProperty(description="Hold the vertices of the triangle that a point lies on")
     shares: FloatVectorProperty(description="Hold the point's barycentric coordinates")
+    hold_rotation: BoolProperty(
+        name="Hold Rotation",
+        description="Follow the Empty's rotation and scale, instead of finding a rotation. It takes effect on binding",
+        options=set(),
+    )
+    depth: FloatProperty(
+        name="Depth",
+        description="Set the depth of a flat rig's handle. To key it, key its Empty's hessian_depth",
+        get=lambda self: self.object.get(DEPTH, 0.0) if self.object else 0.0,
+        set=_set_depth,
+        options=set(),
+    )
 
 
 class HessianRig(PropertyGroup):
     version: IntProperty(name="Format Version", description="Tell which layout the rig is stored in")
     handles: CollectionProperty(type=HessianHandle, override=OVERRIDABLE)
     active_index: IntProperty(name="Active Handle", min=0, override=OVERRIDABLE)
+    posing: options.posing()
     bounded: BoolProperty(
         name="Bounded", description="Keep each handle's influence local and between 0 and 1. Binding takes longer"
     )
@@ -49,15 +75,32 @@ class HessianRig(PropertyGroup):
     )
     energy: options.energy()
     weld: options.weld()
+    stiffness_group: StringProperty(
+        name="Stiffness", description="Keep the mesh rigid where this vertex group has weight"
+    )
+    overlap_gap: FloatProperty(
+        name="Overlap Gap",
+        description="Spread the handles' depths over this range while parts of a flat mesh overlap",
+        default=0.005,
+        min=0.0,
+        soft_max=2.0,
+        options=set(),
+    )
     show_influence: BoolProperty(
         name="Show Influence", description="Draw the active handle's weights on the mesh", override=OVERRIDABLE
     )
     bound_shape: StringProperty(description="Identify the positions that the weights were computed for")
     bound_topology: StringProperty(description="Identify the faces that the weights were computed for")
     bound_settings: StringProperty(description="Identify the settings that the weights were computed with")
+    bound_stiffness: StringProperty(description="Identify the stiffness weights that the rig was bound with")
+    tables: PointerProperty(description="Hold a rigid rig's tables as pixels", type=Image)
+    basis: StringProperty(description="Give the prefix of a rigid rig's attributes, or nothing for a linear rig")
+    basis_count: IntProperty(description="Count a rigid rig's attributes")
+    space: FloatVectorProperty(description="Hold the matrix from the mesh's space to the tables', by rows", size=16)
+    is_flat: BoolProperty(description="Tell whether a rigid rig's handles have depths")
     baked_keys: StringProperty(description="Name the shape keys that bakes have made, one on each line")
     is_stale: BoolProperty(
         name="Stale",
         description="Tell whether the rig needs binding again",
-        get=lambda self: bool(watch.stale_reason(self.id_data)),
+        get=_is_stale,
     )

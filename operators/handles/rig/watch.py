@@ -24,7 +24,7 @@ def stale_reason(obj: Object) -> str:
     if ownership.borrows(obj):
         return "This copy shares its handles"
     if obj.session_uid in _edited:
-        return "The mesh was edited"
+        return "The mesh or its stiffness was edited" if rig.basis and rig.stiffness_group else "The mesh was edited"
     if ownership.find_modifier(obj) is None:
         return "The modifier is gone"
     return "The settings have changed" if rig.bound_settings != ownership.settings_key(obj) else ""

@@ -16,6 +16,8 @@ from mathutils import Euler, Matrix
 from rigs import POINTS, QUADS
 from scenes import activate, add_handles, empties_of
 
+from hessian_tools.operators.scene.animation import curves
+
 ops = bpy.ops.object
 ANY = "any pose"
 
@@ -103,8 +105,12 @@ class User:
         was_stale = obj.hessian.is_stale
         self.call(ops.hessian_bind)
         assert not obj.hessian.is_stale
-        # A scale that differs by axis changes what counts as smooth.
-        return {obj.name: ANY} if was_stale or np.ptp(np.abs(obj.scale)) or obj.get("Stretched") else None
+        # A scale that differs by axis changes what counts as smooth, and any new space the hidden points.
+        return (
+            {obj.name: ANY}
+            if was_stale or obj.hessian.posing == "RIGID" or np.ptp(np.abs(obj.scale)) or obj.get("Stretched")
+            else None
+        )
 
     def duplicate(self, obj):
         if len(rigs()) > 2:
@@ -120,12 +126,12 @@ class User:
         other = self.pick(others)
         self.transform(other)
         count, gone, both = len(empties_of(obj) + empties_of(other)), other.name, np.r_[pose(obj), pose(other)]
-        self.steps.append(poses())
+        self.steps.append(lasting_poses())
         activate(obj, other)
         self.call(ops.join)
         bpy.context.view_layer.update()
         assert (len(obj.hessian.handles), obj.hessian.is_stale) == (count, True)
-        return {obj.name: both, gone: None}
+        return {obj.name: both if obj.hessian.posing == "LINEAR" else ANY, gone: None}
 
     def select(self, obj):
         bpy.ops.ed.undo_push()
@@ -137,11 +143,11 @@ class User:
 
     def start(self):
         bpy.ops.ed.undo_push()
-        self.steps, self.undone = [poses()], []
+        self.steps, self.undone = [lasting_poses()], []
 
     def act(self, name):
         if name == "reopen":
-            expected = dict.fromkeys(self.steps[-1], ANY) if has_unkeyed_changes() else self.steps[-1]
+            expected = self.steps[-1]
             self.reopen()
         elif name in ("undo", "redo"):
             source, goal = (self.steps, self.undone) if name == "undo" else (self.undone, self.steps)
@@ -153,9 +159,10 @@ class User:
             obj = activate(self.pick(rigs()))
             if np.ptp(np.abs(obj.scale)):
                 obj["Stretched"] = True
+            before = poses()
             changes = getattr(self, name)(obj) or {}
-            expected = {key: value for key, value in (self.steps[-1] | changes).items() if value is not None}
-            self.steps.append(poses())
+            expected = {key: value for key, value in (before | changes).items() if value is not None}
+            self.steps.append(lasting_poses())
             self.undone = []
         shown = poses()
         assert shown.keys() == expected.keys()
@@ -164,10 +171,14 @@ class User:
 
 
 def has_unkeyed_changes():
-    """Blender drops those whenever it evaluates animation."""
-    before = [obj.location.copy() for obj in bpy.data.objects]
-    bpy.context.scene.frame_set(bpy.context.scene.frame_current)
-    return before != [obj.location for obj in bpy.data.objects]
+    """Blender drops those whenever it evaluates animation, as it may on undo and does on opening a file."""
+    frame, empties = bpy.context.scene.frame_current, [obj for obj in bpy.data.objects if obj.type == "EMPTY"]
+    keyed = [(obj, curve) for obj in empties for curve in curves(obj) if curve.data_path == "location"]
+    return any(abs(curve.evaluate(frame) - obj.location[curve.array_index]) > 1e-6 for obj, curve in keyed)
+
+
+def lasting_poses():
+    return dict.fromkeys(poses(), ANY) if has_unkeyed_changes() else poses()
 
 
 ACTIONS = {"transform": 3, "apply_transform": 3, "set_origin": 1, "move_handle": 2, "change_frame": 1}
@@ -182,6 +193,8 @@ def test_ordinary_work_never_damages_a_rig(seed, tmp_path):
     scenes.select(obj, POINTS[:, 0] > 0.35)
     ops.hessian_handles_from_selection(kind="REGIONS")
     add_handles(obj, points[[0, 60, 110]])[2].location.z += 0.3
+    if seed % 4 > 1:
+        ops.hessian_bind(posing="RIGID")
     user.start()
     odds = np.array(list(ACTIONS.values()))
     names = user.rng.choice(list(ACTIONS), 20, p=odds / odds.sum())

@@ -26,6 +26,8 @@ def scenario(user):
     rests = np.array([empty.location for empty in scenes.empties_of(plate())])
     np.testing.assert_allclose(rests, places, atol=0.01)
     np.testing.assert_allclose(scenes.shown(plate()), points, atol=1e-5)
+    assert plate().hessian.posing == "RIGID"
+    yield from user.press("posing='LINEAR'", across=0.6)
 
     # Three handles on a flat mesh give an affine map, which is known without the add-on.
     shares = np.linalg.solve(np.column_stack([rests[:, :2], np.ones(3)]).T, (points + np.array([0, 0, 1])).T)

@@ -7,9 +7,9 @@ import numpy as np
 from bpy.types import Object
 from mathutils import Matrix
 
-from ....core.arrays import Array
-from ...scene import animation, meshes
-from ...scene.journal import Journal
+from ...core.arrays import Array
+from ..scene import animation, meshes
+from ..scene.journal import Journal
 
 
 def build(beside: Object, names: Sequence[str], rests: Array, length: float, journal: Journal) -> Object:

@@ -1,15 +1,15 @@
-"""Build the Geometry Nodes tree that deforms a rigged mesh. It needs no Python to play."""
+"""The tree of a linear rig, which offsets each point by Σ weight · (motion · position − position)."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Modifier, NodeSocket, NodeTree, Object
+from bpy.types import NodeSocket, NodeTree
 
-from ....core.arrays import Array
-from ...scene.node_trees import TreeBuilder, declare_sockets, socket
-from .ownership import FORMAT_VERSION, TREE_STAMP
+from .....core.arrays import Array
+from ....scene.node_trees import TreeBuilder, declare_sockets, socket
+from ..ownership import FORMAT_VERSION
 
 TERM_NAME, TERM_STAMP = ".Hessian Handle", "hessian_term_version"
 UNREST = ("Unrest X", "Unrest Y", "Unrest Z", "Unrest Origin")
@@ -18,32 +18,11 @@ NO_TURN = 1e-6
 """Rounding alone moves a motion's axes this far."""
 
 
-def build_tree(name: str, attributes: Sequence[str], rests: Sequence[Array]) -> NodeTree:
-    """A tree that offsets each point by Σ weight · (motion · position − position). A missing weight is 0.
-
-    Each change to a tree costs as much as the tree has nodes, so each handle is a single group node.
-    """
-    trees = [bpy.data.node_groups.new(each, "GeometryNodeTree") for each in (TERM_NAME, name)]
-    try:
-        _fill_term(trees[0])
-        _fill(trees[1], trees[0], attributes, rests)
-    except Exception:
-        bpy.data.batch_remove(trees)
-        raise
-    trees[0][TERM_STAMP] = trees[1][TREE_STAMP] = FORMAT_VERSION
-    trees[1].is_modifier = True
-    return trees[1]
-
-
-def remove_tree(tree: NodeTree) -> None:
-    terms = {node.node_tree for node in tree.nodes if node.type == "GROUP" and node.node_tree}
-    bpy.data.node_groups.remove(tree)
-    for term in terms:
-        if TERM_STAMP in term and not term.users:
-            bpy.data.node_groups.remove(term)
-
-
-def _fill(tree: NodeTree, term: NodeTree, attributes: Sequence[str], rests: Sequence[Array]) -> None:
+def fill(tree: NodeTree, attributes: Sequence[str], rests: Sequence[Array]) -> None:
+    """A missing weight counts as 0. A change to a tree costs as much as it has nodes, so a handle is one group node."""
+    term = bpy.data.node_groups.new(TERM_NAME, "GeometryNodeTree")
+    _fill_term(term)
+    term[TERM_STAMP] = FORMAT_VERSION
     declare_sockets(tree, "INPUT", {"Geometry": "Geometry"} | {f"Handle {i + 1}": "Object" for i in range(len(rests))})
     declare_sockets(tree, "OUTPUT", {"Geometry": "Geometry"})
     b = TreeBuilder(tree)
@@ -111,15 +90,3 @@ def _fill_term(tree: NodeTree) -> None:
     deleted = b.value("ShaderNodeMath", "Value", sizes, operation="GREATER_THAN")
     after = choose(deleted, before, math("MULTIPLY_ADD", moved, weight, before))
     b.add("NodeGroupOutput", {"Offset": after})
-
-
-def connect(modifier: Modifier, tree: NodeTree, empties: Sequence[Object | None]) -> None:
-    """Give the modifier its tree, and the Empties as its inputs."""
-    modifier.node_group = tree
-    sockets = [item for item in tree.interface.items_tree if getattr(item, "socket_type", "") == "NodeSocketObject"]
-    for item, empty in zip(sockets, empties, strict=False):
-        if bpy.app.version >= (5, 2):
-            getattr(modifier.properties.inputs, item.identifier).value = empty
-        else:
-            modifier[item.identifier] = empty
-    modifier.id_data.update_tag()

@@ -1,0 +1,1 @@
+"""The Geometry Nodes trees that play a rig. They need no Python."""

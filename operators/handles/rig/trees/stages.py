@@ -1,0 +1,49 @@
+"""Node groups that all rigid rigs in a file share, each built from a Python function on first use."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+from bpy.types import NodeTree
+
+from ....scene.node_trees import TreeBuilder, declare_sockets, socket
+from ..ownership import FORMAT_VERSION
+from .formulas import Graph, Value
+
+STAGE_STAMP = "hessian_stage"
+SOCKET_TYPES = {"VALUE": "Float", "VECTOR": "Vector", "MATRIX": "Matrix", "GEOMETRY": "Geometry", "INT": "Int"}
+SOCKET_TYPES |= {"IMAGE": "Image", "STRING": "String", "OBJECT": "Object", "BOOLEAN": "Bool"}
+
+Stage = Callable[..., tuple[Value, ...]]
+"""Takes a graph and its group's inputs, and returns the group's outputs."""
+
+
+def call(graph: Graph, stage: Stage, **given: Any) -> list[Value]:
+    """Add a node that runs `stage` on those of the `given` values that it has a parameter for."""
+    inputs = {name: given[name] for name in list(inspect.signature(stage).parameters)[1:]}
+    node = graph.node("GeometryNodeGroup", inputs, node_tree=_group(stage, inputs))
+    return [Value(graph, output) for output in node.outputs]
+
+
+def _group(stage: Stage, inputs: dict[str, Any]) -> NodeTree:
+    stamp = f"{stage.__name__} {FORMAT_VERSION}"
+    for tree in bpy.data.node_groups:
+        if tree.get(STAGE_STAMP) == stamp and not tree.library:
+            return tree
+    tree = bpy.data.node_groups.new(f".Hessian {stage.__name__.replace('_', ' ').title()}", "GeometryNodeTree")
+    declare_sockets(tree, "INPUT", {name: _socket_type(value) for name, value in inputs.items()})
+    graph = Graph(TreeBuilder(tree))
+    sockets = graph.node("NodeGroupInput").outputs
+    results = stage(graph, *(Value(graph, socket(sockets, name)) for name in inputs))
+    outputs = {f"Result {index}": result for index, result in enumerate(results)}
+    declare_sockets(tree, "OUTPUT", {name: _socket_type(value) for name, value in outputs.items()})
+    graph.node("NodeGroupOutput", outputs)
+    tree[STAGE_STAMP] = stamp
+    return tree
+
+
+def _socket_type(value: Any) -> str:
+    if isinstance(value, Value):
+        return SOCKET_TYPES[value.kind]
+    return {int: "Int", float: "Float", str: "String", tuple: "Vector", bpy.types.Image: "Image"}[type(value)]
