@@ -1,4 +1,4 @@
-"""Smooth a noisy vertex group on a plate with holes, deform the plate by handles, and save both results."""
+"""Smooth a noisy vertex group on a plate with holes, pose a cartoon by handles, and save both results."""
 
 from __future__ import annotations
 
@@ -6,10 +6,30 @@ import argparse
 from pathlib import Path
 
 import bpy
+import figures
 import numpy as np
 import pictures
 import scenes
 import shapes
+from bpy.types import Object
+
+BESIDE = np.array([2.4, 0, 0])
+
+
+def animated_puppet(picture: shapes.Array) -> Object:
+    """It stands beside the plate, and waves and steps from frame 1 to 24."""
+    scenes.add_image(picture, "Child", is_float=False).pack()
+    bpy.context.scene.cursor.location = BESIDE
+    bpy.ops.object.hessian_puppet_from_image(image="Child")
+    puppet, pins = bpy.context.object, figures.CARTOON_PINS
+    puppet.hessian.posing = "RIGID"
+    empties = dict(zip(pins, scenes.add_handles(puppet, [BESIDE + 2 * np.array([x, y, 0]) for x, y in pins.values()])))
+    for name, place in {"hand": (0.45, 0.9, 0), "other hand": (-0.12, -0.02, 0), "foot": (0.6, -0.62, 0)}.items():
+        empties[name].keyframe_insert("location", frame=1)
+        empties[name].location = BESIDE + place
+        empties[name].keyframe_insert("location", frame=24)
+    bpy.context.scene.frame_end = 24
+    return puppet
 
 
 def demo(folder: Path) -> None:
@@ -23,22 +43,27 @@ def demo(folder: Path) -> None:
         bpy.ops.object.hessian_smooth_weights(radius=0.2, energy=energy)
     before, ordinary, smoothed = scenes.weights_of(plate).T
 
-    handles = scenes.add_handles(plate, [(1, 0.1, 0), (-0.5, 0.85, 0), (-0.55, -0.8, 0), (0, 0, 0)])
-    rest = np.array([handle.location for handle in handles])
-    for handle, move, turn in zip(handles, [(0.35, 0.45, 0), (-0.25, 0, 0), (0.3, -0.1, 0)], [0.6, 0.3, 0.4]):
-        for frame in (1, 24):
-            handle.keyframe_insert("location", frame=frame)
-            handle.keyframe_insert("rotation_euler", frame=frame)
-            handle.location, handle.rotation_euler.z = np.add(handle.location, move), turn
-    bpy.context.scene.frame_end = 24
-    bpy.context.scene.frame_set(24)
-
-    figure, ((first, second, third, fourth),) = pictures.sheet(1, 4, 2.7)
-    pictures.field(first, points, faces, before, "Before: a noisy vertex group", (0.1, 0.9))
+    figure, ((first, second, third, fourth, fifth),) = pictures.sheet(1, 5, 2.4)
+    pictures.field(first, points, faces, before, "A noisy vertex group", (0.1, 0.9))
     pictures.field(second, points, faces, ordinary, "Ordinary smoothing bends at borders", (0.1, 0.9))
-    pictures.field(third, points, faces, smoothed, "After: Hessian smoothing does not", (0.1, 0.9), rest)
-    posed = np.array([handle.location for handle in handles])
-    pictures.field(fourth, scenes.shown(plate), faces, smoothed, "Deformed by four handles", (0.1, 0.9), posed)
+    pictures.field(third, points, faces, smoothed, "Hessian smoothing does not", (0.1, 0.9))
+    picture = figures.cartoon()
+    puppet = animated_puppet(picture)
+    for axes, frame, title in (
+        (fourth, 1, "A picture with seven handles"),
+        (fifth, 24, "Three moved, with rigid posing"),
+    ):
+        bpy.context.scene.frame_set(frame)
+        marks = np.array([empty.location for empty in scenes.empties_of(puppet)])
+        pictures.textured(
+            axes,
+            scenes.shown(puppet),
+            scenes.triangles_of(puppet),
+            scenes.stored(puppet) / 2 + 0.5,
+            picture,
+            title,
+            marks,
+        )
     pictures.save(figure, folder / "demo.png")
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"))
     for name, values in (("noisy", before), ("ordinary", ordinary), ("Hessian", smoothed)):

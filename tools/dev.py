@@ -15,7 +15,7 @@ import zips
 from environments import ROOT
 
 SCRIPTS = {
-    "demo": "smooth and deform a generated shape, and write out/demo.blend and out/demo.png",
+    "demo": "smooth a generated shape and pose a cartoon, and write out/demo.blend and out/demo.png",
     "gallery": "redraw the pictures of the paper's experiments",
     "bench": "time whole operator calls beside their peers",
     "quality": "measure the accuracy figures of docs/figures.md",

@@ -48,6 +48,21 @@ def field(
     _frame(axes, title)
 
 
+def textured(axes: Any, points: Array, faces: Array, uvs: Array, picture: Array, title: str, marks: Array) -> None:
+    """A mesh seen from above, with a `picture` on it and a dot at each of the `marks`."""
+    height, width = picture.shape[:2]
+    steps = np.array([(a, b, 14 - a - b) for a in range(15) for b in range(15 - a)]) / 14
+    places, texels = ((steps @ each[faces]).reshape(-1, each.shape[1]) for each in (points, uvs))
+    colors = picture[
+        np.minimum((texels[:, 1] * height).astype(int), height - 1),
+        np.minimum((texels[:, 0] * width).astype(int), width - 1),
+    ]
+    order = [index for index in np.argsort(places[:, 2], kind="stable") if colors[index, 3] > 0.5]
+    axes.scatter(places[order, 0], places[order, 1], s=0.4, c=colors[order, :3], linewidths=0)
+    axes.scatter(marks[:, 0], marks[:, 1], s=22, c="#ffb000", edgecolors="black", linewidths=0.7, zorder=9)
+    _frame(axes, title)
+
+
 def curves(axes: Any, lines: dict[str, tuple[Array, Array, str]], title: str, scale: str = "linear") -> None:
     """Each line has its x, its y and a matplotlib style."""
     for label, (x, y, style) in lines.items():

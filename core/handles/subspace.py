@@ -31,6 +31,11 @@ FLAT = 0.03
 """A mesh that is thinner than this share of its size is flat. That leaves room for the layers of a cut-out."""
 
 
+def subspace_energy(vertices: int) -> str:
+    """The energy for the coordinates. On dense meshes that of Wang et al. 2015 poses alike, in half the time."""
+    return "HESSIAN" if vertices <= 30_000 else "CROUZEIX_RAVIART"
+
+
 @dataclass(frozen=True)
 class Material:
     """What shapes a subspace, besides the surface and the anchors."""
@@ -74,22 +79,27 @@ class Subspace:
         pieces = len(np.unique(surface.piece[self.is_host]))
         more, twin = min(1 + (pieces - 1) / 3, 2), self._node_twins()
         unsampled = np.where(self.is_host, np.inf, 0)
-        nearest = np.minimum(unsampled, self._distance_from(np.flatnonzero(in_region)))
-        task = farthest_points(self._graph, nearest, max(int(POINTS * more), pieces), twin)
-        seeds, _ = yield from subtask(task, 0, 0.1)
-        vertex_of = np.unique(surface.node_of, return_index=True)[1]
-        self.carriers = [*regions, *(Anchor((int(vertex),), (1.0,)) for vertex in vertex_of[seeds])]
-        """The anchors that carry an affine map."""
-        self.weights: Array = yield from subtask(self._coordinates.solve(self.carriers), 0.1, 0.75)
-
         stiffness = np.where(in_region, STIFFEST, STIFFEST ** surface.gather(self.material.stiffness))
         stiffness /= stiffness[self.is_host].min()
         # Stiff parts count as small, so that each turns as one cluster.
         graph = self._graph.tocoo()
         graph.data = graph.data / np.sqrt(np.minimum(stiffness[graph.row], stiffness[graph.col]))
-        clusters = FLAT_CLUSTERS if self.is_flat else CURVED_CLUSTERS
-        task = farthest_points(graph.tocsr(), unsampled, max(int(clusters * more), pieces), twin)
-        seeds, distances = yield from subtask(task, 0.75, 0.85)
+        points, clusters = (
+            max(int(n * more), pieces) for n in (POINTS, FLAT_CLUSTERS if self.is_flat else CURVED_CLUSTERS)
+        )
+        seeds, distances = yield from subtask(farthest_points(graph.tocsr(), unsampled, clusters, twin), 0, 0.1)
+        hidden = seeds[:points]
+        if regions or twin is not None or stiffness.max() > 1:
+            nearest = np.minimum(unsampled, self._distance_from(np.flatnonzero(in_region)))
+            hidden, _ = yield from subtask(farthest_points(self._graph, nearest, points, twin), 0.1, 0.15)
+
+        vertex_of = np.unique(surface.node_of, return_index=True)[1]
+        self.carriers = [*regions, *(Anchor((int(vertex),), (1.0,)) for vertex in vertex_of[hidden])]
+        """The anchors that carry an affine map."""
+        self.weights: Array = np.ascontiguousarray(
+            (yield from subtask(self._coordinates.solve(self.carriers), 0.15, 0.85))
+        )
+
         self._cells = self._host_cells(stiffness)
         members = [_voronoi_cells(distances, cells.nodes) for cells in self._cells]
         used = sum(each @ np.ones(each.shape[1]) for each in members) > 0
@@ -151,8 +161,8 @@ class Subspace:
         ]
         self._clusters = self._covariance(members)
         mass = np.asarray(self._clusters.mass.sum(axis=0)).ravel()
-        gram = [self._project(self._laplacian @ (weights * column[:, None])) for column in self._affine.T]
-        self._gram = np.stack(gram, axis=2).reshape(4 * len(self.carriers), -1)
+        basis = (weights[:, :, None] * self._affine[:, None]).reshape(count, -1)
+        self._gram = basis.T @ (self._laplacian @ basis)
         self._gram += THICKNESS * np.kron(weights.T @ (mass[:, None] * weights), np.diag([1, 1, 1, 0]))
 
     def _project(self, fields: Array) -> Array:

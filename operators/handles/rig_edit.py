@@ -13,7 +13,7 @@ from ...core.errors import HessianError
 from ...core.geometry.proximity import closest_on_triangles
 from ...core.handles.anchors import Anchor, constraint_rank
 from ...core.handles.deformation import shear_free_frames
-from ...core.handles.subspace import Material
+from ...core.handles.subspace import Material, subspace_energy
 from ...core.tasks import Solution, Task
 from ..common import mirroring, patches
 from ..common.jobs import UNCONVERGED, Outcome
@@ -79,7 +79,9 @@ class RigEdit:
         is_needed = self.is_rigid and (without < 0 or bool(alive))
         self.stiffness = binding.read_stiffness(obj, self.settings.stiffness_group if is_needed else "")
         patch = patches.whole_mesh(self.geometry, self.metric)
-        self.solver = patch.solver(SurfaceSettings("HESSIAN", self.settings.weld) if self.is_rigid else self.settings)
+        self.solver = patch.solver(
+            SurfaceSettings(subspace_energy(len(self.points)), self.settings.weld) if self.is_rigid else self.settings
+        )
         self.matched: list[Entry] = []
         """Those whose Empties should turn to where the pose has them, as they take up or let go of their rotation."""
         self.size = float(lengths(np.ptp(patch.geometry.positions, axis=0)))
@@ -264,5 +266,7 @@ class RigEdit:
         empty.empty_display_type, empty.empty_display_size = shape, 0.012 * self.size
         if self.is_rigid and ownership.flat_normal(self.obj):
             shares = self._mean(entry.anchor, storage.weights(self.obj, self.old))
-            empty[ownership.DEPTH] = float(shares @ [handle.depth for handle in self.obj.hessian.handles])
+            empty[ownership.DEPTH] = (
+                round(float(shares @ [handle.depth for handle in self.obj.hessian.handles]), 2) + 0.0
+            )
         return storage.Handle(empty, "POINT", rest, place)

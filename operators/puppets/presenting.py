@@ -31,7 +31,7 @@ def present(context: Context, obj: Object, face_view: bool) -> None:
     if not through_camera:
         view.view_perspective, view.view_rotation = "ORTHO", obj.rotation_euler.to_quaternion()
         # An orthographic view is 72 / lens times its distance across its longer side. Limbs need room to reach.
-        height = max(Vector(corner).length for corner in (v.co for v in obj.data.vertices)) * 2.3
+        height = max(Vector(corner).length for corner in (v.co for v in obj.data.vertices)) * 2.6
         view.view_location, view.view_distance = (
             obj.location,
             height * space.lens / 72 * max(area.width / area.height, area.height / area.width),

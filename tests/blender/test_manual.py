@@ -74,8 +74,9 @@ def test_the_demo(tmp_path):
     noisy, ordinary, hessian = map(float, re.findall(r"Largest error.*: (.*)", printed))
     assert hessian < ordinary / 3 < noisy / 6
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "demo.blend"))
-    plate = bpy.data.objects["Plate"]
-    assert np.abs(scenes.shown(plate) - scenes.stored(plate)).max() > 0.3
+    puppet = bpy.data.objects["Child"]
+    assert puppet.hessian.posing == "RIGID"
+    assert np.abs(scenes.shown(puppet) - puppet.location - scenes.stored(puppet)).max() > 0.3
     assert (tmp_path / "demo.png").stat().st_size > 10_000
 
 

@@ -44,8 +44,8 @@ def test_a_loss_or_a_change_is_a_break_and_an_addition_is_not(name, facts, is_br
     assert bool(interface.breaks(RELEASED, changed)) == is_break
 
 
-def from_format_1(name=None):
-    bpy.ops.wm.open_mainfile(filepath=str(interface.RELEASED.with_name("format_1.blend")))
+def from_format(version, name=None):
+    bpy.ops.wm.open_mainfile(filepath=str(interface.RELEASED.with_name(f"format_{version}.blend")))
     return name and scenes.activate(bpy.data.objects[name])
 
 
@@ -54,7 +54,7 @@ def recorded(obj):
 
 
 def test_a_rig_of_format_1_opens_plays_and_can_be_edited():
-    obj = from_format_1("Mesh")
+    obj = from_format(1, "Mesh")
     assert [handle.kind for handle in obj.hessian.handles] == ["REGION", "POINT"]
     assert not is_stale(obj)
     expected = recorded(obj)
@@ -67,7 +67,7 @@ def test_a_rig_of_format_1_opens_plays_and_can_be_edited():
 
 @pytest.mark.parametrize("name", ["Bounded", "Baked", "Puppet"])
 def test_every_kind_of_rig_in_format_1_plays_and_binds_again(name):
-    obj = from_format_1(name)
+    obj = from_format(1, name)
     assert np.ptp(recorded(obj), axis=0).max() > 0.9
     assert not is_stale(obj)
     close(at_frames(obj), recorded(obj))
@@ -76,13 +76,13 @@ def test_every_kind_of_rig_in_format_1_plays_and_binds_again(name):
 
 
 def test_a_bounded_rig_of_format_1_converts_to_an_armature():
-    obj = from_format_1("Bounded")
+    obj = from_format(1, "Bounded")
     ops.hessian_to_armature()
     close(at_frames(obj), recorded(obj), 3e-4)
 
 
 def test_a_bake_of_format_1_can_be_freed():
-    obj = from_format_1("Baked")
+    obj = from_format(1, "Baked")
     with refused("Free Bake"):
         ops.hessian_apply()
     ops.hessian_free_bake()
@@ -92,13 +92,40 @@ def test_a_bake_of_format_1_can_be_freed():
 
 
 def test_a_puppet_of_format_1_keeps_its_picture():
-    image = from_format_1("Puppet").active_material.node_tree.nodes.active.image
+    image = from_format(1, "Puppet").active_material.node_tree.nodes.active.image
     close(scenes.pixels_of(image)[[0, 20], [0, 20]], [(0, 0, 0, 0), (1, 1, 0, 1)])
 
 
 def test_an_original_stored_in_format_1_comes_back():
-    from_format_1()
+    from_format(1)
     image = bpy.data.images["Height"]
     assert scenes.pixels_of(image)[:, :, :3].std() < 0.5
     bpy.ops.image.hessian_restore(image="Height")
     close(scenes.pixels_of(image)[:, :, :3], shapes.noise((16, 16, 3), 1))
+
+
+@pytest.mark.parametrize("name", ["Mesh", "Puppet"])
+def test_a_rig_of_format_1_switches_to_rigid_and_back_with_its_keys(name):
+    obj = from_format(1, name)
+    assert (obj.hessian.version, obj.hessian.posing) == (1, "LINEAR")
+    ops.hessian_bind(posing="RIGID")
+    assert obj.hessian.version == 2
+    assert all(handle.hold_rotation for handle in obj.hessian.handles if handle.kind == "REGION")
+    assert np.ptp(at_frames(obj), axis=0).max() > 0.2
+    for handle in (handle for handle in obj.hessian.handles if handle.kind == "POINT"):
+        close(np.dot(handle.shares, shown(obj)[list(handle.vertices)]), handle.object.matrix_world.translation, 1e-4)
+    ops.hessian_bind(posing="LINEAR")
+    close(at_frames(obj), recorded(obj), 1e-4)
+
+
+@pytest.mark.parametrize("name", ["Flat", "Curved", "Linear"])
+def test_a_rig_of_format_2_plays_bakes_and_binds_again(name):
+    obj = from_format(2, name)
+    assert np.ptp(recorded(obj), axis=0).max() > 0.1
+    assert not is_stale(obj)
+    close(at_frames(obj), recorded(obj), 2e-5)
+    ops.hessian_bake()
+    close(at_frames(obj), recorded(obj), 2e-5)
+    ops.hessian_free_bake()
+    ops.hessian_bind()
+    close(at_frames(obj), recorded(obj), 0.01)

@@ -22,12 +22,13 @@ def scenario(user):
     places = np.array([(0.9, 0.1, 0), (-0.45, 0.75, 0), (-0.5, -0.7, 0)])
     for place in places:
         yield from user.click(user.pixel(place))
+        if len(plate().hessian.handles) == 1:
+            assert plate().hessian.posing == "RIGID"
+            yield from user.press("posing='LINEAR'", across=0.6)
     assert bpy.context.selected_objects == [bpy.context.object] == scenes.empties_of(plate())[2:]
     rests = np.array([empty.location for empty in scenes.empties_of(plate())])
     np.testing.assert_allclose(rests, places, atol=0.01)
     np.testing.assert_allclose(scenes.shown(plate()), points, atol=1e-5)
-    assert plate().hessian.posing == "RIGID"
-    yield from user.press("posing='LINEAR'", across=0.6)
 
     # Three handles on a flat mesh give an affine map, which is known without the add-on.
     shares = np.linalg.solve(np.column_stack([rests[:, :2], np.ones(3)]).T, (points + np.array([0, 0, 1])).T)

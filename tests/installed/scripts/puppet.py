@@ -58,7 +58,7 @@ def scenario(user):
     scene.frame_set(20)
     yield from move(user, "foot", (0.55, 0, -0.55))
     yield from move(user, "other hand", (0.02, 0, 0.1))
-    assert handle("other hand").object.location.y == 0
+    assert abs(handle("other hand").object.location.y) < 1e-4
     yield from user.screenshot("step")
 
     yield from user.drag(user.pixel((-0.45, 0, 0.9)), user.pixel((0.15, 0, 0.22)))
