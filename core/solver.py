@@ -139,14 +139,16 @@ class Solver:
         self._coordinates = self._coordinates or Coordinates(self._energy)
         return binding.bind(self.domain, self._coordinates, anchors, bounded, loose_follow)
 
-    def bind_rigid(self, anchors: Sequence[Anchor], held: Sequence[bool], material: Material) -> Task[RigidBinding]:
+    def bind_rigid(
+        self, anchors: Sequence[Anchor], held: Sequence[bool], material: Material, front: Array | None
+    ) -> Task[RigidBinding]:
         """Bind for rigid posing. It keeps the subspace, so one more point is quick. It is for the add-on's own use."""
         assert isinstance(self.domain, Surface)
         regions, is_host = [anchor for anchor in anchors if anchor.is_region], host_nodes(self.domain, anchors)
         subspace, start = self._subspace, 0.0
-        if subspace is None or not subspace.serves(regions, is_host, material):
+        if subspace is None or not subspace.serves(regions, is_host, material, front):
             self._fit = self._coordinates = self._subspace = None
-            subspace, start = Subspace(self.domain, self._energy, is_host, material), 0.7
+            subspace, start = Subspace(self.domain, self._energy, is_host, material, front), 0.7
             yield from subtask(subspace.build(regions), 0, start)
             self._subspace = subspace
         return (yield from subtask(bind_rigid(subspace, anchors, held), start, 1))

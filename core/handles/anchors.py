@@ -20,6 +20,11 @@ class Anchor:
     def is_region(self) -> bool:
         return not self.shares
 
+    def mean(self, values: Array) -> Array:
+        """Vertex `values` interpolated at the point, or averaged over the region."""
+        shares = np.array(self.shares or np.ones(len(self.vertices)))
+        return np.asarray(shares @ values[list(self.vertices)] / shares.sum())
+
 
 def interpolation_rows(domain: Domain, anchors: Sequence[Anchor]) -> Sparse:
     """(anchors, nodes) the rows that interpolate a field at each point. Those of regions are empty."""

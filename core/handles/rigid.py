@@ -3,6 +3,8 @@
 A frame starts from each body's best rigid fit to its handles, and works in that frame. One Newton step at the rest
 pose gives the clusters' first rotations, and Polyak's heavy ball then descends on them for a fixed number of
 rounds. So the pose is a smooth function of the handles, and keeps no state.
+
+The constants below are built into saved node trees, so changing one needs a new format version.
 """
 
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from ..arrays import Array, dot, group_mean, lengths, unit
 
-ROUNDS = 30
+ROUNDS = 48
 MOMENTUM, RISE, FALL, STEP = 0.88, 2.0, 8.0, 1.35
 """The momentum rises over the first rounds and falls over the last. A step is stable up to 2."""
 FIRST_TURN = 1.5

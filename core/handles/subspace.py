@@ -63,10 +63,13 @@ class Subspace:
     A displacement is Σⱼ Wⱼ(p) Dⱼ (p, 1) + Σₕ φₕ(p) uₕ. Its unknowns are the four columns of each Dⱼ, then each uₕ.
     """
 
-    def __init__(self, surface: Surface, energy: Energy, is_host: Array, material: Material) -> None:
+    def __init__(
+        self, surface: Surface, energy: Energy, is_host: Array, material: Material, front: Array | None
+    ) -> None:
+        """A flat mesh's +Z is on the side of `front`, or without that on the side that its faces show."""
         self.surface, self.is_host, self.material = surface, is_host, material
         self._coordinates = Coordinates(energy)
-        self.space, self.is_flat = _unit_space(surface, is_host)
+        self.space, self.is_flat = _unit_space(surface, is_host, front)
         self.points: Array = surface.points @ self.space[:3, :3].T + self.space[:3, 3]
         self._scale = float(lengths(self.space[0, :3]))
         self._graph: Sparse = (surface.graph + surface.graph.T) * self._scale
@@ -108,8 +111,10 @@ class Subspace:
         yield 0.9
         self._reduce([each[used] for each in members])
 
-    def serves(self, regions: Sequence[Anchor], is_host: Array, material: Material) -> bool:
+    def serves(self, regions: Sequence[Anchor], is_host: Array, material: Material, front: Array | None) -> bool:
         """Whether it was built for these."""
+        if self.is_flat and front is not None and front @ self.space[2, :3] < 0:
+            return False
         pairs = zip((is_host, *vars(material).values()), (self.is_host, *vars(self.material).values()), strict=True)
         return regions == [a for a in self.carriers if a.is_region] and all(np.array_equal(a, b) for a, b in pairs)
 
@@ -238,16 +243,18 @@ class Covariance:
         return np.column_stack([self.on_maps, self.on_nodes @ bubbles])
 
 
-def _unit_space(surface: Surface, is_host: Array) -> tuple[Array, bool]:
+def _unit_space(surface: Surface, is_host: Array, front: Array | None) -> tuple[Array, bool]:
     """A similarity (4, 4) that centres the hosts at unit size, and whether they are flat. If so, they face +Z."""
     points = surface.points[is_host]
     centre = points.mean(axis=0)
-    axes = np.linalg.eigh((points - centre).T @ (points - centre))[1].T[::-1]
-    extents = np.ptp(points @ axes.T, axis=0)
+    # Pieces in parallel planes are flat too, however far apart those are.
+    offsets = points - surface.piece_mean(surface.points)[surface.piece[is_host]]
+    axes = np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]
+    extents = np.append(np.ptp(points @ axes[:2].T, axis=0), np.ptp(offsets @ axes[2]))
     is_flat = bool(extents[2] < FLAT * extents[0] and extents[2] + 1e-5 * extents[0] < 0.1 * extents[1])
     corners = surface.points[surface.triangles]
     facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]).sum(axis=0)
-    normal = axes[2] * (-1 if facing @ axes[2] < 0 else 1)
+    normal = axes[2] * (-1 if (facing if front is None else front) @ axes[2] < 0 else 1)
     space = np.eye(4)
     space[:3, :3] = (np.array([axes[0], unit(np.cross(normal, axes[0])), normal]) if is_flat else np.eye(3)) / extents[
         0

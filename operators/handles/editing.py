@@ -65,6 +65,16 @@ def _checked_index(obj: Object, index: int) -> int:
     return index
 
 
+def _commit_new(call: Invocation, edit: RigEdit) -> Task[Outcome]:
+    """With auto keying on, a handle that is added to a pose is keyed, or it would hold that pose on every frame."""
+    outcome = yield from edit.commit("Added")
+    if call.context.scene.tool_settings.use_keyframe_insert_auto:
+        for entry, handle in zip(edit.entries, edit.obj.hessian.handles, strict=True):
+            if entry.handle is None:
+                keying.key_rest_first(edit.obj, handle.object, call.context.scene)
+    return outcome
+
+
 def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
     with object_mode():
         edit = RigEdit(call.context, _first_settings(call, settings.interactive))
@@ -73,7 +83,7 @@ def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
         if not np.isfinite(settings.location).all():
             raise HessianError("The location holds NaN or infinity. Give a point near the mesh")
         edit.add(point_anchor(*picking.stored_point(edit.obj, meshes.matrix(settings.location))))
-    outcome = yield from edit.commit("Added")
+    outcome = yield from _commit_new(call, edit)
     if settings.select and call.mode == "OBJECT":
         ownership.select_handle(edit.obj, edit.obj.hessian.active_index)
     return outcome
@@ -96,7 +106,7 @@ def from_selection(call: Invocation, settings: SelectionSettings) -> Task[Outcom
         for members in sorted(group_members(group, len(labels)), key=min):
             own = tuple(vertices[members].tolist())
             edit.add(Anchor(own) if settings.kind == "REGIONS" else Anchor((own[0],) * 3, (1.0, 0.0, 0.0)))
-    return (yield from edit.commit("Added"))
+    return (yield from _commit_new(call, edit))
 
 
 def remove(call: Invocation, settings: RemoveSettings) -> Task[Outcome]:
@@ -126,5 +136,9 @@ def hold_rotation(call: Invocation, settings: HoldSettings) -> Task[Outcome]:
 
 def bind(call: Invocation, settings: BindSettings) -> Task[Outcome]:
     with object_mode():
-        edit = RigEdit(call.context, {name: value for name, value in vars(settings).items() if value is not None})
+        edit = RigEdit(
+            call.context,
+            {name: value for name, value in vars(settings).items() if value is not None},
+            is_rebinding=True,
+        )
     return (yield from edit.commit("Bound"))

@@ -1,9 +1,10 @@
 """Work out a rig's next set of handles, bind them, and store the result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import Context, Object
 from scipy import linalg
@@ -19,9 +20,10 @@ from ..common import mirroring, patches
 from ..common.jobs import UNCONVERGED, Outcome
 from ..common.settings import SurfaceSettings
 from ..scene import meshes
+from ..scene.frames import keeping_frame
 from ..scene.journal import Journal, set_properties, transaction
+from .present_pose import PresentPose
 from .rig import bakes, binding, duplicates, empties, keying, ownership, picking, storage, watch
-from .rig.deformer import Deformer
 
 MAX_HANDLES = 200
 
@@ -59,7 +61,13 @@ class Entry:
 class RigEdit:
     """A rig's next state. Nothing reaches the scene before `commit` has its weights."""
 
-    def __init__(self, context: Context, changes: Mapping[str, object] | None = None, without: int = -1) -> None:
+    def __init__(
+        self,
+        context: Context,
+        changes: Mapping[str, object] | None = None,
+        without: int = -1,
+        is_rebinding: bool = False,
+    ) -> None:
         obj = self.obj = ownership.active_rig(context)
         self.context_object = context.object
         self.geometry, self.world = meshes.read_usable(obj), meshes.invertible_world(obj)
@@ -72,10 +80,15 @@ class RigEdit:
         self.entries = [Entry(self._anchor(handle), handle, hold_rotation=handle.hold_rotation) for handle in alive]
         self.was_applied = bool(alive) and ownership.find_modifier(obj) is None and self._is_posed(alive)
         self.is_mirrored = obj.data.use_mirror_x
-        self.is_rigid, self.metric = self.settings.posing == "RIGID", self._metric()
+        self.is_rigid, self.metric = self.settings.posing == "RIGID", self._metric(is_rebinding)
         if self.is_rigid and not ownership.is_rigid(obj):
-            for entry, handle in zip(self.entries, alive, strict=True):
-                entry.hold_rotation |= keying.turns(handle.object)  # Or those keys would stop playing.
+            # Rotations that a linear rig follows must go on counting, unless all handles share them.
+            linear = storage.motions(obj, alive)[:, :3, :3]
+            is_turned = (np.abs(linear - np.eye(3)).max(axis=(1, 2), initial=0) > 0.01) & (
+                np.abs(linear - linear[:1]).max(initial=0) > 0.01
+            )
+            for entry, handle, turned in zip(self.entries, alive, is_turned, strict=True):
+                entry.hold_rotation |= bool(turned) or keying.turns(handle.object)
         is_needed = self.is_rigid and (without < 0 or bool(alive))
         self.stiffness = binding.read_stiffness(obj, self.settings.stiffness_group if is_needed else "")
         patch = patches.whole_mesh(self.geometry, self.metric)
@@ -88,16 +101,22 @@ class RigEdit:
 
     def _is_posed(self, handles: list[storage.Handle]) -> bool:
         """Whether the mesh itself holds the pose, as after the modifier was applied. It then counts as rest."""
-        now = np.array([self._mean(entry.anchor, self.points) for entry in self.entries])
+        now = np.array([entry.anchor.mean(self.points) for entry in self.entries])
         posed = [
             meshes.transform(m, h.location) for m, h in zip(storage.motions(self.obj, handles), handles, strict=True)
         ]
         return bool(lengths(now - posed).sum() < 0.5 * lengths(now - [h.location for h in handles]).sum())
 
-    def _metric(self) -> Array:
+    def _metric(self, is_rebinding: bool) -> Array:
         """The linear map to bind under: the world's, without rotation so that turning the object keeps the cache."""
         products = self.world[:3, :3].T @ self.world[:3, :3]
         scale = np.sqrt(np.trace(products) / 3)
+        basis = storage.load_basis(self.obj)
+        if basis and not is_rebinding:
+            # A rigid pose depends on how the mesh is stretched, so only Bind takes up a new stretch.
+            bound = basis.space[:3, :3].T @ basis.space[:3, :3]
+            if not np.allclose(bound / np.trace(bound), products / np.trace(products), rtol=0, atol=1e-4):
+                return np.asarray(basis.space[:3, :3])
         if np.allclose(products / scale**2, np.eye(3), rtol=0, atol=1e-6):
             return np.eye(3) * float(f"{scale:.4g}")
         return np.asarray(self.world[:3, :3])
@@ -112,11 +131,6 @@ class RigEdit:
             return Anchor(handle.vertices, handle.shares)
         return point_anchor(*closest_on_triangles(self.points, picking.triangles(self.obj.data), handle.location))
 
-    def _mean(self, anchor: Anchor, values: Array) -> Array:
-        """Vertex `values` interpolated at a point anchor, or averaged over a region."""
-        shares = np.array(anchor.shares or np.ones(len(anchor.vertices)))
-        return np.asarray(shares @ values[list(anchor.vertices)] / shares.sum())
-
     def add(self, anchor: Anchor) -> None:
         """Add a handle, and its mirror image if the mesh has X symmetry on. Repeats are passed over."""
         bakes.require_live(self.obj)
@@ -126,7 +140,7 @@ class RigEdit:
         for each in (anchor, image) if image else (anchor,):
             anchors = [entry.anchor for entry in self.entries]
             if constraint_rank(self.solver.domain, [*anchors, each]) > constraint_rank(self.solver.domain, anchors):
-                side = ".L" if self._mean(each, self.points)[0] > 0 else ".R"
+                side = ".L" if each.mean(self.points)[0] > 0 else ".R"
                 self.entries.append(Entry(each, suffix=side if image else "", hold_rotation=each.is_region))
             elif each is anchor:
                 self.repeated = True
@@ -134,18 +148,22 @@ class RigEdit:
 
     def _mirrored(self, anchor: Anchor) -> Anchor | None:
         """The anchor's X mirror image, or None if it is on the axis or the mesh has no such place."""
-        place, size = self._mean(anchor, self.points), lengths(np.ptp(self.points, axis=0))
+        place, size = anchor.mean(self.points), lengths(np.ptp(self.points, axis=0))
         if abs(place[0]) < 0.01 * size:
             return None
         if anchor.is_region:
             twins = mirroring.x_twins(self.geometry)[list(anchor.vertices)]
             return Anchor(tuple(np.unique(twins).tolist())) if (twins >= 0).all() else None
         image = point_anchor(*closest_on_triangles(self.points, picking.triangles(self.obj.data), place * [-1, 1, 1]))
-        gap = lengths(self._mean(image, self.points) - place * [-1, 1, 1])
+        gap = lengths(image.mean(self.points) - place * [-1, 1, 1])
         return image if gap < min(0.05 * size, 0.5 * abs(place[0])) else None
 
     def hold(self, entries: list[Entry], hold: bool) -> None:
         """Turn Hold Rotation on or off, in a way that keeps the pose."""
+        if any(ownership.is_borrowed(self.obj, entry.handle.object) for entry in entries if entry.handle):
+            raise HessianError(
+                f'"{self.obj.name}" shares the handles of its original. Bind it first, to give it its own'
+            )
         self.matched = [entry for entry in entries if entry.hold_rotation != hold]
         for entry in self.matched:
             entry.hold_rotation = hold
@@ -162,11 +180,19 @@ class RigEdit:
             warnings += [] if solution.converged else [UNCONVERGED]
             if piled := len(anchors) - constraint_rank(self.solver.domain, anchors):
                 warnings.append(f"{piled} handle(s) now hold the same place as another. Remove them")
+        keys = yield from self._animated_places()
         yield 1.0
         with transaction() as journal:
             meshes.require_unchanged(obj, self.geometry)
+            pose = self._present_pose() if added or self.matched else None
+            if pose and self.is_rigid and added:
+                warnings += pose.jump_warning(
+                    solution.values, [(e.anchor, e.hold_rotation) for e in entries if not e.handle]
+                )
+            places = self._matched_places(pose) if pose else {}
+            empties.turn_all(obj, places, journal)
             duplicates.detach_borrowers(obj, journal)
-            handles, basis = self._create_handles(journal), None
+            handles, basis = self._create_handles(pose, journal), None
             set_properties(obj.hessian, journal, **vars(self.settings))
             if entries:
                 count = len(self.points)
@@ -183,6 +209,7 @@ class RigEdit:
                 ownership.activate(obj)
             storage.store(obj, handles, basis, journal)
         watch.mark_bound(obj)
+        keying.key_places(obj, keys and keys | {bpy.context.scene.frame_current: places})
         counts = {"Added": added, "Removed": len(self.old) - len(entries), "Changed": len(self.matched)}
         return Outcome(f"{verb} {counts.get(verb, len(entries))} handle(s)", warnings)
 
@@ -194,55 +221,51 @@ class RigEdit:
             return (yield from self.solver.bind(anchors, settings.bounded, settings.loose_follow))
         twins = mirroring.x_twins(self.geometry) if self.is_mirrored else None
         material = Material(self.stiffness, twins, settings.loose_follow)
-        bound = yield from self.solver.bind_rigid(anchors, [entry.hold_rotation for entry in self.entries], material)
+        normal, held = ownership.flat_normal(self.obj), [entry.hold_rotation for entry in self.entries]
+        front = None if normal is None else np.linalg.solve(self.metric.T, meshes.matrix(normal))
+        bound = yield from self.solver.bind_rigid(anchors, held, material, front)
         return Solution(replace(bound, space=bound.space @ linalg.block_diag(self.metric, 1)))
 
-    def _create_handles(self, journal: Journal) -> list[storage.Handle]:
+    def _present_pose(self) -> PresentPose:
+        held = [entry.anchor for entry in self.entries if entry.handle]
+        return PresentPose(self.obj, self.solver if self.is_rigid else None, self.metric, held, self.was_applied)
+
+    def _matched_places(self, pose: PresentPose) -> dict[Object, Array]:
+        """In the mesh's space: where the matched Empties turn to, and then their children, which must stay."""
+        turned: dict[Object, Array] = {
+            e.handle.object: pose.motion(e.anchor, e.hold_rotation) @ e.handle.rest for e in self.matched if e.handle
+        }
+        children = {child: empties.relative(self.obj, child) for empty in turned for child in empty.children}
+        return {child: place for child, place in children.items() if place is not None} | turned
+
+    def _animated_places(self) -> Task[dict[int, dict[Object, Array]]]:
+        """The same on each keyed frame, if rotations are about to be held and so need keys of their own."""
+        scene, places = bpy.context.scene, {}
+        frames = keying.keyed_frames([entry.handle.object for entry in self.entries if entry.handle])
+        if frames and any(entry.hold_rotation for entry in self.matched):
+            with keeping_frame(scene):
+                for frame in frames:
+                    yield 1.0
+                    scene.frame_set(frame)
+                    places[frame] = self._matched_places(self._present_pose())
+        return places
+
+    def _create_handles(self, pose: PresentPose | None, journal: Journal) -> list[storage.Handle]:
         """The entries as handles, with Empties for the new ones."""
-        obj = self.obj
-        if self.matched or any(entry.handle is None for entry in self.entries):
-            shown, motion_at = picking.mixed_positions(obj), self._present_motions()
-        used = [entry.handle.object for entry in self.entries if entry.handle]
+        obj, used = self.obj, [entry.handle.object for entry in self.entries if entry.handle]
+        shown = picking.mixed_positions(obj) if len(used) < len(self.entries) else self.points
         own, handles = duplicates.copy_borrowed_empties(obj, used, journal), []
         for entry in self.entries:
-            anchor, location = entry.anchor, self._mean(entry.anchor, self.points)
+            anchor, location = entry.anchor, entry.anchor.mean(self.points)
             if entry.handle:
                 handle = self._update_handle(entry.handle, own, location, journal)
-                if entry in self.matched:
-                    empties.turn(obj, handle.object, motion_at(entry) @ handle.rest, journal)
             else:
-                handle = self._create(entry, self._mean(anchor, shown), motion_at(entry), journal)
+                assert pose is not None
+                handle = self._create(entry, anchor.mean(shown), pose.motion(anchor, entry.hold_rotation), journal)
             point: dict[str, Any] = {} if anchor.is_region else {"vertices": anchor.vertices, "shares": anchor.shares}
             kind = "REGION" if anchor.is_region else "POINT"
             handles.append(replace(handle, kind=kind, location=location, hold_rotation=entry.hold_rotation, **point))
         return handles
-
-    def _present_motions(self) -> Callable[[Entry], Array]:
-        """A function for the motion (4, 4) with which an entry's handle leaves the pose as it is."""
-        if self.was_applied or not self.old:
-            return lambda entry: np.eye(4)
-        deformer = Deformer(self.obj)
-        motions, bound = deformer.motions(), deformer.binding
-        if bound is None:
-            return lambda entry: (
-                np.eye(4) + np.tensordot(self._mean(entry.anchor, deformer.weights), motions - np.eye(4), 1)
-            )
-        posed, surface = deformer([self.points], with_depth=False)[0], self.solver.domain
-        hosts = surface.connected_to(
-            np.isin(np.arange(len(posed)), [e.anchor.vertices[0] for e in self.entries if e.handle])
-        )
-
-        def motion_at(entry: Entry) -> Array:
-            anchor, motion = entry.anchor, np.eye(4)
-            if self.is_rigid and (entry.hold_rotation or not hosts[anchor.vertices[0]]):
-                turn = self.solver.local_rotation(anchor, posed @ self.metric.T)
-                motion[:3, :3] = np.linalg.solve(self.metric, turn @ self.metric)
-            else:
-                motion[:3, :3] = bound.free_rotation(motions, int(self._mean(anchor, bound.shares).argmax()))
-            motion[:3, 3] = self._mean(anchor, posed) - motion[:3, :3] @ self._mean(anchor, self.points)
-            return motion
-
-        return motion_at
 
     def _update_handle(
         self, handle: storage.Handle, own: dict[Object, Object], location: Array, journal: Journal
@@ -265,7 +288,7 @@ class RigEdit:
         empty, rest = empties.create(self.obj, (kind, entry.suffix), rest, posed, journal)
         empty.empty_display_type, empty.empty_display_size = shape, 0.012 * self.size
         if self.is_rigid and ownership.flat_normal(self.obj):
-            shares = self._mean(entry.anchor, storage.weights(self.obj, self.old))
+            shares = entry.anchor.mean(storage.weights(self.obj, self.old))
             empty[ownership.DEPTH] = (
                 round(float(shares @ [handle.depth for handle in self.obj.hessian.handles]), 2) + 0.0
             )

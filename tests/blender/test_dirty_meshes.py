@@ -90,7 +90,10 @@ def run_everything(seed, shuffled):
     return {name: values[place] for name, values in results.items()}
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("HESSIAN_TOOLS_CASES", 30))))
+CASES = range(int(os.environ.get("HESSIAN_TOOLS_CASES", 30)))
+
+
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 8)) for seed in CASES])
 def test_results_are_finite_keep_constants_and_ignore_the_order(seed):
     results, shuffled = run_everything(seed, False), run_everything(seed, True)
     sizes = {name: np.abs(values).max() for name, values in results.items()}

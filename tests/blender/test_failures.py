@@ -103,7 +103,7 @@ def test_every_operator_is_covered():
     assert names - set(ALL) == {"handle_select", "preview"}  # Neither changes any data.
 
 
-@pytest.mark.parametrize("mode", ["OBJECT", "EDIT", "SCULPT", "WEIGHT_PAINT"])
+@pytest.mark.parametrize("mode", ["OBJECT", "EDIT", "SCULPT", pytest.param("WEIGHT_PAINT", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", SOLVES)
 def test_the_solver_fails(name, mode, monkeypatch):
     build_scene(name, mode)
@@ -185,7 +185,9 @@ def callers(frame):
     return {frame.f_code.co_name} | (callers(frame.f_back) if frame.f_back else set())
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in (*RIGID, "bind rigid"))) for n in ALL]
+)
 def test_memory_runs_out_at_any_read_or_write(name):
     """The last call from each place fails. Left out are handlers, and tidying up after the last write.
 
@@ -207,6 +209,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
                 "clear_settings",
                 "mark_bound",
                 "ended",
+                "key_places",
             }
         )
 

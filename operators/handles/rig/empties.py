@@ -58,12 +58,14 @@ def place(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
         empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
 
 
-def turn(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
-    """Give the Empty the rotation and scale of a matrix in the mesh's space. Its location stays as it is."""
-    location, euler = empty.location.copy(), empty.rotation_euler.copy()
-    place(obj, empty, local, journal)
-    empty.location = location
-    empty.rotation_euler.make_compatible(euler)
+def turn_all(obj: Object, places: dict[Object, Array], journal: Journal) -> None:
+    """Put objects at matrices in the mesh's space, parents first. Euler angles stay near their old values."""
+    for each in sorted(places, key=generation):
+        location, euler = each.location.copy(), each.rotation_euler.copy()
+        place(obj, each, places[each], journal)
+        each.rotation_euler.make_compatible(euler)
+        if each.parent not in places:
+            each.location = location  # It only turns, and rounding must not look like a move.
 
 
 def generation(obj: Object) -> int:

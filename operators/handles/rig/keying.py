@@ -1,8 +1,11 @@
 """Auto keying for handles."""
 
-from bpy.types import Object, Scene
+import bpy
+from bpy.types import FCurve, Object, Scene
 
+from ....core.arrays import Array
 from ...scene import animation
+from ...scene.frames import keeping_frame
 from ...scene.journal import Journal
 from . import empties, storage
 
@@ -25,7 +28,7 @@ def key_rest_first(obj: Object, empty: Object, scene: Scene) -> None:
     """
     if not scene.tool_settings.use_keyframe_insert_auto or scene.frame_current == scene.frame_start:
         return
-    keyed = {curve.data_path for curves in (animation.curves(empty), *animation.clips(empty)) for curve in curves}
+    keyed = {curve.data_path for curve in all_curves(empty)}
     if names := tuple(name for name in channels(empty) if name not in keyed):
         with Journal() as journal:
             empties.place(
@@ -35,7 +38,38 @@ def key_rest_first(obj: Object, empty: Object, scene: Scene) -> None:
         key_channels(empty, names)
 
 
+def all_curves(empty: Object) -> list[FCurve]:
+    """Those of its action and of its clips in the NLA."""
+    return [curve for curves in (animation.curves(empty), *animation.clips(empty)) for curve in curves]
+
+
+def keyed_frames(empties: list[Object]) -> list[int]:
+    """The frames on which the actions of any of the Empties have a key."""
+    curves = [curve for empty in empties for curve in animation.curves(empty)]
+    return sorted({round(point.co.x) for curve in curves for point in curve.keyframe_points})
+
+
 def turns(empty: Object) -> bool:
-    """Whether its keys change its rotation or its scale."""
-    curves = [curve for curve in animation.curves(empty) if curve.data_path in channels(empty)[1:]]
-    return any(len({round(point.co.y, 5) for point in curve.keyframe_points}) > 1 for curve in curves)
+    """Whether its keys, drivers or constraints may change its rotation or its scale."""
+    paths = channels(empty)[1:]
+    curves = [curve for curve in all_curves(empty) if curve.data_path in paths]
+    is_driven = any(curve.data_path in paths for curve in getattr(empty.animation_data, "drivers", ()))
+    is_keyed = any(len({round(point.co.y, 5) for point in curve.keyframe_points}) > 1 for curve in curves)
+    return (
+        is_keyed
+        or is_driven
+        or any("LOCATION" not in each.type and "DISTANCE" not in each.type for each in empty.constraints)
+    )
+
+
+def key_places(obj: Object, places: dict[int, dict[Object, Array]]) -> None:
+    """Turn and key objects on each of some frames, as `empties.turn_all` turns them on one."""
+    scene = bpy.context.scene
+    if places:
+        with keeping_frame(scene), Journal() as journal:
+            for frame in sorted(places):
+                scene.frame_set(frame)
+                empties.turn_all(obj, places[frame], journal)
+                for each in places[frame]:
+                    key_channels(each, channels(each)[0 if each.parent in places[frame] else 1 :])
+            journal.pop_all()

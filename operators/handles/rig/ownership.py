@@ -109,8 +109,7 @@ def drop_unused_settings(obj: Object) -> None:
     """Remove `obj.hessian` if it holds nothing, as after a failed operator or in a file from version 0.1."""
     if obj.is_property_set("hessian") and not (obj.library or obj.override_library or obj.hessian.handles):
         rig = obj.hessian
-        settings = [each for each in rig.bl_rna.properties if each.type not in ("POINTER", "COLLECTION")]
-        if all(getattr(rig, each.identifier) == each.default for each in settings):
+        if all(getattr(rig, name) == rig.bl_rna.properties[name].default for name in SETTINGS):
             obj.property_unset("hessian")
 
 

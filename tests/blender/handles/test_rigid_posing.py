@@ -9,7 +9,7 @@ import shapes
 from checks import close, refused
 from figures import FIGURE, PINS, SHOULDER, arap, flipped, strain, swung
 from mathutils import Euler, Matrix
-from rigs import is_stale, rigid_rig
+from rigs import at_frames, is_stale, rigid_rig
 from scenes import activate, add_handles, empties_of, shown
 
 from hessian_tools.operators.handles.rig.deformer import Deformer
@@ -92,6 +92,7 @@ def test_the_nodes_agree_with_core_and_meet_every_handle(name, seed):
 BAR = shapes.quad_grid(61, 7, 1, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("places", "move"),
     [
@@ -241,3 +242,56 @@ def test_shape_keys_turn_with_their_part():
     key.data[PINS[0]].co.x, key.value = POINTS[PINS[0], 0] + 0.01, 1
     ends = shapes.nearest(POINTS, POINTS[PINS[0]] + [(-0.01, 0, 0), (0.01, 0, 0)])
     close((shown(obj) - plain)[PINS[0]], np.diff(plain[ends], axis=0)[0] / 2, 2e-3)
+
+
+@pytest.mark.parametrize("channels", [("location",), ("location", "rotation_euler", "scale")])
+@pytest.mark.parametrize("is_parent", [False, True])
+def test_holding_a_keyed_handle_keeps_its_animation_and_its_children(channels, is_parent):
+    elbow = shapes.nearest(POINTS, (0.23, 0.11, 0))
+    obj, empties = rigid_rig(POINTS, FACES, [elbow, *PINS])
+    if is_parent:
+        activate(empties[0], empties[1])
+        ops.parent_set()
+    for frame, angle in ((1, 0), (10, 1.2), (20, 0.5)):
+        for empty, vertex in zip(empties, (elbow, PINS[0]), strict=False):
+            bpy.context.view_layer.update()
+            empty.matrix_world = Matrix.Translation(swung(POINTS[vertex], SHOULDER, angle))
+            for channel in channels:
+                empty.keyframe_insert(channel, frame=frame)
+    before = at_frames(activate(obj), (1, 20, 10))
+    ops.hessian_hold_rotation(index=0)
+    close(shown(obj), before[-1], 0.01)
+    close(at_frames(obj, (1, 20, 10)), before, 0.01)
+    close(at_frames(obj, (1,))[0], POINTS, 1e-4)
+
+
+def test_adding_a_handle_after_the_object_was_stretched_keeps_the_pose():
+    obj, empties = rigid_rig(POINTS, FACES, PINS)
+    raise_hand(empties)
+    obj.scale.y = 2
+    before = shown(obj)
+    add_handles(obj, [before[500]])
+    close(shown(obj), before, 0.01)
+
+
+def test_a_jump_of_a_buckled_pose_is_reported(capfd):
+    obj, empties = rigid_rig(*BAR, shapes.nearest(BAR[0], [(-0.5, 0, 0), (0.5, 0, 0)]))
+    empties[1].location = (-0.2, 0.1, 0)
+    for vertex in (200, 230, 25):
+        before = shown(obj)
+        add_handles(obj, [before[vertex]])
+        assert ("The pose moved" in capfd.readouterr().out) == (
+            np.linalg.norm(shown(obj) - before, axis=1).max() > 0.01
+        )
+
+
+def test_the_front_stays_when_normals_flip_and_layers_stay_flat():
+    points, faces = shapes.joined(BAR, (BAR[0] + np.array([0, 0.3, 0.08]), BAR[1]))
+    obj, _ = rigid_rig(points, faces, [183, 243])
+    obj.hessian.handles[0].depth = 5
+    before = shown(obj)
+    obj.data.flip_normals()
+    ops.hessian_bind()
+    close(shown(obj), before, 1e-4)
+    add_handles(obj, [before[-1]])
+    close(shown(obj)[:427], before[:427], 1e-3)

@@ -192,3 +192,23 @@ def test_switching_to_rigid_holds_the_handles_whose_keys_turn_them(rig):
     ops.hessian_bind(posing="RIGID")
     assert [handle.hold_rotation for handle in rig.hessian.handles] == [False, True, False]
     assert not is_stale(rig)
+
+
+def test_switching_to_rigid_also_holds_turned_handles_and_those_that_a_clip_turns(rig):
+    first, second, _ = empties_of(rig)
+    for frame in (5, 1):
+        second.rotation_euler.z = frame - 1
+        second.keyframe_insert("rotation_euler", frame=frame)
+    data = second.animation_data
+    data.nla_tracks.new().strips.new("Clip", 1, data.action)
+    data.action, first.scale.x = None, 2
+    ops.hessian_bind(posing="RIGID")
+    assert [handle.hold_rotation for handle in rig.hessian.handles] == [True, True, False]
+
+
+def test_with_auto_keying_a_handle_added_to_a_pose_rests_on_the_first_frame(rig):
+    animate(rig)
+    ops.hessian_bind(posing="RIGID")
+    bpy.context.scene.tool_settings.use_keyframe_insert_auto = True
+    add_handles(rig, [at_frames(rig)[-1, 80]])
+    close(at_frames(rig)[0], POINTS, 1e-4)
