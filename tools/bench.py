@@ -40,8 +40,8 @@ ROWS = [
     Row("Play a frame", "rigid:frame", "laplacian_deform:frame", 5),
     Row("Play a frame of a 5k puppet", "puppet", "laplacian_puppet:frame", 1 / 1.5),
     Row("Bounded weights, 8 handles", "bounded", "libigl_bbw", 6),
-    Row("Automatic weights, 50k, 50 bones", "skin:large", "automatic_weights:large", 1 / 10),
-    Row("Automatic weights, 11k, 8 bones", "skin:camel", "automatic_weights:camel"),
+    Row("Automatic weights, 300k, 50 bones", "skin:large", "automatic_weights:large", 1 / 3),
+    Row("Automatic weights, 11 characters", "skin:characters", "automatic_weights:characters", 1 / 3),
     Row("L1, 10k vertices", "l1:100", "clarabel:100", 5),
     Row("L1, 40k vertices", "l1:200", "clarabel:200", 5),
     Row("Smooth a 1024² image", "image", most_gb=4),
@@ -99,6 +99,9 @@ def report(rows: list[Row], solver: str) -> None:
     print(f"\n| On {solver} | Ours, s | Peak, GB | Peer | Peer, s | Ratio | Target | |\n|{'---|' * 8}")
     for row in rows:
         (ours, gb), peer = lookup(row.ours, solver), lookup(row.peer, solver)[0] if row.peer else 0.0
+        if not ours:
+            print(f"| {row.job} | Its models are missing |")
+            continue
         targets = [f"{row.target:g}×"] * bool(row.target) + [f"{row.most_gb:g} GB"] * (row.most_gb < 1e9)
         targets += [f"{row.most_seconds:g} s"] * (row.most_seconds < 1e9)
         missed = {"time": peer / ours < row.target or ours > row.most_seconds, "memory": gb > row.most_gb}

@@ -58,8 +58,8 @@ def main() -> int:
     python = environments.prepare(arguments.bpy, peers=arguments.command != "demo")
     if arguments.command == "lint":
         return lint(python)
-    if os.environ.get("HESSIAN_TOOLS_MESHES"):
-        os.environ["HESSIAN_TOOLS_MESHES"] = str(Path(os.environ["HESSIAN_TOOLS_MESHES"]).resolve())
+    for name in filter(os.environ.get, ("HESSIAN_TOOLS_MESHES", "HESSIAN_TOOLS_CHARACTERS", "HESSIAN_TOOLS_MAKEHUMAN")):
+        os.environ[name] = str(Path(os.environ[name]).resolve())
     if arguments.command == "test":
         return subprocess.call([python, "-P", "-m", "pytest", *rest], cwd=ROOT)
     return subprocess.call([python, ROOT / "tools" / f"{arguments.command}.py", *rest])

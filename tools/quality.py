@@ -97,33 +97,53 @@ def bunny(path: Path, out: Path) -> None:
     pictures.save(figure, out / "bunny.png")
 
 
-def character(path: Path, out: Path) -> None:
-    figure, grid = pictures.sheet(2, 2, 4.5)
-    methods = {"Automatic Weights": lambda: ops.parent_set(type="ARMATURE_AUTO"), "Ours": ops.hessian_auto_weights}
-    for column, (name, bind) in zip(grid.T, methods.items()):
-        model = characters.load(path)
-        bind()
-        bare = int((~model.weights().any(axis=1)).sum())
-        print(f"{path.name}, {name}: overlap {model.overlap():.3f}, {bare} vertices without weight")
-        for index, bone in enumerate(model.bones):
-            model.armature.pose.bones[bone].rotation_quaternion = (1, *shapes.noise(3, 0.16, index))
-        points, faces = shapes.joined(*((scenes.shown(obj), scenes.triangles_of(obj)) for obj in model.meshes))
-        for axes, turn in zip(column, (20, 130)):
-            pictures.solid(axes, points, np.array(faces), name, turn=turn, tilt=80)
+def character(path: Path, out: Path) -> Array:
+    """Our posed error and overlap, then Blender's. It draws the pose in which ours is furthest from the author's."""
+    model = characters.load(path)
+    ops.hessian_auto_weights()
+    ours, merged = model.weights(), model.merged()
+    ops.parent_set(type="ARMATURE_AUTO")
+    results = {"The author's": model.authored, "Ours": ours, "Blender's, joined and merged": model.weights_from(merged)}
+    pose, faces = model.poses[model.errors(ours).mean(axis=1).argmax()], model.faces()
+    figure, grid = pictures.sheet(2, 3, 4)
+    for column, (name, weights) in zip(grid.T, results.items()):
+        for axes, turn in zip(column, (20, -100)):
+            pictures.solid(axes, model.posed(weights, pose), faces, name, turn=turn, tilt=75)
     pictures.save(figure, out / f"{path.stem}.png")
+    figures = np.array([(model.errors(w).mean(), model.overlap(w)) for w in list(results.values())[1:]]).T.ravel()
+    print_row(path.stem, figures)
+    return figures
 
 
-CHECKS = {"fandisk.obj": fandisk, "stanford-bunny.obj": bunny, "CesiumMan.glb": character, "Knight.glb": character}
+def print_row(name: str, figures: Array) -> None:
+    print(f"| {name} | {' | '.join(f'{figure:.2f}' for figure in figures)} |", flush=True)
+
+
+def all_characters(out: Path) -> None:
+    paths = [
+        characters.path_of(name) or sys.exit(f"{name} is not in HESSIAN_TOOLS_CHARACTERS") for name in characters.NAMES
+    ]
+    print("| Model | Our posed error, % | Blender's | Our overlap | Blender's |")
+    print_row("Mean", np.mean([character(path, out) for path in paths], axis=0))
+
+
+CHECKS: dict[str, Callable[[Path, Path], Any]] = {"fandisk.obj": fandisk, "stanford-bunny.obj": bunny}
+CHECKS |= {"CesiumMan.glb": character, "Knight.glb": character}
+FOLDERS: dict[str, Callable[[Path], None]] = {"characters": all_characters}
+"""These find their own models."""
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", help=f"any of {', '.join(CHECKS)}; all by default")
+    parser, names = argparse.ArgumentParser(description=__doc__), [*CHECKS, *FOLDERS]
+    parser.add_argument("models", nargs="*", help=f"any of {', '.join(names)}; all by default")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent.parent / "out")
     arguments = parser.parse_args()
+    if set(arguments.models) - set(names):
+        parser.error(f"Choose models from {', '.join(names)}")
     with scenes.session():
-        for file in arguments.models or CHECKS:
-            if file not in CHECKS:
-                parser.error(f"Choose models from {', '.join(CHECKS)}")
-            found = shapes.model_path(file)
+        for name in arguments.models or names:
             scenes.reset()
-            CHECKS[file](found or sys.exit(f"{file} is not in the folder HESSIAN_TOOLS_MESHES"), arguments.out)
+            if name in FOLDERS:
+                FOLDERS[name](arguments.out)
+            else:
+                found = shapes.model_path(name) or sys.exit(f"{name} is not in the folder HESSIAN_TOOLS_MESHES")
+                CHECKS[name](found, arguments.out)

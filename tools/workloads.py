@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import bpy
+import characters
 import figures
 import numpy as np
 import scenes
@@ -217,42 +218,37 @@ def libigl_bbw() -> Times:
 
 
 def _starfish() -> tuple[Object, Object]:
-    """About 50,000 vertices around ten arms of five bones."""
+    """About 300,000 vertices around ten arms of five bones."""
     arms = shapes.sphere(10)[0]
     balls = [(0.35 * shapes.sphere(500)[0], shapes.sphere(500)[1])]
     ball, faces = shapes.sphere(100)
     balls += [(ball * (0.15 - 0.06 * reach) + reach * arm, faces) for arm in arms for reach in np.linspace(0.3, 1, 30)]
     obj = scenes.add_mesh(*shapes.joined(*balls))
-    obj.data.remesh_voxel_size = 0.0137
+    obj.data.remesh_voxel_size = 0.0056
     ops.voxel_remesh()
     joints = np.linspace(0.1, 1, 6)
     bones = {f"{a} {j}": (arm * joints[j], arm * joints[j + 1]) for a, arm in enumerate(arms) for j in range(5)}
     return obj, scenes.add_armature(bones, chain=False)
 
 
-def _boned_camel() -> tuple[Object, Object]:
-    obj, held = camel()
-    points = scenes.shown(obj)
-    middle = points.mean(axis=0)
-    bones = {str(v): (0.7 * middle + 0.3 * points[v], 0.1 * middle + 0.9 * points[v]) for v in held}
-    return obj, scenes.add_armature(bones, chain=False)
-
-
-def _skinning(action: Callable[[], Any]) -> Times:
-    times = {}
-    for name, build in (("large", _starfish), ("camel", _boned_camel)):
-        obj, armature = build()
-        scenes.activate(armature, obj)
-        times[name] = seconds(action, 2, obj.vertex_groups.clear)
+def _skinning(action: Callable[[], Any], merge: bool) -> Times:
+    """One large mesh, and the sum over the characters. Blender gets each of those joined and merged, at no charge."""
+    obj, armature = _starfish()
+    scenes.activate(armature, obj)
+    times = {"large": seconds(action), "characters": 0.0}
+    for path in filter(None, map(characters.path_of, characters.NAMES)):
+        model = characters.load(path)
+        meshes = [model.merged()] if merge else model.meshes
+        times["characters"] += seconds(action, 3, lambda: [obj.vertex_groups.clear() for obj in meshes])  # noqa: B023
     return times
 
 
 def skin() -> Times:
-    return _skinning(ops.hessian_auto_weights)
+    return _skinning(ops.hessian_auto_weights, merge=False)
 
 
 def automatic_weights() -> Times:
-    return _skinning(lambda: ops.parent_set(type="ARMATURE_AUTO"))
+    return _skinning(lambda: ops.parent_set(type="ARMATURE_AUTO"), merge=True)
 
 
 def _noisy_roof(side: int) -> tuple[Array, Array, Array, float]:

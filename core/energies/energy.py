@@ -83,15 +83,6 @@ class Energy:
         links = np.stack([coupled.row, coupled.col], axis=1)[coupled.row < coupled.col]
         return np.argsort(rank_nodes(self.domain.points, links)).astype(np.int32)
 
-    def near(self, nodes: Array) -> "Energy":
-        """The energy restricted to the cells that touch the flagged `nodes`. Unknowns and `order` are kept."""
-        cells = np.flatnonzero(np.append(nodes, False)[self.nodes].any(axis=1))
-        rows = (self.width * cells[:, None] + np.arange(self.width)).ravel()
-        offset = None if self.offset is None else self.offset[rows]
-        part = Energy(self.domain, self.operator[rows], self.areas[cells], self.nodes[cells], offset, self.edges)
-        vars(part)["order"] = self.order
-        return part
-
     def weighted(self, factors: Array) -> "Energy":
         """The energy with H scaled, on each cell, by the mean of its nodes' `factors`. It takes no offset."""
         real = self.nodes < self.domain.size

@@ -20,7 +20,7 @@ def transfer_to_loose_parts(surface: Surface, energy: Energy, weights: Array, is
     guests = np.flatnonzero(~is_host)
     if not len(guests):
         return weights
-    samples = _samples(surface, is_host)
+    samples = surface_samples(surface, is_host)
     gaps, nearest = cKDTree(samples @ surface.points).query(surface.points[guests])
     copied = samples[nearest] @ weights
 
@@ -43,7 +43,7 @@ def transfer_to_loose_parts(surface: Surface, energy: Energy, weights: Array, is
     return (yield from smoother.solve(result))
 
 
-def _samples(surface: Surface, is_host: Array) -> sparse.csr_matrix:
+def surface_samples(surface: Surface, is_host: Array) -> sparse.csr_matrix:
     """Rows that interpolate at points on the hosts: their nodes, and more where the mesh is coarse."""
     groups = [np.flatnonzero(is_host)[:, None]]
     if len(groups[0]) < 20_000:

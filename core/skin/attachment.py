@@ -1,29 +1,30 @@
 """Assign each node to its nearest visible bones, as Baran and Popović 2007 do before they diffuse heat."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Array, dot, group_members, lengths, unit
+from ..arrays import Array, components, dot, group_mean
 from ..geometry.surface import Surface
+from ..geometry.volumes import unoriented_normals
 from ..tasks import Task
-from .skeleton import Segments
+from .flesh import Caster, Flesh
+from .ownership import NEVER, Ownership
+from .skeleton import Segments, distances_to
 
-Caster = Callable[[Array, Array], Array]
-"""Given starts and ends (k, 3), tells how far along each the first triangle lies: up to 1, or infinity."""
-MakeCaster = Callable[[Array, Array], Caster]
-"""Builds a caster from points and triangles."""
-
-ENCLOSED = 0.7
-"""A piece holds a bone if it blocks this share of the rays from a point of that bone."""
-FOREIGN = 3.0
-"""A bone that lies in another piece, and not in this one, counts as this many times as far."""
-RIVAL = 1.1
+RIVAL = 1.07
 """Bones up to this many times as far as the nearest one get a share."""
-CANDIDATES = 8
-NEVER = 1e12
+CANDIDATES = 6
+BLIND = 1.3
+"""A node that sees no bone within this many times its nearest one's distance takes its neighbours' shares."""
+SLACK = 2.0
+"""In clearances of a bone that lies outside the flesh: a surface that near to it does not hide it."""
+STRAY = 2.0
+SLANT = 0.4
+"""A bone straight beneath the skin counts as this much nearer."""
+GIRTH_POWER = 0.5
+"""Skin lies further from a thick bone than from a thin one, or the ribs would go with the arm."""
 
 
 @dataclass(frozen=True)
@@ -34,164 +35,78 @@ class Attachment:
     """(nodes,) to the nearest bone that has a share."""
     sees: Array
     """(nodes,) false where the shares are a guess."""
-    holds_bone: Array
-    """(pieces,)"""
 
 
-def attach(surface: Surface, segments: Segments, make_caster: MakeCaster) -> Task[Attachment]:
+def attach(flesh: Flesh, segments: Segments, ownership: Ownership, bones: int) -> Task[Attachment]:
     """Each node's share of the nearest bones that it can see, with distances scaled by the limbs' girths."""
-    points, heads, tails, normal = surface.points, segments.starts, segments.ends, _cutout_normal(surface, segments)
-    if normal is not None:
-        points, heads, tails = (p - np.outer(p @ normal, normal) for p in (points, heads, tails))
-    # Stopping short of the joints splits the wedge around a joint between the two bones.
-    heads, tails = heads + 0.05 * (tails - heads), tails + 0.05 * (heads - tails)
-    members = group_members(surface.piece, surface.piece_count)
-    casters = _piece_casters(surface, points, normal, members, make_caster)
-    directions = _ray_directions(normal)
-    girths = np.array([_girths(points[m], heads, tails, directions, c) for m, c in zip(members, casters, strict=True)])
-    holds = np.isfinite(girths).any(axis=2)
-    penalty = _distance_penalties(girths, segments.is_link)
-    if normal is not None:
-        penalty[_on_other_layers(girths)] = NEVER
-    tails = _extend_tips(heads, tails, np.where(segments.is_tip, girths[:, :, 2], np.inf), directions, casters)
-
-    targets, distance = np.zeros((surface.size, len(heads))), np.zeros(surface.size)
+    surface, (heads, _, tails) = flesh.surface, flesh.stations(segments).swapaxes(0, 1)
+    # The stations stop short of the joints, which splits the wedge around a joint between its two bones.
+    thinness = np.clip(ownership.girths, 0.25, 4) ** -GIRTH_POWER
+    normals = unoriented_normals(surface, surface.points) * (flesh.normal is None)
+    points = flesh.points
+    if flesh.normal is not None:
+        # A cut-out's border must look from just inside, or closed lips would see through each other.
+        ends = np.concatenate([surface.links, surface.links[:, ::-1]])
+        points = points + 0.1 * group_mean(points[ends[:, 1]] - points[ends[:, 0]], ends[:, 0], surface.size)
+    to_bones = (segments.bone[:, None] == np.arange(bones)).astype(np.float64)
+    targets, distance = np.zeros((surface.size, bones)), np.zeros(surface.size)
     sees, done = np.zeros(surface.size, dtype=bool), 0
-    for piece, nodes in enumerate(members):
-        for part in np.array_split(nodes, len(nodes) // 10_000 + 1):
+    for piece, nodes in enumerate(flesh.members):
+        penalty = ownership.penalty[piece]
+        used = penalty < NEVER if (penalty < NEVER).any() else ~segments.is_link
+        factors = penalty[used, None] * thinness[used]
+        for part in np.array_split(nodes, len(nodes) // 4000 + 1):
             yield done / surface.size
-            targets[part], distance[part], sees[part] = _nearest_visible_bones(
-                points[part], heads, tails, penalty[piece], casters[piece]
+            shares, distance[part], sees[part] = _nearest_visible_bones(
+                points[part],
+                normals[part],
+                heads[used],
+                tails[used],
+                factors,
+                ownership.clearance[used],
+                flesh.casters[piece],
             )
-            done += len(part)
-        seeing, blind = nodes[sees[nodes]], nodes[~sees[nodes]]
-        if len(seeing) and len(blind):
-            targets[blind] = targets[seeing[cKDTree(points[seeing]).query(points[blind])[1]]]
-    by_bone = targets @ (segments.bone[:, None] == np.arange(segments.bone.max() + 1))
-    return Attachment(by_bone, distance, sees, holds.any(axis=1))
+            targets[part], done = shares @ to_bones[used], done + len(part)
+    sees &= ~_stray_patches(surface, targets.argmax(axis=1), distance)
+    if sees.any() and not sees.all():
+        source = dijkstra(surface.graph, False, np.flatnonzero(sees), return_predecessors=True, min_only=True)[2]
+        targets[source >= 0] = targets[source[source >= 0]]
+    return Attachment(targets, distance, sees)
 
 
-def _extend_tips(heads: Array, tails: Array, girths: Array, directions: Array, casters: list[Caster]) -> Array:
-    """The tails, with each end bone extended to near the skin, so that a short head bone gets the whole skull."""
-    result = tails.copy()
-    for segment in np.flatnonzero(np.isfinite(girths).any(axis=0)):
-        piece = girths[:, segment].argmin()
-        girth, ahead = girths[piece, segment], unit(tails[segment] - heads[segment])
-        # One ray alone could slip through a hole.
-        starts = np.tile(tails[segment], (len(directions), 1))
-        room = 8 * np.median(casters[piece](starts, starts + 8 * girth * unit(ahead + 0.3 * directions)))
-        result[segment] += girth * ahead * (max(room - 0.8, 0) if np.isfinite(room) else 0)
-    return result
-
-
-def _distance_penalties(girths: Array, is_link: Array) -> Array:
-    """(pieces, segments, 2) the factor on distances to either end of each segment.
-
-    Skin lies further from a thick bone than from a thin one, or the ribs would go with the arm.
-    """
-    inside = np.isfinite(girths)
-    holds = inside.any(axis=2)
-    foreign = holds.any(axis=0) & ~holds & holds.any(axis=1, keepdims=True)
-    first, middle, last = innermost = girths.min(axis=0).T
-    thickness = np.ones((len(is_link), 2))
-    if inside.any():
-        typical = np.median(innermost[np.isfinite(innermost)])
-        for end, choices in enumerate(([first, middle, last], [last, middle, first])):
-            thickness[:, end] = np.select([np.isfinite(choice) for choice in choices], choices, typical) / typical
-    penalty = np.where(foreign, FOREIGN, 1.0)[:, :, None] / np.sqrt(np.clip(thickness, 0.25, 4))
-    # A link that runs through the air, as from a root on the floor, carries no flesh.
-    penalty[:, is_link & ~inside.any(axis=0).all(axis=1)] = NEVER
-    return np.asarray(penalty)
-
-
-def _on_other_layers(girths: Array) -> Array:
-    """(pieces, segments) the bones that cross one layer of a cut-out, but fit another far better."""
-    fit = girths.max(axis=2)
-    other = 2 * fit.min(axis=0) < fit
-    has_own = (np.isfinite(fit) & ~other).any(axis=1, keepdims=True)
-    return np.asarray(other & np.isfinite(girths[:, :, 1]) & has_own)
-
-
-def _cutout_normal(surface: Surface, segments: Segments) -> Array | None:
-    """The normal of the pieces if they are parallel flat layers, in which depth means nothing, or else None.
-
-    A flat prop on a skeleton that is deeper than the prop is wide, such as a hat's brim, is no cut-out.
-    """
-    offsets = (surface.points - surface.piece_mean(surface.points)[surface.piece]) * np.sqrt(surface.mass)[:, None]
-    spreads, axes = np.linalg.eigh(offsets.T @ offsets)
-    if not len(surface.border_edges) or spreads[0] >= 1e-5 * spreads[1]:
-        return None
-    normal, bones = np.asarray(axes[:, 0]), ~segments.is_link
-    in_layers = (np.abs(unit(segments.ends - segments.starts)[bones] @ normal) < 0.3).all()
-    width = 2 * lengths((surface.points - surface.points.mean(axis=0)) @ axes[:, 1:]).max()
-    return normal if in_layers or np.ptp(segments.starts[bones] @ normal) <= width else None
-
-
-def _piece_casters(
-    surface: Surface, points: Array, normal: Array | None, members: list[Array], make_caster: MakeCaster
-) -> list[Caster]:
-    """A ray caster for each piece, since a shell that overlaps another should not hide that one's bones."""
-    triangles = surface.triangles
-    if normal is not None:
-        # In a plane, what blocks the view is the border. It becomes a wall.
-        lift = surface.piece_size.max() * normal
-        points = np.concatenate([points - 0.3 * lift, points + 0.7 * lift])
-        a, b = surface.border_edges.T
-        triangles = np.stack([a, b, b + surface.size, a, b + surface.size, a + surface.size], axis=1).reshape(-1, 3)
-    casters = []
-    for faces in group_members(surface.piece[triangles[:, 0]], len(members)):
-        used, local = np.unique(triangles[faces], return_inverse=True)
-        casters.append(make_caster(points[used], local.reshape(-1, 3)) if len(faces) else _never_hits)
-    return casters
-
-
-def _never_hits(starts: Array, ends: Array) -> Array:
-    return np.full(len(starts), np.inf)
-
-
-def _ray_directions(normal: Array | None) -> Array:
-    """Evenly spread directions, in space or in a plane."""
-    turns = (np.arange(40) + 0.5) * np.pi * (3 - np.sqrt(5))
-    ring = np.stack([np.cos(turns), np.sin(turns)], axis=1)
-    if normal is not None:
-        return np.asarray(ring @ np.linalg.svd(normal[None])[2][1:])
-    height = np.linspace(-0.975, 0.975, 40)[:, None]
-    return np.concatenate([ring * np.sqrt(1 - height**2), height], axis=1)
-
-
-def _girths(points: Array, heads: Array, tails: Array, directions: Array, caster: Caster) -> Array:
-    """(segments, 3) how far this piece's surface is from three points of each, or infinity if they lie outside."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    reach = 2 * lengths(high - low)
-    samples = heads[:, None] + np.array([[0.05], [0.5], [0.95]]) * (tails - heads)[:, None]
-    near = ((samples >= low - 1e-3 * reach) & (samples <= high + 1e-3 * reach)).all(axis=2)
-    starts = np.repeat(samples[near], len(directions), axis=0)
-    hits = np.sort(caster(starts, starts + reach * np.tile(directions, (near.sum(), 1))).reshape(-1, len(directions)))
-    girths = np.full(near.shape, np.inf)
-    blocked = np.isfinite(hits).sum(axis=1)
-    # Rays that leave through holes say nothing about the girth.
-    median = hits[np.arange(len(hits)), blocked // 2]
-    girths[near] = np.where(blocked >= ENCLOSED * len(directions), reach * np.maximum(median, 1e-9), np.inf)
-    return girths
+def _stray_patches(surface: Surface, owner: Array, distance: Array) -> Array:
+    """(nodes,) those that have reached a bone through the air: their patch is far from it, and another is near."""
+    patch = components(surface.links[np.equal(*owner[surface.links.T])], surface.size)
+    kin = np.unique(surface.piece.astype(np.int64) * (owner.max() + 1) + owner, return_inverse=True)[1]
+    nearest, typical = np.full(surface.size, np.inf), np.full(surface.size, np.inf)
+    np.minimum.at(nearest, patch, distance)
+    np.minimum.at(typical, kin, group_mean(distance, patch, surface.size)[patch])
+    return np.asarray(nearest[patch] > STRAY * typical[kin])
 
 
 def _nearest_visible_bones(
-    points: Array, heads: Array, tails: Array, penalty: Array, caster: Caster
+    points: Array, normals: Array, heads: Array, tails: Array, factors: Array, clearance: Array, caster: Caster
 ) -> tuple[Array, Array, Array]:
     """For points of one piece: shares (n, segments), the distance to the best bone, and whether any is visible."""
-    spans = tails - heads
-    along = np.clip(dot(points[:, None] - heads, unit(spans)) / np.maximum(lengths(spans), 1e-100), 0, 1)
-    nearest = heads + along[:, :, None] * spans
-    distances = lengths(nearest - points[:, None])
-    costs = np.maximum(distances, 1e-9 * lengths(spans).max()) * (penalty[:, 0] + along * np.diff(penalty)[:, 0])
+    (distances, along), spans, own = distances_to(points, heads, tails), tails - heads, np.arange(len(points))
+    first, middle, last = factors.T
+    scale = middle + np.where(along < 0.5, first - middle, last - middle) * np.abs(2 * along - 1)
+    # A bone lies beneath its own skin, and is seen at a slant from that of its neighbours.
+    heights = normals @ heads.T + along * (normals @ spans.T) - dot(normals, points)[:, None]
+    scale *= 1 - SLANT * np.abs(heights) / np.maximum(distances, 1e-100)
+    costs = np.maximum(distances, 1e-9 * np.ptp(points, axis=0).max() + 1e-100) * scale
     visible, best = np.zeros(costs.shape, dtype=bool), np.full(len(points), np.inf)
+    # A bone far down the list is no answer, even if it is the first that can be seen.
+    limit = BLIND * costs.min(axis=1)
     for bone in np.argsort(costs, axis=1).T[:CANDIDATES]:
-        rows = np.flatnonzero((costs[np.arange(len(points)), bone] < RIVAL * best) & (penalty[bone, 0] < NEVER))
-        ends = nearest[rows, bone[rows]]
-        rows = rows[caster(0.99 * points[rows] + 0.01 * ends, 0.01 * points[rows] + 0.99 * ends) > 1]
+        rows = np.flatnonzero(costs[own, bone] < np.minimum(RIVAL * best, limit))
+        ends = heads[bone[rows]] + along[rows, bone[rows], None] * spans[bone[rows]]
+        hits = caster(0.99 * points[rows] + 0.01 * ends, 0.01 * points[rows] + 0.99 * ends)
+        # A bone just outside a thin part, such as an ear, is seen from the far side too.
+        rows = rows[(1 - np.minimum(hits, 1)) * distances[rows, bone[rows]] <= SLACK * clearance[bone[rows]]]
         visible[rows, bone[rows]] = True
         best[rows] = np.minimum(best[rows], costs[rows, bone[rows]])
     sees = visible.any(axis=1)
     costs[sees[:, None] & ~visible] = np.inf
     shares = np.maximum(RIVAL - costs / costs.min(axis=1, keepdims=True), 0) ** 3
-    return shares / shares.sum(axis=1, keepdims=True), distances[np.arange(len(points)), costs.argmin(axis=1)], sees
+    return shares / shares.sum(axis=1, keepdims=True), distances[own, costs.argmin(axis=1)], sees

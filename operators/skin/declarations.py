@@ -17,7 +17,17 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
 
     bl_idname = "object.hessian_auto_weights"
     bl_label = "Hessian Automatic Weights"
-    fields = ("limit", "softness", "mix", "loose_follow", "only_selected_bones", "only_selected", "energy", "weld")
+    fields = (
+        "limit",
+        "softness",
+        "mix",
+        "loose_follow",
+        "skip_helpers",
+        "only_selected_bones",
+        "only_selected",
+        "energy",
+        "weld",
+    )
 
     limit: options.limit(default=4)
     softness: FloatProperty(
@@ -35,6 +45,11 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
     loose_follow: BoolProperty(
         name="Loose Parts Follow",
         description="Give pieces with no bone inside the weights of what they sit on, instead of keeping them apart",
+        default=True,
+    )
+    skip_helpers: BoolProperty(
+        name="Skip Helpers",
+        description="Give no weight to root, IK, pole and end bones, which an import marks as deforming",
         default=True,
     )
     only_selected_bones: BoolProperty(

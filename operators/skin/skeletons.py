@@ -8,6 +8,7 @@ from bpy.types import Object
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
+from ...core.skin.helpers import has_helper_name
 from ...core.skin.skeleton import Skeleton
 from ..scene import meshes
 
@@ -26,8 +27,17 @@ def read_skeleton(armature: Object) -> tuple[list[str], Skeleton]:
         tails=meshes.matrix([bone.tail_local for bone in bones]) @ linear.T,
         parents=np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
         deforms=np.array([bone.use_deform for bone in bones]),
+        suspects=_suspects(armature),
         curves={index: points @ linear.T for index, points in _rest_curves(armature).items()},
     )
+
+
+def _suspects(armature: Object) -> Array:
+    """(bones,) those that are named as helpers are, or that are the target or the pole of an IK constraint."""
+    constraints = [each for bone in armature.pose.bones for each in bone.constraints if each.type == "IK"]
+    aimed_at = {each.subtarget for each in constraints if each.target == armature}
+    aimed_at |= {each.pole_subtarget for each in constraints if each.pole_target == armature}
+    return np.array([b.name in aimed_at or has_helper_name(b.name, not b.children) for b in armature.data.bones])
 
 
 def _rest_curves(armature: Object) -> dict[int, Array]:

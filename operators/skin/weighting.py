@@ -1,6 +1,7 @@
 """Weight meshes to an armature."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from bpy.types import Context, Object
@@ -15,7 +16,7 @@ from ...core.skin.weights import skin_weights
 from ...core.tasks import Task
 from ...core.validation import require_finite
 from ..common import mirroring
-from ..common.jobs import UNCONVERGED, Invocation, Outcome
+from ..common.jobs import Invocation, Outcome
 from ..common.patches import reserve_memory
 from ..common.settings import SurfaceSettings
 from ..scene import armatures, groups, meshes, mirrors, selection
@@ -30,6 +31,7 @@ class AutoWeightsSettings(SurfaceSettings):
     softness: float
     mix: float
     loose_follow: bool
+    skip_helpers: bool
     only_selected_bones: bool
     only_selected: bool | None
 
@@ -63,26 +65,28 @@ def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcom
         raise HessianError("No vertex is selected. Select some, or turn off Only Selected Vertices")
 
     count = sum(len(part.chosen) << len(part.mirrors) for part in parts)
-    reserve_memory(count, 100.0 * count * len(names))
+    reserve_memory(count, 100.0 * count * len(skeleton.parents))
     origin = meshes.matrix(armature.matrix_world)[:3, 3]
     surface, rows = _join(parts, origin, settings.weld)
     kept = np.zeros((len(surface.node_of), len(names)))
     for part, own in zip(parts, rows, strict=True):
         kept[own] = part.old.values * ~part.chosen[:, None]
     totals = kept.sum(axis=1, keepdims=True)
-    solution = yield from skin_weights(
+    skin = yield from skin_weights(
         surface,
         surface_energy(surface, settings.energy),
         skeleton,
         rays.make_caster,
         softness=settings.softness,
         loose_follow=settings.loose_follow,
+        # A bone that is asked for by selecting it is wanted.
+        may_skip=settings.skip_helpers & ~(redone & settings.only_selected_bones),
         kept=(totals[:, 0] > 0, kept / np.maximum(totals, 1e-100)),
     )
     bones = origin + np.stack([skeleton.heads, skeleton.tails], axis=1)[skeleton.deforms]
     results = []
     for part, own in zip(parts, rows, strict=True):
-        new = solution.values[own]
+        new = skin.weights[own]
         if part.obj.data.use_mirror_x:
             local = meshes.transform(np.linalg.pinv(part.world), bones)
             new = mirroring.symmetrized(new, part.chosen, part.geometry, names, local)
@@ -95,12 +99,13 @@ def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcom
             if obj not in _ancestors(armature):
                 armatures.parent(obj, armature, skeletons.rest_world(obj, armature), journal)
             armatures.add_modifier(obj, armature, journal)
-    warnings = [] if solution.converged else [UNCONVERGED]
     others = {m.object.name for o in objects for m in o.modifiers if m.type == "ARMATURE" and m.object} - {
         armature.name
     }
-    warnings += [f'"{name}" still deforms it too' for name in sorted(others)]
-    return Outcome(f"Weighted {len(objects)} mesh(es) to {int(redone.sum())} bone(s)", warnings)
+    warnings = [f'"{name}" still deforms it too' for name in sorted(others)]
+    message = f"Weighted {len(objects)} mesh(es) to {int((redone & ~skin.helpers).sum())} bone(s)"
+    skipped = list(compress(names, skin.helpers))
+    return Outcome(message + f". Skipped as helpers: {', '.join(skipped)}" * bool(skipped), warnings)
 
 
 def _ancestors(obj: Object) -> list[Object]:

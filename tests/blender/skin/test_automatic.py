@@ -34,10 +34,11 @@ def test_a_limb_is_parented_and_blends_only_around_its_joints():
     assert len(obj.modifiers) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "automatic"), [("CesiumMan.glb", 0.8212), ("Knight.glb", 0.5835)])
 @pytest.mark.parametrize("dirt", ["none", "torn", "flipped", "tiny", "posed"])
 def test_real_characters_match_their_authors_better_than_automatic_weights(model, name, automatic, dirt):
-    character = characters.load(model(name))
+    character = characters.load(model(name), only_used_bones=True)
     for obj in character.meshes:
         mesh = bmesh.new()
         mesh.from_mesh(obj.data)
