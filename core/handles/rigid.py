@@ -18,6 +18,8 @@ from ..arrays import Array, dot, group_mean, lengths, unit
 ROUNDS = 48
 MOMENTUM, RISE, FALL, STEP = 0.88, 2.0, 8.0, 1.35
 """The momentum rises over the first rounds and falls over the last. A step is stable up to 2."""
+SLACK = 1e-5
+"""Radians. This much of a step is ignored, so that rounding errors cannot start a buckle."""
 FIRST_TURN = 1.5
 """Radians. The first rotations level off here, since the step that gives them is linear."""
 POLAR_ROUNDS = 12
@@ -164,6 +166,7 @@ def _descend(tables: Tables, given: Array, freedom: Array) -> Array:
         # Tension stiffens a cluster against turning.
         tension = np.maximum(np.trace(local, axis1=1, axis2=2) - trace, 0)
         step = _apply(tables.clusters[:, 3:6].swapaxes(1, 2), torque) * (stiffness / (stiffness + tension))[:, None]
+        step -= np.clip(step, -SLACK, SLACK)
         momentum = min(index / (index + RISE), MOMENTUM, (ROUNDS - index) / FALL)
         velocity = momentum * velocity + STEP * (1 + momentum) * step * freedom
         rotations = rotations @ Rotation.from_rotvec(velocity).as_matrix()

@@ -169,8 +169,11 @@ def descend(
         tension = g.math("MAXIMUM", x[0] + y[1] + z[2] - trace, 0)
         momentum = g.math("MINIMUM", index / (index + rigid.RISE), (rigid.ROUNDS - index) / rigid.FALL)
         momentum = g.math("MINIMUM", momentum, rigid.MOMENTUM)
-        size = rigid.STEP * (1 + momentum) * stiffness / (stiffness + tension)
-        points = g.store(points, velocity=g.math("MULTIPLY_ADD", velocity, momentum, (preconditioner @ torque) * size))
+        push = (preconditioner @ torque) * (stiffness / (stiffness + tension))
+        push = push - g.math("MINIMUM", g.math("MAXIMUM", push, -rigid.SLACK), rigid.SLACK)
+        points = g.store(
+            points, velocity=g.math("MULTIPLY_ADD", velocity, momentum, push * (rigid.STEP * (1 + momentum)))
+        )
         change = g.value("FunctionNodeCombineTransform", {"Rotation": g.rotation(velocity, velocity.length())})
         return [g.store(points, turn=turn @ change)]
 
