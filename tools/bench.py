@@ -42,6 +42,8 @@ ROWS = [
     Row("Bounded weights, 8 handles", "bounded", "libigl_bbw", 6),
     Row("Automatic weights, 300k, 50 bones", "skin:large", "automatic_weights:large", 1 / 3),
     Row("Automatic weights, 11 characters", "skin:characters", "automatic_weights:characters", 1 / 3),
+    Row("Transfer 50 groups to 50k vertices", "transfer", "data_transfer", 1 / 10),
+    Row("Transfer 100 shape keys", "transfer:100 keys", "transfer:1 keys", 1 / 5),
     Row("L1, 10k vertices", "l1:100", "clarabel:100", 5),
     Row("L1, 40k vertices", "l1:200", "clarabel:200", 5),
     Row("Smooth a 1024² image", "image", most_gb=4),

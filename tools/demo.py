@@ -6,12 +6,12 @@ import argparse
 from pathlib import Path
 
 import bpy
-import figures
 import numpy as np
 import pictures
 import scenes
 import shapes
 from bpy.types import Object
+from models import figures
 
 BESIDE = np.array([2.4, 0, 0])
 

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-import characters
 import numpy as np
 import pictures
 import scenes
 import shapes
+from mathutils import Quaternion
+from models import characters
+from models.makehuman import MakeHuman
 from shapes import Array
 
 ops = bpy.ops.object
@@ -127,9 +129,41 @@ def all_characters(out: Path) -> None:
     print_row("Mean", np.mean([character(path, out) for path in paths], axis=0))
 
 
+def skirt(out: Path) -> None:
+    """MakeHuman's skirt in a wide stride, with each method's weights."""
+    human = MakeHuman.find() or sys.exit("HESSIAN_TOOLS_MAKEHUMAN does not name MakeHuman's folder")
+    body, authored = human.add_rigged_body(), human.weights[human.vertices("helper-skirt")]
+    armature, (figure, grid) = body.find_armature(), pictures.sheet(2, 3, 4)
+
+    def as_authored() -> None:
+        for name, column in zip(human.bones, authored.T):
+            scenes.set_group(cloth, name, column, column > 0)
+
+    methods = {"The author's": as_authored, "Ours": ops.hessian_transfer_weights, "Data Transfer": scenes.data_transfer}
+    for column, (name, transfer) in zip(grid.T, methods.items()):
+        cloth = human.add("helper-skirt")
+        scenes.activate(body, cloth)
+        for bone in armature.pose.bones:
+            bone.matrix_basis.identity()
+        transfer()
+        (cloth.modifiers.get("Armature") or cloth.modifiers.new("Armature", "ARMATURE")).object = armature
+        for side, angle in (("l", -0.75), ("r", 0.55)):
+            bone = armature.pose.bones[f"thigh_{side}"]
+            bone.rotation_quaternion = Quaternion(bone.bone.matrix_local.to_3x3().row[0], angle)
+        edges, posed = np.array([edge.vertices for edge in cloth.data.edges]), scenes.shown(cloth)
+        before, after = (np.linalg.norm(np.diff(p[edges], axis=1), axis=2) for p in (scenes.stored(cloth), posed))
+        overlap = np.minimum(scenes.weights_of(cloth, human.bones), authored).sum(axis=1).mean()
+        print(f"skirt, {name}: largest stretch {(after / before).max():.2f}, overlap {overlap:.3f}")
+        points, faces = shapes.joined(*((scenes.shown(obj), scenes.triangles_of(obj)) for obj in (body, cloth)))
+        tint = 0.5 * (np.arange(len(points)) >= len(body.data.vertices))
+        for axes, turn in zip(column, (-25, -80)):
+            pictures.solid(axes, points[:, [0, 2, 1]] * [1, -1, 1], np.array(faces), name, tint, turn, 85)
+    pictures.save(figure, out / "skirt.png")
+
+
 CHECKS: dict[str, Callable[[Path, Path], Any]] = {"fandisk.obj": fandisk, "stanford-bunny.obj": bunny}
 CHECKS |= {"CesiumMan.glb": character, "Knight.glb": character}
-FOLDERS: dict[str, Callable[[Path], None]] = {"characters": all_characters}
+FOLDERS: dict[str, Callable[[Path], None]] = {"characters": all_characters, "skirt": skirt}
 """These find their own models."""
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,7 @@ def add_mesh(points: Array, faces: Any, edges: Any = (), name: str = "Mesh") -> 
     return add_object(name, mesh)
 
 
-def add_armature(bones: dict[str, tuple[Sequence[float], Sequence[float]]], chain: bool = True) -> Object:
+def add_armature(bones: Mapping[str, tuple[Any, Any]], chain: bool = True) -> Object:
     armature = add_object("Armature", bpy.data.armatures.new("Armature"))
     bpy.ops.object.mode_set(mode="EDIT")
     last = None
@@ -162,3 +162,10 @@ def import_model(path: Path) -> list[Object]:
     meshes.sort(key=lambda obj: (-len(obj.data.vertices), obj.name))
     activate(meshes[0])
     return meshes
+
+
+def data_transfer() -> None:
+    """Blender's own transfer of all vertex groups, from the active mesh to the selected ones, at its best mapping."""
+    bpy.ops.object.data_transfer(
+        data_type="VGROUP_WEIGHTS", vert_mapping="POLYINTERP_NEAREST", layers_select_src="ALL", layers_select_dst="NAME"
+    )

@@ -12,6 +12,7 @@ WEIGHTS = ("object.hessian_smooth_weights", "object.hessian_interpolate_weights"
 ATTRIBUTES = ("object.hessian_smooth_attribute", "object.hessian_interpolate_attribute")
 SHAPE = ("object.hessian_smooth_shape", "object.hessian_fair")
 SKIN = ("object.hessian_auto_weights",)
+TRANSFER = ("object.hessian_transfer_weights", "object.hessian_transfer_shape_keys")
 PUPPET = ("object.hessian_puppet_from_image",)
 RIG = tuple(
     f"object.hessian_{name}"
@@ -35,7 +36,7 @@ class HESSIAN_MT_tools(Menu):
     bl_label = "Hessian Tools"
 
     def draw(self, context: Context) -> None:
-        sections = (WEIGHTS + SKIN, ATTRIBUTES, SHAPE, ("view3d.hessian_handle_tool", *RIG), FINISH, FIELDS)
+        sections = (WEIGHTS + SKIN, TRANSFER, ATTRIBUTES, SHAPE, ("view3d.hessian_handle_tool", *RIG), FINISH, FIELDS)
         for index, section in enumerate(sections):
             if index:
                 self.layout.separator()
@@ -89,7 +90,7 @@ ENTRIES = {
     "VIEW3D_MT_object": _entries(),
     "VIEW3D_MT_edit_mesh": _entries(),
     "VIEW3D_MT_sculpt": _entries(SHAPE + ATTRIBUTES + WEIGHTS),
-    "VIEW3D_MT_paint_weight": _entries(WEIGHTS + SKIN + FIELDS[:1]),
+    "VIEW3D_MT_paint_weight": _entries(WEIGHTS + SKIN + TRANSFER + FIELDS[:1]),
     "VIEW3D_MT_paint_vertex": _entries(ATTRIBUTES + FIELDS[:1]),
     "VIEW3D_MT_object_parent": _entries(SKIN),
     "VIEW3D_MT_mesh_add": _entries(PUPPET),

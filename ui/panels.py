@@ -110,6 +110,26 @@ class HESSIAN_PT_weights(MeshPanel):
         button(column, "object.hessian_interpolate_weights", "Fill Unassigned", known="ASSIGNED")
 
 
+class HESSIAN_PT_transfer(ManualPanel):
+    bl_label = "Transfer to Clothes"
+    page = "transfer"
+    bl_order = 3
+
+    def draw(self, context: Context) -> None:
+        body = context.object if context.object and context.object.type == "MESH" else None
+        count = sum(obj.type == "MESH" and obj != body for obj in context.selected_objects)
+        ready = bool(body and count)
+        paragraph(
+            self.layout,
+            context,
+            f'From "{body.name}" to {count} mesh(es)' if body and count else "Select the clothes, then the body last",
+        )
+        column = self.layout.column(align=True)
+        column.enabled = ready
+        button(column, "object.hessian_transfer_weights", "Transfer Weights", "GROUP_VERTEX")
+        button(column, "object.hessian_transfer_shape_keys", "Transfer Shape Keys", "SHAPEKEY_DATA")
+
+
 class HESSIAN_PT_attributes(MeshPanel):
     bl_label = "Attributes"
     page = "smoothing"

@@ -21,7 +21,7 @@ class Volumes:
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
         self._piece = surface.piece[surface.triangles[:, 0]]
-        self._signs, orientable = _orient(surface)
+        self._signs, orientable = orientation(surface)
         is_open = surface.hinges.is_border[surface.hinges.index].any(axis=1) | ~orientable
         self._signs[group_any(is_open, self._piece, surface.piece_count)[self._piece]] = 0
         self._centres = surface.piece_mean(surface.points)[surface.piece]
@@ -53,13 +53,29 @@ class Volumes:
         return points + amounts[piece, None] * directions, not missed.any()
 
 
+def outward_triangles(surface: Surface) -> Array:
+    """(t, 3) the triangles, wound alike within each piece, and outward as far as it encloses anything."""
+    signs, piece = orientation(surface)[0], surface.piece[surface.triangles[:, 0]]
+    corners = (surface.points - surface.piece_mean(surface.points)[surface.piece])[surface.triangles]
+    volumes = np.bincount(piece, np.linalg.det(corners) * signs * surface.triangle_weights, surface.piece_count)
+    return np.where(
+        (signs * np.where(volumes < 0, -1, 1)[piece] < 0)[:, None], surface.triangles[:, ::-1], surface.triangles
+    )
+
+
+def vertex_normals(points: Array, triangles: Array) -> Array:
+    """(points, 3) unit normals, weighted by area."""
+    a, b, c = (points.take(corner, axis=0) for corner in triangles.T)
+    return unit(from_rows(np.ones(triangles.shape), triangles, len(points)).T @ np.cross(b - a, c - a))
+
+
 def _to_corners(surface: Surface, amounts: Array) -> Array:
     """(nodes, k) the sum of the triangles' `amounts` (t, k) at each node."""
     shares = np.repeat(surface.triangle_weights[:, None], 3, axis=1)
     return np.asarray(from_rows(shares, surface.triangles, surface.size).T @ amounts)
 
 
-def _orient(surface: Surface) -> tuple[Array, Array]:
+def orientation(surface: Surface) -> tuple[Array, Array]:
     """A sign for each triangle that orients its piece consistently, and whether that piece is orientable."""
     hinges, triangles = surface.hinges, surface.triangles
     # Each hinge's + side and each triangle come in two copies, as wound and flipped. A sign is a choice

@@ -17,7 +17,6 @@ from .poses import (
     pose_offsets,
     require_deforming,
     require_evaluated,
-    require_relative_keys,
     require_single_user,
 )
 from .rig import bakes, ownership
@@ -42,7 +41,7 @@ def bake(call: Invocation, settings: BakeSettings) -> Task[Outcome]:
     frames = sorted({*range(settings.frame_start, settings.frame_end, settings.step), settings.frame_end})
     with object_mode():
         deformer, geometry = Deformer(obj), meshes.read_usable(obj)
-        require_relative_keys(obj)
+        shape_keys.require_relative(obj)
         require_single_user(obj)
         require_evaluated(call.context, obj)
         if obj.show_only_shape_key:

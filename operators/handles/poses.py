@@ -106,16 +106,11 @@ def pose_offsets(obj: Object, deformer: Deformer) -> Array:
     return np.asarray(deformer([shape])[0] - shape, dtype=np.float32)
 
 
-def require_relative_keys(obj: Object) -> None:
-    if obj.data.shape_keys and not obj.data.shape_keys.use_relative:
-        raise HessianError(f'The shape keys of "{obj.name}" are absolute. Switch them to Relative first')
-
-
 def to_shape_key(call: Invocation, settings: ShapeKeySettings) -> Outcome:
     obj = ownership.active_rig(call.context)
     with transaction() as journal:
         deformer = Deformer(obj)
-        require_relative_keys(obj)
+        shape_keys.require_relative(obj)
         require_deforming(obj)
         warnings = order_warnings(obj)
         name = shape_keys.add_key(obj, settings.name, pose_offsets(obj, deformer), journal).name

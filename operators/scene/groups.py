@@ -80,10 +80,14 @@ def find_group(obj: Object, name: str) -> VertexGroup:
     return obj.vertex_groups[name]
 
 
+def armatures_of(obj: Object) -> list[Object]:
+    """Those of its modifiers, or else its parent if that is one."""
+    rigs = dict.fromkeys(m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object)
+    return list(rigs) or [obj.parent] * bool(obj.parent and obj.parent.type == "ARMATURE")
+
+
 def deform_groups(obj: Object) -> list[list[int]]:
     """For each of the object's armatures, the groups of its deform bones. A shared name goes with the first."""
-    rigs = [m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object]
-    if not rigs and obj.parent and obj.parent.type == "ARMATURE":
-        rigs = [obj.parent]
+    rigs = armatures_of(obj)
     homes = {bone.name: rig for rig in reversed(rigs) for bone in rig.data.bones if bone.use_deform}
-    return [[group.index for group in obj.vertex_groups if homes.get(group.name) == rig] for rig in dict.fromkeys(rigs)]
+    return [[group.index for group in obj.vertex_groups if homes.get(group.name) == rig] for rig in rigs]

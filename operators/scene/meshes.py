@@ -166,9 +166,10 @@ def _key_offsets(mesh: Mesh) -> Array | None:
     return total
 
 
-def read_usable(obj: Object) -> Geometry:
+def read_usable(obj: Object, to_edit: bool = True) -> Geometry:
     """The geometry, or an error if nothing can be solved on it."""
-    require_editable(obj)
+    if to_edit:
+        require_editable(obj)
     geometry = replace(read_geometry(obj.data), key_offsets=_key_offsets(obj.data))
     if not len(geometry.sizes) and not len(geometry.wires):
         raise HessianError(f'"{obj.name}" has no faces or edges. Connect its vertices first')

@@ -6,7 +6,8 @@ import numpy as np
 from bpy.types import Mesh
 
 from ...core.arrays import Array
-from .meshes import Geometry, builtin, edges
+from .journal import Journal
+from .meshes import Geometry, builtin, edges, read
 
 PAINT_MODES = ("WEIGHT_PAINT", "VERTEX_PAINT", "TEXTURE_PAINT")
 
@@ -49,3 +50,12 @@ def read_selection(mesh: Mesh, geometry: Geometry, mode: str, domain: str = "POI
 
 def selected_edges(mesh: Mesh) -> Array:
     return np.asarray(edges(mesh)[builtin(mesh, ".select_edge", "value", bool, len(mesh.edges))])
+
+
+def select_vertices(mesh: Mesh, geometry: Geometry, vertices: Array, journal: Journal) -> None:
+    """Select the flagged vertices alone, with the edges and faces between them."""
+    flags = vertices, vertices[edges(mesh)].all(axis=1), geometry.faces_with(vertices, every=True)
+    for elements, chosen in zip((mesh.vertices, mesh.edges, mesh.polygons), flags, strict=True):
+        journal.callback(elements.foreach_set, "select", read(elements, "select", bool))
+        elements.foreach_set("select", chosen)
+    mesh.update_tag()

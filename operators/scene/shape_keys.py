@@ -6,12 +6,13 @@ import numpy as np
 from bpy.types import Object, ShapeKey
 
 from ...core.arrays import Array
+from ...core.errors import HessianError
 from . import meshes
 from .journal import Journal
 
 
 def key_positions(key: ShapeKey) -> Array:
-    return meshes.read(key.data, "co", np.float32, 3).astype(np.float64)
+    return meshes.read(key.points, "co", np.float32, 3).astype(np.float64)
 
 
 def all_keys(obj: Object) -> list[ShapeKey]:
@@ -54,5 +55,10 @@ def add_key(obj: Object, name: str, offsets: Array, journal: Journal) -> ShapeKe
     key = obj.shape_key_add(name=name, from_mix=False)
     journal.callback(obj.shape_key_remove, key)
     key.value = 0.0
-    key.data.foreach_set("co", (key_positions(key.relative_key) + offsets).astype(np.float32).ravel())
+    key.points.foreach_set("co", (key_positions(key.relative_key) + offsets).astype(np.float32).ravel())
     return key
+
+
+def require_relative(obj: Object) -> None:
+    if obj.data.shape_keys and not obj.data.shape_keys.use_relative:
+        raise HessianError(f'The shape keys of "{obj.name}" are absolute. Switch them to Relative first')

@@ -1,4 +1,4 @@
-"""Cast rays at triangles, with Blender's bounding volume hierarchy."""
+"""Cast rays at triangles and find their closest points, with Blender's bounding volume hierarchy."""
 
 from collections.abc import Callable
 
@@ -10,9 +10,8 @@ from ...core.arrays import Array, lengths
 
 def make_caster(points: Array, faces: Array) -> Callable[[Array, Array], Array]:
     """A ray caster: for segments from starts to ends, the fraction of each at its first hit, or infinity."""
-    # Blender's tree works in 32 bits with absolute tolerances, so it gets a piece of unit size.
-    centre, size = points.mean(axis=0), float(lengths(np.ptp(points, axis=0)))
-    cast = BVHTree.FromPolygons(((points - centre) / size).tolist(), faces.tolist(), all_triangles=True).ray_cast
+    tree, centre, size = _unit_tree(points, faces)
+    cast = tree.ray_cast
 
     def crosses(starts: Array, ends: Array) -> Array:
         spans = (ends - starts) / size
@@ -21,3 +20,20 @@ def make_caster(points: Array, faces: Array) -> Callable[[Array, Array], Array]:
         return np.where(np.isnan(hits), np.inf, hits / np.maximum(lengths(spans), 1e-100))
 
     return crosses
+
+
+def make_finder(points: Array, faces: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """A function that gives the closest point to each of some places, and the index of its triangle."""
+    tree, centre, size = _unit_tree(points, faces)
+
+    def closest(places: Array) -> tuple[Array, Array]:
+        found = list(map(tree.find_nearest, ((places - centre) / size).tolist()))
+        return centre + size * np.array([each[0][:] for each in found]), np.array([each[2] for each in found])
+
+    return closest
+
+
+def _unit_tree(points: Array, faces: Array) -> tuple[BVHTree, Array, float]:
+    """Blender's tree works in 32 bits with absolute tolerances, so it gets the mesh centred and at unit size."""
+    centre, size = points.mean(axis=0), float(lengths(np.ptp(points, axis=0)))
+    return BVHTree.FromPolygons(((points - centre) / size).tolist(), faces.tolist(), all_triangles=True), centre, size

@@ -7,8 +7,8 @@ import pytest
 import scenes
 import shapes
 from checks import close, refused
-from figures import FIGURE, PINS, SHOULDER, arap, flipped, strain, swung
 from mathutils import Euler, Matrix
+from models.figures import FIGURE, PINS, SHOULDER, arap, flipped, strain, swung
 from rigs import at_frames, is_stale, rigid_rig
 from scenes import activate, add_handles, empties_of, shown
 

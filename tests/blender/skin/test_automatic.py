@@ -2,13 +2,13 @@
 
 import bmesh
 import bpy
-import characters
 import numpy as np
 import pytest
 import scenes
 import shapes
 from checks import close, refused
 from limbs import CHAIN, TUBE, Z, assert_sound
+from models import characters
 from scenes import activate, add_armature, add_mesh, set_group, shown, weights_of
 
 ops = bpy.ops.object

@@ -1,13 +1,13 @@
 """Automatic weights on what real characters have besides a body: helpers, sheets, eyes, armour and clothes."""
 
 import bpy
-import characters
 import numpy as np
 import pytest
 import scenes
 import shapes
 from checks import close
 from limbs import TUBE, assert_sound
+from models import characters
 from scenes import activate, add_mesh, shown, weights_of
 
 from hessian_tools.core.skin.helpers import has_helper_name

@@ -1,9 +1,9 @@
 """Make a puppet of a cartoon, pin it with the tool, and animate a wave and a step."""
 
 import bpy
-import figures
 import numpy as np
 import scenes
+from models import figures
 
 PINS = {name: np.array([2 * x, 0, 2 * y]) for name, (x, y) in figures.CARTOON_PINS.items()}
 

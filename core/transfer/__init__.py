@@ -1,0 +1,1 @@
+"""Transfer weights and shape keys from a body to its clothes."""

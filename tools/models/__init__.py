@@ -1,0 +1,1 @@
+"""Figures and characters to pose, weight and dress, and the measures of the results."""
