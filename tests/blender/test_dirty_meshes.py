@@ -87,6 +87,22 @@ def run_everything(seed, shuffled):
     ops.hessian_auto_weights(energy=energy)
     results["skin"] = weights_of(obj)
     close(results["skin"].sum(axis=1), 1, 1e-4)
+
+    # The mesh is the clothes of a copy of itself, and then of its own left half.
+    body = scenes.add_mesh(rest, faces, name="Body")
+    cloth = scenes.add_mesh(rest, faces, place[np.array(wires, dtype=int)])
+    kept = [face for face in faces if rest[face, 0].mean() < np.median(rest[:, 0])]
+    half = scenes.add_mesh(rest, kept, name="Half")
+    for source in (body, half):
+        set_group(source, "Constant", np.full(count, 0.75))
+        source.shape_key_add()
+        source.shape_key_add(name="Moved").data.foreach_set("co", (rest + np.array([0, 0, scale])).ravel())
+        scenes.activate(source, cloth)
+        ops.hessian_transfer_weights()
+        ops.hessian_transfer_shape_keys(replace=True)
+        close(weights_of(cloth), 0.75, 1e-5)
+        moved = np.array([point.co for point in cloth.data.shape_keys.key_blocks["Moved"].data])
+        close((moved - rest) / scale, np.tile([0, 0, 1], (count, 1)), 1e-3)
     return {name: values[place] for name, values in results.items()}
 
 

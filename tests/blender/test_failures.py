@@ -41,6 +41,8 @@ SOLVES = {
     "smooth_shape": lambda: ops.hessian_smooth_shape(steps=2),
     "fair": lambda: ops.hessian_fair(steps=1),
     "auto_weights": lambda: ops.hessian_auto_weights(),
+    "transfer_weights": lambda: ops.hessian_transfer_weights(source="Body", select_unmatched=True),
+    "transfer_shape_keys": lambda: ops.hessian_transfer_shape_keys(source="Body", drive=True, replace=True),
     "modes": lambda: ops.hessian_modes(count=2),
     "energy_density": lambda: ops.hessian_energy_density(name="Data"),
     "handle_add": lambda: ops.hessian_handle_add(location=(0, 0, 0)),
@@ -80,7 +82,16 @@ def build_scene(name, mode="OBJECT"):
         image_ops.hessian_smooth(image="Image")
     armature = scenes.add_armature({"A": ((-0.5, 0, 0), (0, 0, 0)), "B": ((0, 0, 0), (0.5, 0, 0))})
     points, faces = shapes.quad_grid(5)
+    if name.startswith("transfer"):
+        body = scenes.add_mesh(points * [0.4, 1, 1], faces, name="Body")
+        body.modifiers.new("Armature", "ARMATURE").object = armature
+        for group, values in zip("AB", (0.5 - points[:, 0] / 4, 0.5 + points[:, 0] / 4), strict=True):
+            scenes.set_group(body, group, values)
+        for index, key in enumerate(("Basis", "Old", "New")):
+            body.shape_key_add(name=key).data[12].co.z = 0.03 * index
     obj = scenes.add_mesh(points + shapes.noise(points.shape, 0.02), faces)
+    for key in ("Basis", "Old") if name == "transfer_shape_keys" else ():
+        obj.shape_key_add(name=key)
     for seed, group in enumerate("AC"):
         scenes.set_group(obj, group, np.abs(shapes.noise(25, 0.4, seed)), np.arange(25) % 4 > 0)
     scenes.set_attribute(obj, "Data", shapes.noise(25, 1))

@@ -14,6 +14,8 @@ import scenes
 import shapes
 from checks import close
 
+from .skin import clothes
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -107,6 +109,17 @@ def test_reweight_character(example):
     scenes.reset()
     (limb,) = scenes.import_model(Path("out.glb"))
     close(scenes.weights_of(limb, "B")[scenes.shown(limb)[:, 2] > 1.6], 1, 1e-3)
+
+
+def test_dress_character(example):
+    body = clothes.add_body()
+    clothes.add_key(body, "Up", scenes.stored(body) + np.array([0, 0, 1]))
+    bpy.data.collections.new("Clothes").objects.link(scenes.add_mesh(*clothes.sock(), name="Sock"))
+    example("dress_character", "Body", "Clothes", "out.blend")
+    bpy.ops.wm.open_mainfile(filepath=str(Path("out.blend").resolve()))
+    sock, bpy.data.objects["Body"].data.shape_keys.key_blocks["Up"].value = bpy.data.objects["Sock"], 1
+    close(scenes.weights_of(sock, clothes.BONES), clothes.authored(scenes.stored(sock)), 1e-3)
+    close(scenes.shown(sock), scenes.stored(sock) + np.array([0, 0, 1]))
 
 
 def test_clean_folder(example):
