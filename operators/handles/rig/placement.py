@@ -79,6 +79,8 @@ def follow_applied_transform(obj: Object, world: Matrix, was_watched: bool, mesh
     basis = storage.load_basis(obj)
     with Journal() as journal:
         set_properties(obj.hessian, journal, bound_shape=shape)
+        if shape and np.linalg.det(change) < 0:  # Blender 5 then reverses the faces too.
+            set_properties(obj.hessian, journal, bound_topology=meshes.read_geometry(obj.data).topology_digest())
         storage.store(obj, handles, basis and replace(basis, space=basis.space @ np.linalg.inv(change)), journal)
         journal.pop_all()
     for empty, old in records.items():
