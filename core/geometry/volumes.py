@@ -57,7 +57,11 @@ def outward_triangles(surface: Surface) -> Array:
     """(t, 3) the triangles, wound alike within each piece, and outward as far as it encloses anything."""
     signs, piece = orientation(surface)[0], surface.piece[surface.triangles[:, 0]]
     corners = (surface.points - surface.piece_mean(surface.points)[surface.piece])[surface.triangles]
-    volumes = np.bincount(piece, np.linalg.det(corners) * signs * surface.triangle_weights, surface.piece_count)
+    volumes = np.bincount(
+        piece,
+        dot(corners[:, 0], np.cross(corners[:, 1], corners[:, 2])) * signs * surface.triangle_weights,
+        surface.piece_count,
+    )
     return np.where(
         (signs * np.where(volumes < 0, -1, 1)[piece] < 0)[:, None], surface.triangles[:, ::-1], surface.triangles
     )

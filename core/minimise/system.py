@@ -11,6 +11,8 @@ from ..linalg.cholesky import Cholesky
 
 TENSION = 0.03
 """The Dirichlet term that breaks ties, over a piece's size squared. Real bending costs 2 or more."""
+BATCH = 12
+"""So many columns are solved at once. That is several times faster than singly, and more would only cost memory."""
 ROUNDING = 1e-14
 """A shift of this share of the diagonal outweighs the rounding errors of a factorisation."""
 

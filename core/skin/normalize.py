@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Array, components, group_any
+from ..arrays import Array, components
 from ..geometry.domain import Domain
 
 NEGLIGIBLE = 1e-4
@@ -15,12 +15,20 @@ def remove_ringing(domain: Domain, weights: Array, sources: Array) -> Array:
     A fourth-order filter rings, and leaves faint rings of weight beyond those of zero.
     """
     result = np.where(weights >= NEGLIGIBLE, weights, 0.0)
-    a, b = domain.links.T
-    for column, source in zip(result.T, sources.T, strict=True):
-        if column.any():
-            lit = domain.any_vertex(column > 0)
-            patch = components(domain.links[lit[a] & lit[b]], domain.size)[domain.node_of]
-            column[~group_any(source & (column > 0), patch, domain.size)[patch]] = 0
+    (a, b), lit = domain.links.T, result > 0
+    doubtful = np.flatnonzero((lit & ~sources).any(axis=0))
+    for columns in np.array_split(doubtful, len(doubtful) * len(a) // 2_000_000 + 1):
+        # Each lit cell gets a number, and those that are sources share the first.
+        cells = np.zeros((len(columns), domain.size), dtype=np.int32)
+        column, vertex = np.nonzero(lit[:, columns].T)
+        node, is_source = domain.node_of[vertex], sources[vertex, columns[column]]
+        cells[column, node] = np.arange(2, len(node) + 2)
+        cells[column[is_source], node[is_source]] = 1
+        starts, ends = cells.take(a, axis=1), cells.take(b, axis=1)
+        joined = (starts != ends) & (starts > 0) & (ends > 0)
+        patch = components(np.column_stack([starts[joined], ends[joined]]), len(node) + 2)
+        stray = patch[cells[column, node]] != patch[1]
+        result[vertex[stray], columns[column[stray]]] = 0
     return result
 
 
@@ -45,7 +53,7 @@ def normalize(weights: Array, locked: Array, limit: int = 0) -> Array:
     Dropping the smallest weights would leave a step wherever two bones trade places. Lowering all by
     the largest one that has to go is continuous.
     """
-    weights = np.maximum(weights, 0)
+    weights = np.maximum(weights, 0.0, dtype=np.float64)
     if limit and weights.shape[1] > 1:
         places = np.maximum(limit - (locked > 0).sum(axis=1), 1)[:, None]
         crowded = np.flatnonzero((weights > 0).sum(axis=1) > places[:, 0])
@@ -56,9 +64,7 @@ def normalize(weights: Array, locked: Array, limit: int = 0) -> Array:
         weights[crowded] = (rows - cut + 1e-9 * rows) * (np.argsort(order, axis=1) < places)
     remainder = 1 - locked.sum(axis=1, keepdims=True)
     remainder[remainder < 1e-6] = 0
-    weights = _unit_sums(weights)
-    return np.asarray(remainder * _unit_sums(weights * (weights >= 1e-6)))
-
-
-def _unit_sums(weights: Array) -> Array:
-    return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
+    weights *= weights >= 1e-6 * weights.sum(axis=1, keepdims=True)
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    weights *= remainder
+    return weights

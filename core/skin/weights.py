@@ -11,7 +11,7 @@ from ..arrays import Array, Sparse, from_rows, group_mean, scale_rows
 from ..energies.energy import Energy
 from ..geometry.surface import Surface
 from ..minimise.fitting import data_weights
-from ..minimise.system import System
+from ..minimise.system import BATCH, System
 from ..tasks import Task, subtask
 from .attachment import Attachment, attach
 from .flesh import Flesh, MakeCaster
@@ -131,11 +131,14 @@ def _smooth(system: System, targets: Array, pull: Array) -> Task[Array]:
     """Minimise Σ pull · (u − target)² + the system's energy for each column, on one factorisation."""
     weights, shift = targets.copy(), system.to_unknowns(pull)
     system.factor(system.regularized(shift))
-    for bone in np.flatnonzero(targets.any(axis=0)):
-        yield bone / targets.shape[1]
-        target = targets[:, bone]
-        load: Array = shift * system.to_unknowns(target) - system.to_unknowns(system.extra @ system.fixed_part(target))
+    used = np.flatnonzero(targets.any(axis=0))
+    for start in range(0, len(used), BATCH):
+        yield start / len(used)
+        bones = used[start : start + BATCH]
+        target = targets[:, bones]
+        loads: Array = shift[:, None] * system.to_unknowns(target)
         if target[system.fixed].any():
-            load -= system.rows.T @ system.fixed_rows(target)
-        weights[:, bone] = system.to_nodes(system.solve(load), target)
+            loads -= system.to_unknowns(system.extra @ system.fixed_part(target))
+            loads -= system.rows.T @ system.fixed_rows(target)
+        weights[:, bones] = system.to_nodes(system.solve(loads), target)
     return weights

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Sparse, from_triplets, group_mean
+from ..arrays import Array, Sparse, from_triplets, group_mean, scale_rows
 from ..energies import surface_energy
 from ..geometry.surface import Surface
 from ..minimise.loose_parts import transfer_to_loose_parts
-from ..minimise.system import System, tension
+from ..minimise.system import BATCH, System
 from ..tasks import Task, equal_subtask
 
 TENSION = 100.0
@@ -20,8 +20,8 @@ class Inpainter:
         self.cloth, self.known, self._is_host = cloth, known, cloth.in_piece_with(known)
         if known.all():
             return
-        self._energy = surface_energy(cloth)
-        self._tension = tension(self._energy, TENSION)
+        self._energy = surface_energy(around := _around(cloth, ~known))
+        self._tension = scale_rows(around.dirichlet, TENSION / np.maximum(cloth.piece_size, 1e-100)[cloth.piece] ** 2)
         self._system = System(self._energy, known | ~self._is_host, self._tension)
         # The energy's rows that hold both kinds of node carry the known values to the others.
         rows = np.flatnonzero(np.diff(self._system.rows.indptr))
@@ -45,11 +45,26 @@ class Inpainter:
         system.factor(np.zeros(len(system.free)))
         loads = -(self._coupling @ values)
         result[system.nodes] = 0
-        for column in np.flatnonzero(loads.any(axis=0)):
-            yield column / values.shape[1]
-            result[system.nodes, column] = system.solve(loads[:, column])[system.is_node]
+        loaded = np.flatnonzero(loads.any(axis=0))
+        for start in range(0, len(loaded), BATCH):
+            yield 0.99 * start / len(loaded)
+            columns = loaded[start : start + BATCH]
+            result[np.ix_(system.nodes, columns)] = system.solve(loads[:, columns])[system.is_node]
         follow = transfer_to_loose_parts(self.cloth, self._energy, result, self._is_host | self._on_body)
         return (yield from equal_subtask(follow, 99, 100))
+
+
+def _around(cloth: Surface, nodes: Array) -> Surface:
+    """The same nodes, with only the faces within a few rings of the flagged ones. Slopes further off play no part."""
+    near = nodes.copy()
+    for _ in range(4):
+        near[cloth.links[near[cloth.links].any(axis=1)]] = True
+    blocks = cloth.triangles[cloth.triangle_weights == 1], cloth.quads
+    faces = [block[near[block].any(axis=1)] for block in blocks]
+    if not any(map(len, faces)):
+        return cloth
+    part = Surface(cloth.points, faces, cloth.wires, weld=False)
+    return part if part.size == cloth.size else cloth
 
 
 def _free_rows(system: System) -> Sparse:

@@ -116,10 +116,13 @@ def combine(settings: WeightingSettings, mesh: Weighted, new: Array, redone: Arr
     old, locked, editable = mesh.old.values, mesh.locked, ~mesh.locked
     # The bones that are not redone make room, in the proportions that they had.
     others, weights = editable & ~redone, new.copy()
-    rest = np.where(old[:, others].any(axis=1, keepdims=True), old[:, others], new[:, others])
-    weights[:, others] = normalize(rest, np.hstack([old[:, locked], new[:, editable & redone]]))
-    weights, before = normalize(weights[:, editable], old[:, :0]), normalize(old[:, editable], old[:, :0])
-    weights += (1 - settings.mix) * (before - weights) * before.any(axis=1, keepdims=True)
+    if others.any():
+        rest = np.where(old[:, others].any(axis=1, keepdims=True), old[:, others], new[:, others])
+        weights[:, others] = normalize(rest, np.hstack([old[:, locked], new[:, editable & redone]]))
+    weights = normalize(weights.compress(editable, axis=1), old[:, :0])
+    if settings.mix < 1:
+        before = normalize(old[:, editable], old[:, :0])
+        weights += (1 - settings.mix) * (before - weights) * before.any(axis=1, keepdims=True)
     # Where only locked bones reach, the others take up what those leave as they do nearby.
     bare = ~weights.any(axis=1)
     if bare.any() and not bare.all():

@@ -27,8 +27,9 @@ def make_finder(points: Array, faces: Array) -> Callable[[Array], tuple[Array, A
     tree, centre, size = _unit_tree(points, faces)
 
     def closest(places: Array) -> tuple[Array, Array]:
-        found = list(map(tree.find_nearest, ((places - centre) / size).tolist()))
-        return centre + size * np.array([each[0][:] for each in found]), np.array([each[2] for each in found])
+        found = map(tree.find_nearest, ((places - centre) / size).tolist())
+        rows = np.fromiter((x for at, _, face, _ in found for x in (at.x, at.y, at.z, face)), float).reshape(-1, 4)
+        return centre + size * rows[:, :3], rows[:, 3].astype(int)
 
     return closest
 

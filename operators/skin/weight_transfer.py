@@ -15,6 +15,7 @@ from ...core.transfer.inpainting import Inpainter
 from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
 from ..scene import armatures, groups, meshes
+from ..scene.active import armatures_of
 from ..scene.journal import transaction
 from ..scene.modes import object_mode
 from .fitting import Fitting, MatchSettings
@@ -29,7 +30,7 @@ class TransferWeightsSettings(MatchSettings, WeightingSettings):
 def transfer_weights(call: Invocation, settings: TransferWeightsSettings) -> Task[Outcome]:
     with object_mode():
         fitting = Fitting(call.context, settings)
-        body, rigs = fitting.source.obj, groups.armatures_of(fitting.source.obj)
+        body, rigs = fitting.source.obj, armatures_of(fitting.source.obj)
         bones = {bone.name for rig in rigs for bone in rig.data.bones if bone.use_deform}
         wanted = _wanted_groups(body, bones, settings.groups)
         # The targets' weights on bones that the source does not use must make way too.
