@@ -2,10 +2,12 @@
 
 import bpy
 from bpy.props import PointerProperty
-from bpy.types import Image, Object, WindowManager
+from bpy.types import Image, Object, Scene, WindowManager
 
 from . import handlers
+from .brush import declarations as brush
 from .common.preferences import HessianPreferences
+from .common.properties import HessianScene
 from .fields import declarations as fields
 from .fields.properties import HessianPreview
 from .handles import declarations as handles
@@ -19,14 +21,16 @@ from .skin import declarations as skin
 
 OPERATORS = [
     value
-    for module in (fields, handles, images, puppets, shapes, skin, viewport)
+    for module in (brush, fields, handles, images, puppets, shapes, skin, viewport)
     for name, value in vars(module).items()
     if "_OT_" in name
 ]
-CLASSES = [HessianPreferences, HessianHandle, HessianRig, HessianImage, HessianPreview, *OPERATORS]
+CLASSES = [HessianPreferences, HessianHandle, HessianRig, HessianImage, HessianPreview, HessianScene]
+CLASSES += [brush.HessianDab, *OPERATORS]
 POINTERS = [
     (Object, "hessian", HessianRig),
     (Image, "hessian", HessianImage),
+    (Scene, "hessian", HessianScene),
     (WindowManager, "hessian_preview", HessianPreview),
 ]
 

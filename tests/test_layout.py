@@ -24,7 +24,7 @@ LAYERS = [
     ["operators.scene"],
     ["operators.common"],
     ["operators.fields", "operators.shapes", "operators.images", "operators.skin", "operators.handles.rig"],
-    ["operators.handles"],
+    ["operators.handles", "operators.brush"],
     ["operators.puppets"],
     ["operators.handlers"],
     ["operators"],

@@ -44,6 +44,8 @@ ROWS = [
     Row("Automatic weights, 11 characters", "skin:characters", "automatic_weights:characters", 1 / 3),
     Row("Transfer 50 groups to 50k vertices", "transfer", "data_transfer", 1 / 10),
     Row("Transfer 100 shape keys", "transfer:100 keys", "transfer:1 keys", 1 / 5),
+    Row("A dab of 500 of 100k vertices, 50 groups", "brush:100k", "smooth:cold", 40),
+    Row("The same on 1M vertices", "brush:1M", "brush:100k", 1 / 2),
     Row("L1, 10k vertices", "l1:100", "clarabel:100", 5),
     Row("L1, 40k vertices", "l1:200", "clarabel:200", 5),
     Row("Smooth a 1024² image", "image", most_gb=4),

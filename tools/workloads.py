@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import bpy
@@ -292,6 +293,30 @@ def transfer() -> Times:
 
 def data_transfer() -> Times:
     return _transferring_groups(scenes.data_transfer)
+
+
+def brush() -> Times:
+    """A stroke of 30 dabs on all deform bones, with its start, over the number of dabs."""
+    times = {}
+    for name, side in (("100k", 316), ("1M", 1000)):
+        scenes.reset()
+        points, faces = shapes.quad_grid(side, side, side / 316, side / 316)
+        obj, size = scenes.add_mesh(points, faces), np.sqrt(500 / np.pi) / 316
+        centres = shapes.quad_grid(10, 5, 0.6, 0.3)[0]
+        near = np.abs(points).max(axis=1) < 0.5
+        shares = np.exp(-((np.linalg.norm(points[near, None] - centres, axis=2) / 0.04) ** 2) / 8)
+        shares = np.maximum(shares - np.sort(shares, axis=1)[:, -5:-4], 0) + 1e-30
+        for index, column in enumerate((shares / shares.sum(axis=1, keepdims=True)).T):
+            weights = np.zeros(len(points))
+            weights[near] = column
+            scenes.set_group(obj, str(index), weights, weights > 1e-6)
+        bones = {str(index): (centre, centre + 0.01) for index, centre in enumerate(centres)}
+        obj.modifiers.new("Armature", "ARMATURE").object = scenes.add_armature(bones)
+        scenes.activate(obj)
+        bpy.context.view_layer.update()
+        stroke = [{"name": "", "location": (0.3 * size * step, 0.02, 0)} for step in range(-15, 15)]
+        times[name] = seconds(partial(ops.hessian_smooth_stroke, stroke=stroke, size=size, groups="DEFORM"), 2) / 30
+    return times
 
 
 def _noisy_roof(side: int) -> tuple[Array, Array, Array, float]:

@@ -1,8 +1,8 @@
-"""Panels, menus, the viewport tool and overlays. They only draw."""
+"""Panels, menus, the viewport tools and overlays. They only draw."""
 
 import bpy
 
-from . import manual, menus, overlays, panels, rig_panels, tool
+from . import brush, manual, menus, overlays, panels, rig_panels, tool
 
 CLASSES = [
     value
@@ -17,11 +17,13 @@ def register() -> None:
         bpy.utils.register_class(cls)
     menus.register()
     tool.register()
+    brush.register()
     overlays.register()
 
 
 def unregister() -> None:
     overlays.unregister()
+    brush.unregister()
     tool.unregister()
     menus.unregister()
     for cls in reversed(CLASSES):

@@ -1,46 +1,54 @@
 """Menu entries, which are also how operator search finds each operator."""
 
 from collections.abc import Callable
+from typing import Any
 
 import bpy
 from bpy.types import Context, KeyMap, Menu, UILayout
 
-from ..operators.common import preferences
-from .panels import button
+from ..operators.common import actions, preferences
+from ..operators.common.actions import Action
+from .widgets import button
 
-WEIGHTS = ("object.hessian_smooth_weights", "object.hessian_interpolate_weights")
-ATTRIBUTES = ("object.hessian_smooth_attribute", "object.hessian_interpolate_attribute")
-SHAPE = ("object.hessian_smooth_shape", "object.hessian_fair")
-SKIN = ("object.hessian_auto_weights",)
-TRANSFER = ("object.hessian_transfer_weights", "object.hessian_transfer_shape_keys")
-PUPPET = ("object.hessian_puppet_from_image",)
-RIG = tuple(
-    f"object.hessian_{name}"
-    for name in ("handle_add", "handles_from_selection", "handle_remove", "hold_rotation", "bind", "reset_pose")
-)
-FINISH = tuple(
-    f"object.hessian_{name}"
-    for name in ("apply", "pose_to_shape_key", "bake", "free_bake", "to_armature", "remove_rig")
-)
-FIELDS = ("object.hessian_preview", "object.hessian_energy_density", "object.hessian_modes")
-IMAGE = ("image.hessian_smooth", "image.hessian_fill", "image.hessian_restore")
+WEIGHTS = (actions.BRUSH, actions.SMOOTH_GROUP, actions.SMOOTH_BONES, *actions.FILL_WEIGHTS, actions.FILL_UNASSIGNED)
+SKIN = (actions.AUTO_WEIGHTS, actions.TRANSFER_WEIGHTS, actions.TRANSFER_KEYS)
+ATTRIBUTES = (actions.SMOOTH_ATTRIBUTE, *actions.FILL_ATTRIBUTE)
+COLORS = (actions.SMOOTH_COLOR, *actions.FILL_COLOR)
+SHAPE = (actions.SMOOTH_SHAPE, actions.CREASED_SHAPE, actions.FAIR)
+FIELDS = (actions.PREVIEW, actions.DENSITY, actions.MODES)
+ADDING = (actions.HANDLE_TOOL, actions.PUPPET, actions.ADD_HANDLE, *actions.FROM_SELECTION, actions.REMOVE_HANDLE)
+POSING = (*actions.POSINGS, actions.HOLD_ROTATION, actions.BIND, actions.RESET_POSE)
+FINISH = (*actions.FINISHES, actions.FREE_BAKE, actions.REMOVE_RIG)
+IMAGE = (*actions.SMOOTH_IMAGE, *actions.FILL_IMAGE, actions.RESTORE_IMAGE)
 
 
-def _list(layout: UILayout, operators: tuple[str, ...]) -> None:
+def _list(layout: UILayout, *sections: tuple[Action, ...]) -> None:
     layout.operator_context = "INVOKE_DEFAULT"
-    for operator in operators:
-        button(layout, operator)
+    for index, section in enumerate(sections):
+        if index:
+            layout.separator()
+        for action in section:
+            button(layout, action)
 
 
 class HESSIAN_MT_tools(Menu):
     bl_label = "Hessian Tools"
 
     def draw(self, context: Context) -> None:
-        sections = (WEIGHTS + SKIN, TRANSFER, ATTRIBUTES, SHAPE, ("view3d.hessian_handle_tool", *RIG), FINISH, FIELDS)
-        for index, section in enumerate(sections):
-            if index:
-                self.layout.separator()
-            _list(self.layout, section)
+        if context.mode == "PAINT_VERTEX":
+            _list(self.layout, (actions.BRUSH, *COLORS), WEIGHTS[1:], SKIN[:1], SHAPE, FIELDS)
+        else:
+            _list(self.layout, WEIGHTS, SKIN, ATTRIBUTES, SHAPE, FIELDS)
+        if not context.mode.startswith("PAINT"):
+            self.layout.separator()
+            self.layout.menu("HESSIAN_MT_handles")
+
+
+class HESSIAN_MT_handles(Menu):
+    bl_label = "Handles"
+
+    def draw(self, context: Context) -> None:
+        _list(self.layout, ADDING, POSING, FINISH)
 
 
 class HESSIAN_MT_parent(Menu):
@@ -60,26 +68,30 @@ class HESSIAN_MT_parent(Menu):
     def draw(self, context: Context) -> None:
         layout = self.layout
         layout.operator_context = "EXEC_DEFAULT"
-        button(layout, "object.parent_set", "Object", type="OBJECT", keep_transform=False)
-        button(layout, "object.parent_set", "Object (Keep Transform)", type="OBJECT", keep_transform=True)
+        _builtin(layout, "object.parent_set", "Object", type="OBJECT", keep_transform=False)
+        _builtin(layout, "object.parent_set", "Object (Keep Transform)", type="OBJECT", keep_transform=True)
         for text, keep in (("Object (Without Inverse)", False), ("Object (Keep Transform Without Inverse)", True)):
-            button(layout, "object.parent_no_inverse_set", text, keep_transform=keep)
+            _builtin(layout, "object.parent_no_inverse_set", text, keep_transform=keep)
         for kind in ("ARMATURE", "ARMATURE_NAME", "ARMATURE_ENVELOPE", "ARMATURE_AUTO", None, "BONE", "BONE_RELATIVE"):
             layout.operator_context = "EXEC_DEFAULT" if kind else "INVOKE_DEFAULT"
             if kind:
                 names = bpy.ops.object.parent_set.get_rna_type().properties["type"].enum_items
-                button(layout, "object.parent_set", names[kind].name, type=kind)
+                _builtin(layout, "object.parent_set", names[kind].name, type=kind)
             else:
-                layout.operator(*SKIN, text="   With Hessian Weights")
+                layout.operator(actions.AUTO_WEIGHTS.operator, text="   With Hessian Weights")
 
 
-def _entries(operators: tuple[str, ...] = ()) -> Callable[[Menu, Context], None]:
-    """The named operators, or without any the whole submenu."""
+def _builtin(layout: UILayout, operator: str, text: str, **properties: Any) -> None:
+    button(layout, Action(text, operator, properties, "", "NONE"))
+
+
+def _entries(*listed: Action) -> Callable[[Menu, Context], None]:
+    """Those actions, or without any the whole submenu."""
 
     def draw(menu: Menu, context: Context) -> None:
         menu.layout.separator()
-        if operators:
-            _list(menu.layout, operators)
+        if listed:
+            _list(menu.layout, listed)
         else:
             menu.layout.menu("HESSIAN_MT_tools")
 
@@ -87,14 +99,11 @@ def _entries(operators: tuple[str, ...] = ()) -> Callable[[Menu, Context], None]
 
 
 ENTRIES = {
-    "VIEW3D_MT_object": _entries(),
-    "VIEW3D_MT_edit_mesh": _entries(),
-    "VIEW3D_MT_sculpt": _entries(SHAPE + ATTRIBUTES + WEIGHTS),
-    "VIEW3D_MT_paint_weight": _entries(WEIGHTS + SKIN + TRANSFER + FIELDS[:1]),
-    "VIEW3D_MT_paint_vertex": _entries(ATTRIBUTES + FIELDS[:1]),
-    "VIEW3D_MT_object_parent": _entries(SKIN),
-    "VIEW3D_MT_mesh_add": _entries(PUPPET),
-    "IMAGE_MT_image": _entries(IMAGE),
+    **{f"VIEW3D_MT_{name}": _entries() for name in ("object", "edit_mesh", "sculpt", "paint_weight", "paint_vertex")},
+    "VIEW3D_MT_object_parent": _entries(actions.AUTO_WEIGHTS._replace(label="With Hessian Weights")),
+    "VIEW3D_MT_pose": _entries(actions.AUTO_WEIGHTS._replace(label="Hessian Automatic Weights")),
+    "VIEW3D_MT_mesh_add": _entries(actions.PUPPET),
+    "IMAGE_MT_image": _entries(*IMAGE),
 }
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 from bpy.types import Context, UILayout, UIList
 
+from ..operators.common import actions
 from ..operators.handles import viewport
 from ..operators.handles.rig.ownership import DEPTH, active_rig, baked_keys, handles_of, is_alive, is_rigid, rig_owner
-from .panels import ManualPanel, button, paragraph
+from .widgets import ManualPanel, button, paragraph
 
 
 class HESSIAN_UL_handles(UIList):
@@ -27,7 +28,11 @@ class HESSIAN_UL_handles(UIList):
 class HESSIAN_PT_handles(ManualPanel):
     bl_label = "Handles"
     page = "handles"
-    bl_order = 1
+    bl_order = 2
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return not context.mode.startswith("PAINT")
 
     def draw(self, context: Context) -> None:
         from ..operators.handles.rig.watch import stale_reason
@@ -35,40 +40,39 @@ class HESSIAN_PT_handles(ManualPanel):
         layout, obj = self.layout, rig_owner(context.object)
         row = layout.row()
         row.scale_y = 1.3
-        active = viewport.tool_is_active(context)
-        row.operator("view3d.hessian_handle_tool", text="Add and Pose Handles", icon="PINNED", depress=active)
+        button(row, actions.HANDLE_TOOL, depress=viewport.tool_is_active(context))
         if obj is None or not handles_of(obj):
-            button(layout, "object.hessian_puppet_from_image", "Puppet from Image", "IMAGE_DATA")
+            button(layout, actions.PUPPET)
         if obj is None:
             return
         row = layout.row(align=True)
         row.label(text="Selected to")
-        button(row, "object.hessian_handles_from_selection", "Points", kind="POINTS")
-        button(row, "object.hessian_handles_from_selection", "Regions", kind="REGIONS")
+        for action in actions.FROM_SELECTION:
+            button(row, action, action.label.split()[-1])
         if not handles_of(obj):
             layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
             return
         rig = obj.hessian
         row = layout.row(align=True)
-        for posing in ("RIGID", "LINEAR"):
-            button(row, "object.hessian_bind", posing.title(), depress=rig.posing == posing, posing=posing)
+        for action in actions.POSINGS:
+            button(row, action, depress=rig.posing == action.properties["posing"])
         if reason := stale_reason(obj):
             box = layout.box()
             paragraph(box, context, f"The bind is stale. {reason}", "ERROR")
-            button(box, "object.hessian_bind", "Bind Again", "FILE_REFRESH")
+            button(box, actions.BIND)
         if baked_keys(obj):
             box = layout.box()
             paragraph(box, context, "Baked shape keys stand in for the handles")
-            button(box, "object.hessian_free_bake", "Free Bake", "X")
+            button(box, actions.FREE_BAKE)
         row = layout.row()
         row.template_list("HESSIAN_UL_handles", "", rig, "handles", rig, "active_index", rows=3)
         column = row.column(align=True)
-        button(column, "object.hessian_handle_add", "", "ADD")
-        button(column, "object.hessian_handle_remove", "", "REMOVE")
+        button(column, actions.ADD_HANDLE, "")
+        button(column, actions.REMOVE_HANDLE, "")
         if is_rigid(obj):
             _draw_active_handle(layout, rig)
         layout.prop(rig, "show_influence")
-        button(layout, "object.hessian_reset_pose", "Reset Pose", "LOOP_BACK")
+        button(layout, actions.RESET_POSE)
 
 
 def _draw_active_handle(layout: UILayout, rig: Any) -> None:
@@ -76,7 +80,7 @@ def _draw_active_handle(layout: UILayout, rig: Any) -> None:
     handle, row = rig.handles[index], layout.row(align=True)
     held = handle.hold_rotation
     icon = "CHECKBOX_HLT" if held else "CHECKBOX_DEHLT"
-    button(row, "object.hessian_hold_rotation", "Hold Rotation", icon, depress=held, index=index, hold=not held)
+    button(row, actions.HOLD_ROTATION, icon=icon, depress=held, index=index, hold=not held)
     if rig.is_flat and handle.object and DEPTH in handle.object:
         layout.prop(handle.object, f'["{DEPTH}"]', text="Depth")
 
@@ -109,7 +113,7 @@ class HESSIAN_PT_handle_options(RigPanel):
             column.prop_search(rig, "stiffness_group", obj, "vertex_groups")
             if rig.is_flat:
                 column.prop(rig, "overlap_gap")
-        button(layout, "object.hessian_bind", "Bind", "FILE_REFRESH")
+        button(layout, actions.BIND)
 
 
 class HESSIAN_PT_handle_output(RigPanel):
@@ -117,8 +121,6 @@ class HESSIAN_PT_handle_output(RigPanel):
 
     def draw(self, context: Context) -> None:
         column = self.layout.column(align=True)
-        button(column, "object.hessian_apply", "Apply", "CHECKMARK")
-        button(column, "object.hessian_pose_to_shape_key", "Save as Shape Key", "SHAPEKEY_DATA")
-        button(column, "object.hessian_bake", "Bake to Shape Keys", "ACTION")
-        button(column, "object.hessian_to_armature", "Convert to Armature", "ARMATURE_DATA")
-        button(self.layout, "object.hessian_remove_rig", "Remove Rig", "TRASH")
+        for action in actions.FINISHES:
+            button(column, action)
+        button(self.layout, actions.REMOVE_RIG)

@@ -3,7 +3,9 @@
 from typing import TYPE_CHECKING
 
 import bpy
-from bpy.types import Context, Event
+from bpy.types import Context, Event, OperatorProperties
+
+from . import actions
 
 if TYPE_CHECKING:
     from .jobs import Job
@@ -32,6 +34,16 @@ class JobOperator(bpy.types.Operator):
         """Whether the change could be undone. An undo step made in Texture Paint Mode holds only pixels."""
         safe = context.mode != "PAINT_TEXTURE" or "UNDO" not in cls.bl_options
         return cls.poll_needs(safe, "Leave Texture Paint Mode first, where this could not be undone")
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        return actions.tooltip(cls.bl_idname, properties, context.mode)
+
+    def recall(self, context: Context) -> None:
+        """Runs before the job, for subclasses that take settings from the scene."""
+
+    def remember(self, context: Context) -> None:
+        """Runs after it has succeeded."""
 
     def new_runner(self) -> "Runner":
         from .runner import Runner

@@ -9,13 +9,13 @@ from ...core.arrays import Array, group_mean, lengths
 from ..scene.meshes import Geometry
 
 
-def x_twins(geometry: Geometry) -> Array:
-    """(vertices,) the vertex at each one's mirror image, or -1.
+def x_twins(geometry: Geometry, size: float = 0.0) -> Array:
+    """(vertices,) the vertex at each one's mirror image, or -1. For part of a mesh, give the whole's `size`.
 
     Where several coincide, as on closed lips, it is the one whose faces lie on the mirrored side.
     """
     positions, flip = geometry.positions, np.array([-1, 1, 1])
-    reach = 1e-4 * float(lengths(np.ptp(positions, axis=0)))
+    reach = 1e-4 * (size or float(lengths(np.ptp(positions, axis=0))))
     tree = cKDTree(positions)
     gaps, nearest = tree.query(positions * flip, 2, distance_upper_bound=reach)
     twin, tied = np.where(np.isfinite(gaps[:, 0]), nearest[:, 0], -1), np.flatnonzero(np.isfinite(gaps[:, 1]))

@@ -13,6 +13,13 @@ ENERGIES = [
     ("LAPLACIAN_NATURAL", "Laplacian (Natural)", "Leave borders as they are, noise included", 3),
 ]
 
+GROUPS = [
+    ("ACTIVE", "Active Group", "Change the active vertex group"),
+    ("DEFORM", "Deform Bones", "Change the groups of all deform bones, and make them sum to 1"),
+    ("ALL", "All Groups", "Change every vertex group that is not locked"),
+]
+UNSEEN = {"HIDDEN", "SKIP_SAVE"}
+
 
 def energy() -> Any:
     return EnumProperty(name="Energy", description="Choose what counts as smooth", items=ENERGIES)
@@ -36,12 +43,22 @@ def limit(default: int = 0) -> Any:
 
 
 def groups() -> Any:
-    items = [
-        ("ACTIVE", "Active Group", "Change the active vertex group"),
-        ("DEFORM", "Deform Bones", "Change the groups of all deform bones, and make them sum to 1"),
-        ("ALL", "All Groups", "Change every vertex group that is not locked"),
-    ]
-    return EnumProperty(name="Groups", description="Choose the vertex groups to change", items=items)
+    return EnumProperty(name="Groups", description="Choose the vertex groups to change", items=GROUPS)
+
+
+def keep_range() -> Any:
+    description = "Let no value leave the range of the input nearby, which prevents halos and false colors"
+    return BoolProperty(name="Keep in Range", description=description, options={"SKIP_SAVE"})
+
+
+def strength() -> Any:
+    description = "Apply this much of the smoothing with each dab"
+    return FloatProperty(name="Strength", description=description, default=1.0, min=0.0, max=1.0, subtype="FACTOR")
+
+
+def interactive() -> Any:
+    """Buttons and tools set this, for the defaults that suit an artist. Those of scripts never change."""
+    return BoolProperty(name="Interactive", options=UNSEEN)
 
 
 def attribute_names(self: Any, context: Context, text: str) -> list[str]:
@@ -68,7 +85,11 @@ def known(assigned: bool = False) -> Any:
 
 
 class Form:
-    """Draws the properties named in `fields`, as far as `shows` allows."""
+    """Draws the properties named in `fields`, as far as `shows` allows. Its own are for `redo`."""
+
+    is_slow: BoolProperty(options=UNSEEN)
+    is_update: BoolProperty(options=UNSEEN)
+    update: BoolProperty(name="Update", description="Run again with these settings. Esc stops it", options=UNSEEN)
 
     fields: tuple[str, ...] = ()
     layout: UILayout
@@ -81,6 +102,37 @@ class Form:
         self.layout.use_property_decorate = False
         for name in filter(self.shows, self.fields):
             self.layout.prop(self, name)
+        if self.is_slow:
+            column = self.layout.column()
+            column.use_property_split = False
+            column.label(text="This is slow, so changes wait for Update", icon="INFO")
+            column.prop(self, "update", toggle=True, icon="FILE_REFRESH")
+
+
+class RememberedRadius:
+    """For buttons, takes the radius from the sidebar's setting for `subject`, and puts the one in use back there."""
+
+    subject: str
+    radius: float
+    properties: Any
+
+    interactive: interactive()
+    auto_radius: FloatProperty(default=-1.0, options=UNSEEN)
+
+    def recall(self, context: Context) -> None:
+        memory = context.scene.hessian
+        self._is_auto = self.interactive and not self.properties.is_property_set("radius")
+        if self._is_auto and not getattr(memory, f"{self.subject}_auto", False):
+            self.radius, self._is_auto = getattr(memory, f"{self.subject}_radius"), False
+
+    def remember(self, context: Context) -> None:
+        if self._is_auto:
+            self.auto_radius = self.radius
+        if self.interactive and not context.scene.library:
+            memory = context.scene.hessian
+            setattr(memory, f"{self.subject}_radius", self.radius)
+            if hasattr(memory, f"{self.subject}_auto"):
+                setattr(memory, f"{self.subject}_auto", self.radius == self.auto_radius)
 
 
 class OnSurface(Form):
@@ -88,7 +140,7 @@ class OnSurface(Form):
     weld: weld()
 
 
-class Smoothing(OnSurface):
+class Smoothing(RememberedRadius, OnSurface):
     radius: FloatProperty(
         name="Radius",
         description="Smooth away detail up to about this size in the scene. If not given, it suits the mesh",
@@ -134,8 +186,3 @@ def posing(**more: Any) -> Any:
         ("RIGID", "Rigid", "Turn limbs and keep their shape, as far as the handles allow", 1),
     ]
     return EnumProperty(name="Posing", description="Choose how the mesh follows the handles", items=items, **more)
-
-
-def interactive() -> Any:
-    """Buttons and tools set this, for the defaults that suit an artist. Those of scripts never change."""
-    return BoolProperty(name="Interactive", options={"HIDDEN", "SKIP_SAVE"})

@@ -11,7 +11,7 @@ from bpy.types import Context, Event, Operator
 from ...core.errors import HessianError
 from ...core.tasks import Task, run
 from ..scene.modes import object_mode
-from . import cache, preferences, status
+from . import cache, preferences, redo, status, undo
 from .jobs import Invocation, Job, Outcome
 
 NAVIGATION = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM", "NDOF_MOTION"}
@@ -23,9 +23,11 @@ class Runner:
     """One call of an operator. Its methods return what the operator's should."""
 
     def __init__(self, operator: Operator, load_job: Callable[[], Job]) -> None:
-        self.operator, self.load_job = operator, load_job
+        self.operator, self.load_job, self._started = operator, load_job, time.monotonic()
 
     def execute(self, context: Context) -> set[str]:
+        if redo.postpone(self.operator, context):
+            return {"CANCELLED"}
         try:
             call = self._begin(context, self.operator.options.is_repeat_last)
             # Leaving the mode once for the whole job saves the trip that reading and writing each make.
@@ -51,7 +53,7 @@ class Runner:
     def modal(self, context: Context, event: Event) -> set[str]:
         if event.type == "ESC":
             self.operator.report({"WARNING"}, "Stopped. Nothing has changed")
-            result = {"CANCELLED"}
+            result = self._end({"CANCELLED"})
         elif event.type == "TIMER":
             result = self._advance(context)
         else:
@@ -71,9 +73,10 @@ class Runner:
     def _begin(self, context: Context, by_hand: bool) -> Invocation:
         """Record the mode, and make sure that there is an undo step to return to."""
         mode = getattr(context.object, "mode", "OBJECT")
-        if by_hand and mode == "SCULPT" and "UNDO" in self.operator.bl_options:
-            # Sculpt steps hold only what strokes changed, so undoing to one would leave our result in place.
-            bpy.ops.ed.undo_push(message="Sculpt")
+        self._makes_step = by_hand and "UNDO" in self.operator.bl_options
+        if self._makes_step:
+            undo.prepare(context.object)
+        self.operator.recall(context)
         return Invocation(context, mode, [obj for obj in context.view_layer.objects if obj.mode == "EDIT"])
 
     def _task(self, call: Invocation) -> Task[Outcome]:
@@ -131,20 +134,28 @@ class Runner:
         self.operator.report(
             {"WARNING" if warnings else "INFO"}, ". ".join([outcome.message, *dict.fromkeys(warnings)])
         )
-        return {"FINISHED"}
+        self.operator.remember(bpy.context)
+        if self._makes_step:
+            undo.note_step(bpy.context.object)
+        return self._end({"FINISHED"})
 
     def _fail(self, error: Exception) -> set[str]:
-        """Report an exception as an error. This is the only place that does."""
-        if isinstance(error, HessianError):
-            message = str(error)
-        else:
-            cache.clear()  # A solver that was cut short may be half built.
-            if isinstance(error, MemoryError):
-                message = "Memory ran out, and nothing has changed. Work on a selection or a smaller copy"
-            elif isinstance(error, ReferenceError):
-                message = "The data was deleted during the solve, so nothing was written"
-            else:
-                sys.__excepthook__(type(error), error, error.__traceback__)
-                message = f"Unexpected {type(error).__name__}: {error}. Nothing has changed. See the console"
-        self.operator.report({"ERROR"}, message)
-        return {"CANCELLED"}
+        self.operator.report({"ERROR"}, describe_failure(error))
+        return self._end({"CANCELLED"})
+
+    def _end(self, result: set[str]) -> set[str]:
+        redo.after(self.operator, bpy.context, result, time.monotonic() - self._started)
+        return result
+
+
+def describe_failure(error: Exception) -> str:
+    """An exception in the user's words. This is the only place that makes those."""
+    if isinstance(error, HessianError):
+        return str(error)
+    cache.clear()  # A solver that was cut short may be half built.
+    if isinstance(error, MemoryError):
+        return "Memory ran out, and nothing has changed. Work on a selection or a smaller copy"
+    if isinstance(error, ReferenceError):
+        return "The data was deleted during the solve, so nothing was written"
+    sys.__excepthook__(type(error), error, error.__traceback__)
+    return f"Unexpected {type(error).__name__}: {error}. Nothing has changed. See the console"

@@ -18,6 +18,7 @@ class SmoothingSettings(SurfaceSettings):
     norm: Norm
     only_selected: bool | None
     along_edges: bool
+    interactive: bool
 
 
 @dataclass

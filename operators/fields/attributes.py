@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.geometry.surface import Surface
+from ...core.minimise.local_range import keep_in_range
 from ...core.solver import Solver
 from ...core.tasks import Task, as_task
 from ...core.validation import require_finite
@@ -27,7 +28,7 @@ class AttributeSettings(SurfaceSettings):
 
 @dataclass
 class SmoothAttributeSettings(SmoothingSettings, AttributeSettings):
-    pass
+    keep_range: bool | None
 
 
 @dataclass
@@ -52,7 +53,12 @@ def _smooth(target: Target, settings: SmoothAttributeSettings) -> Task[Change]:
     solver = field.solver(field.values[field.elements] if field.is_uv else None)
     values, fixed = field.on_sites(field.values), field.on_sites(influence == 0, corners=False)
     task = as_task(solver.smooth)(values, radius, fixed=fixed, norm=settings.norm, _mass=field.mass(solver))
-    return field.change(target.result((yield from task)), influence, "Smoothed")
+    result = target.result((yield from task))
+    if settings.keep_range is None:
+        settings.keep_range = settings.interactive and field.is_color
+    if settings.keep_range:
+        result = keep_in_range(solver.domain, values, result, radius, field.is_color)
+    return field.change(result, influence, "Smoothed")
 
 
 def _interpolate(target: Target, settings: InterpolateAttributeSettings) -> Task[Change]:

@@ -24,6 +24,7 @@ class OBJECT_OT_hessian_smooth_weights(options.Smoothing, MeshOperator):
 
     bl_idname = "object.hessian_smooth_weights"
     bl_label = "Hessian Smooth Weights"
+    subject = "weights"
     fields = ("groups", "radius", "norm", "limit", "energy", "only_selected", "along_edges", "weld")
 
     groups: options.groups()
@@ -40,7 +41,7 @@ class OBJECT_OT_hessian_interpolate_weights(options.Interpolating, MeshOperator)
     """Work out vertex group weights from those that are known"""
 
     bl_idname = "object.hessian_interpolate_weights"
-    bl_label = "Hessian Interpolate Weights"
+    bl_label = "Hessian Fill Weights"
     fields = ("groups", "known", "bounds", "lower", "upper", "limit", "energy", "weld")
 
     groups: options.groups()
@@ -59,9 +60,11 @@ class OBJECT_OT_hessian_smooth_attribute(options.Smoothing, MeshOperator):
 
     bl_idname = "object.hessian_smooth_attribute"
     bl_label = "Hessian Smooth Attribute"
-    fields = ("attribute", "radius", "norm", "energy", "only_selected", "along_edges", "weld")
+    subject = "attribute"
+    fields = ("attribute", "radius", "norm", "keep_range", "energy", "only_selected", "along_edges", "weld")
 
     attribute: options.attribute()
+    keep_range: options.keep_range()
 
     @staticmethod
     def job() -> "Job":
@@ -74,7 +77,7 @@ class OBJECT_OT_hessian_interpolate_attribute(options.Interpolating, MeshOperato
     """Work out the values of a float, vector or color attribute from those that are known"""
 
     bl_idname = "object.hessian_interpolate_attribute"
-    bl_label = "Hessian Interpolate Attribute"
+    bl_label = "Hessian Fill Attribute"
     fields = ("attribute", "known", "bounds", "lower", "upper", "energy", "weld")
 
     attribute: options.attribute()

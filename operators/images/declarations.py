@@ -30,18 +30,20 @@ class ImageOperator(options.Form, JobOperator):
         return cls.poll_needs(not in_editor or context.edit_image, "Open an image first")
 
 
-class IMAGE_OT_hessian_smooth(ImageOperator):
+class IMAGE_OT_hessian_smooth(options.RememberedRadius, ImageOperator):
     """Smooth an image or a height map inside its alpha"""
 
     bl_idname = "image.hessian_smooth"
     bl_label = "Hessian Smooth Image"
-    fields = ("radius", "norm", "energy")
+    fields = ("radius", "norm", "keep_range", "energy")
+    subject = "image"
 
     image: _image_name()
     radius: FloatProperty(
         name="Radius", description="Smooth away detail up to about this size", default=2.0, min=0.0, subtype="PIXEL"
     )
     norm: options.norm()
+    keep_range: options.keep_range()
     energy: _energy()
 
     @staticmethod

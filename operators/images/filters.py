@@ -9,6 +9,7 @@ from scipy import ndimage
 from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.geometry.grid import Grid
+from ...core.minimise.local_range import keep_in_range
 from ...core.solver import Solver
 from ...core.tasks import Solution, Task, as_task
 from ...core.validation import require_finite
@@ -29,6 +30,8 @@ class ImageSettings:
 class SmoothImageSettings(ImageSettings):
     radius: float
     norm: Norm
+    keep_range: bool | None
+    interactive: bool
     energy: str
 
 
@@ -48,6 +51,11 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     # A faint pixel says little about the colour, so it has little say.
     mass = solver.domain.mass * np.maximum(picture.alpha[mask], 1e-3)
     solution = yield from as_task(solver.smooth)(colors, settings.radius or 1e-30, norm=settings.norm, _mass=mass)
+    if settings.keep_range is None:
+        settings.keep_range = settings.interactive and not picture.image.colorspace_settings.is_data
+    if settings.keep_range:
+        kept = keep_in_range(solver.domain, colors, solution.values, settings.radius or 1e-30, is_color=True)
+        solution = Solution(kept, solution.converged)
     return (yield from picture.write(mask, colors, solution, "Smoothed"))
 
 

@@ -1,17 +1,22 @@
 """Read and write mesh attributes as float64 columns. Colours are in linear light."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
+import bpy
 import numpy as np
 from bpy.types import Attribute, Mesh, Object
 
 from ...core.arrays import Array
 from ...core.colors import to_linear, to_srgb
 from ...core.errors import HessianError
-from .active import active_attribute
+from .active import SMOOTHABLE_TYPES, active_attribute
 from .errors import NothingToDo
 from .journal import Journal
-from .meshes import read
+from .meshes import positions, read
+
+TRACER = "hessian_tracer"
 
 
 class Storage(NamedTuple):
@@ -20,14 +25,15 @@ class Storage(NamedTuple):
     dtype: type = np.float32
 
 
-SMOOTHABLE = {
+STORAGE = {
     "FLOAT": Storage("value", 1),
     "FLOAT2": Storage("vector", 2),
     "FLOAT_VECTOR": Storage("vector", 3),
     "FLOAT_COLOR": Storage("color", 4),
     "BYTE_COLOR": Storage("color_srgb", 4),
+    "BOOLEAN": Storage("value", 1, bool),
+    "INT": Storage("value", 1, np.int32),
 }
-STORAGE = {**SMOOTHABLE, "BOOLEAN": Storage("value", 1, bool), "INT": Storage("value", 1, np.int32)}
 
 
 def default_name(obj: Object, mode: str) -> str:
@@ -44,7 +50,7 @@ def find_smoothable(obj: Object, name: str) -> Attribute:
     if layer is None:
         hint = "That is a vertex group, so use the weight tools" if name in obj.vertex_groups else "Check the name"
         raise NothingToDo(f'"{obj.name}" has no attribute named "{name}". {hint}')
-    if layer.data_type not in SMOOTHABLE or layer.domain not in ("POINT", "CORNER", "FACE"):
+    if layer.data_type not in SMOOTHABLE_TYPES or layer.domain not in ("POINT", "CORNER", "FACE"):
         raise NothingToDo(
             f'"{name}" has the unsupported type or domain {layer.data_type} on {layer.domain}. '
             "Convert it to a float, vector or color on points, face corners or faces"
@@ -57,8 +63,11 @@ def find_smoothable(obj: Object, name: str) -> Attribute:
 def read_attribute(layer: Attribute) -> Array:
     """(elements, width) the attribute's values."""
     storage = STORAGE[layer.data_type]
-    values = read(layer.data, storage.field, storage.dtype, storage.width).astype(np.float64)
-    values = values.reshape(-1, storage.width)
+    return _decoded(layer, read(layer.data, storage.field, storage.dtype, storage.width))
+
+
+def _decoded(layer: Attribute, stored: Array) -> Array:
+    values = stored.astype(np.float64).reshape(-1, STORAGE[layer.data_type].width)
     if layer.data_type == "BYTE_COLOR":
         values[:, :3] = to_linear(values[:, :3])
     return values
@@ -71,10 +80,33 @@ def write_attribute(mesh: Mesh, name: str, values: Array, journal: Journal) -> N
 
 def _store(mesh: Mesh, name: str, values: Array) -> None:
     layer = mesh.attributes[name]
-    storage = STORAGE[layer.data_type]
+    layer.data.foreach_set(STORAGE[layer.data_type].field, _encoded(layer, values).ravel())
+    mesh.update_tag()
+
+
+def _encoded(layer: Attribute, values: Array) -> Array:
     if layer.data_type == "BYTE_COLOR":
         values = np.round(255 * np.column_stack([to_srgb(values[:, :3]), values[:, 3]]).clip(0, 1)) / 255
-    layer.data.foreach_set(storage.field, np.ascontiguousarray(values, dtype=storage.dtype).ravel())
+    return np.ascontiguousarray(values, dtype=STORAGE[layer.data_type].dtype)
+
+
+def read_elements(mesh: Mesh, name: str, elements: Array) -> Array:
+    """(elements, width) a few values of a vector or a colour, without reading the rest."""
+    layer = mesh.attributes[name]
+    data, field = layer.data, STORAGE[layer.data_type].field
+    return _decoded(layer, np.array([getattr(data[index], field)[:] for index in elements.tolist()]))
+
+
+def write_elements(mesh: Mesh, name: str, elements: Array, values: Array, journal: Journal) -> None:
+    journal.callback(_store_elements, mesh, name, elements, read_elements(mesh, name, elements))
+    _store_elements(mesh, name, elements, values)
+
+
+def _store_elements(mesh: Mesh, name: str, elements: Array, values: Array) -> None:
+    layer = mesh.attributes[name]
+    data, field = layer.data, STORAGE[layer.data_type].field
+    for index, value in zip(elements.tolist(), _encoded(layer, values).tolist(), strict=True):
+        setattr(data[index], field, value)
     mesh.update_tag()
 
 
@@ -92,6 +124,19 @@ def put_on_points(obj: Object, name: str, values: Array, journal: Journal, kind:
     journal.callback(remove_attribute, mesh, name)
     _activate(mesh, active)
     _store(mesh, name, values)
+
+
+@contextmanager
+def traced(obj: Object) -> Iterator[tuple[Mesh, Array | None]]:
+    """The mesh as it is shown, and where on the stored mesh each of its vertices comes from, if that can be told.
+
+    Modifiers may change the topology, but most carry attributes along, such as a copy of the stored positions.
+    """
+    with Journal() as journal:
+        put_on_points(obj, TRACER, positions(obj.data), journal, "FLOAT_VECTOR")
+        shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+        layer = shown.attributes.get(TRACER)
+        yield shown, read_attribute(layer) if layer and layer.domain == "POINT" else None
 
 
 def remove_attribute(mesh: Mesh, name: str) -> None:

@@ -8,6 +8,7 @@ from bpy.types import Object, VertexGroup
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
+from .active import armatures_of
 from .errors import NothingToDo
 from .journal import Journal
 
@@ -80,14 +81,14 @@ def find_group(obj: Object, name: str) -> VertexGroup:
     return obj.vertex_groups[name]
 
 
-def armatures_of(obj: Object) -> list[Object]:
-    """Those of its modifiers, or else its parent if that is one."""
-    rigs = dict.fromkeys(m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object)
-    return list(rigs) or [obj.parent] * bool(obj.parent and obj.parent.type == "ARMATURE")
-
-
 def deform_groups(obj: Object) -> list[list[int]]:
     """For each of the object's armatures, the groups of its deform bones. A shared name goes with the first."""
     rigs = armatures_of(obj)
     homes = {bone.name: rig for rig in reversed(rigs) for bone in rig.data.bones if bone.use_deform}
     return [[group.index for group in obj.vertex_groups if homes.get(group.name) == rig] for rig in rigs]
+
+
+def most_bones(obj: Object) -> int:
+    """The most deform bones that have weight on any one vertex."""
+    bones = {index for rig in deform_groups(obj) for index in rig}
+    return max((sum(g.group in bones and g.weight > 0 for g in v.groups) for v in obj.data.vertices), default=0)

@@ -41,6 +41,10 @@ def corner_vertices(mesh: Mesh) -> Array:
     return builtin(mesh, ".corner_vert", "value", np.int32, len(mesh.loops))
 
 
+def hidden_faces(mesh: Mesh) -> Array:
+    return builtin(mesh, ".hide_poly", "value", bool, len(mesh.polygons))
+
+
 def triangle_corners(mesh: Mesh) -> Array:
     """(t, 3) Blender's own triangulation, as face corners."""
     return read(mesh.loop_triangles, "loops", np.int32, 3)

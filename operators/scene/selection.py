@@ -7,7 +7,7 @@ from bpy.types import Mesh
 
 from ...core.arrays import Array
 from .journal import Journal
-from .meshes import Geometry, builtin, edges, read
+from .meshes import Geometry, builtin, edges, hidden_faces, read
 
 PAINT_MODES = ("WEIGHT_PAINT", "VERTEX_PAINT", "TEXTURE_PAINT")
 
@@ -38,7 +38,7 @@ def read_selection(mesh: Mesh, geometry: Geometry, mode: str, domain: str = "POI
     if domain == "POINT":
         return Selection(geometry.vertices_of(faces) if by_faces else vertices, unmasked)
 
-    shown = ~builtin(mesh, ".hide_poly", "value", bool, face_count)
+    shown = ~hidden_faces(mesh)
     if domain == "CORNER":
         selected = faces[geometry.face_of] if by_faces else vertices[geometry.corners]
         return Selection(selected, unmasked[geometry.corners] * shown[geometry.face_of])

@@ -16,6 +16,7 @@ class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
 
     bl_idname = "object.hessian_smooth_shape"
     bl_label = "Hessian Smooth Shape"
+    subject = "shape"
     fields = (
         *("radius", "norm", "steps", "sharpen", "energy", "axes", "vertex_group", "pin_borders", "along_normals"),
         *("keep_volume", "offset_only", "only_selected", "along_edges", "weld"),

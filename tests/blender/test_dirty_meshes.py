@@ -39,6 +39,13 @@ def run_everything(seed, shuffled):
         both = np.column_stack([weights_of(obj), attribute_of(obj, "noise"), attribute_of(obj, "constant")])
         close(both[:, 1::2], 0.75, 1e-6)
         results[kind] = both
+    set_group(obj, "Noise", noise[order])
+    obj.vertex_groups.active_index = 0
+    # Inside faces, since a vertex may have an unwelded twin, and a click could then mean either.
+    spots = np.array([[0.61, 0.24, 0.15] @ points[order[face[:3]]] for face in faces])
+    stroke = [{"name": "", "location": spot} for spot in scale * spots[shapes.far_apart(spots, 3)]]
+    ops.hessian_smooth_stroke(stroke=stroke, size=0.4 * scale)
+    results["brush"] = weights_of(obj)
     ops.hessian_modes(count=4, energy=energy)
     ops.hessian_energy_density(name="constant", energy=energy)
     assert all(np.isfinite(attribute_of(obj, f"hessian_mode_0{index}")).all() for index in range(4))
@@ -50,8 +57,6 @@ def run_everything(seed, shuffled):
         results[name] = stored(obj) / scale
         obj.data.vertices.foreach_set("co", rest.ravel())
 
-    # Inside faces, since a vertex may have an unwelded twin, and a click could then mean either.
-    spots = np.array([[0.61, 0.24, 0.15] @ points[order[face[:3]]] for face in faces])
     held = scale * spots[shapes.far_apart(spots, 4)]
     ops.hessian_handles_from_selection(kind="REGIONS")
     ops.hessian_remove_rig()

@@ -33,6 +33,7 @@ SCENE_CODE = tuple(
     )
 )
 
+STROKE = [{"name": "", "location": (x, 0, 0)} for x in (-0.1, 0.1)]
 SOLVES = {
     "smooth_weights": lambda: ops.hessian_smooth_weights(groups="ALL", norm="L1"),
     "interpolate_weights": lambda: ops.hessian_interpolate_weights(groups="ALL", bounds="KNOWN"),
@@ -56,6 +57,8 @@ SOLVES = {
     "fill": lambda: image_ops.hessian_fill(image="Image"),
 }
 OTHERS = {
+    "smooth_stroke": lambda: ops.hessian_smooth_stroke(stroke=STROKE, size=0.6, groups="ACTIVE"),
+    "smooth_stroke color": lambda: ops.hessian_smooth_stroke(stroke=STROKE, size=0.6, groups="COLOR"),
     "reset_pose": lambda: ops.hessian_reset_pose(),
     "apply": lambda: ops.hessian_apply(),
     "apply rigid": lambda: ops.hessian_apply(),
@@ -95,6 +98,9 @@ def build_scene(name, mode="OBJECT"):
     for seed, group in enumerate("AC"):
         scenes.set_group(obj, group, np.abs(shapes.noise(25, 0.4, seed)), np.arange(25) % 4 > 0)
     scenes.set_attribute(obj, "Data", shapes.noise(25, 1))
+    if name.endswith("color"):
+        scenes.set_attribute(obj, "Paint", np.abs(shapes.noise((64, 4), 0.3)), "BYTE_COLOR", "CORNER")
+        obj.data.attributes.active_color_name = "Paint"
     empties = scenes.add_handles(obj, points[[0, 4, 20]])
     ops.hessian_bind(bounded=True, posing="RIGID" if name in RIGID else "LINEAR")
     empties[0].location.z += 0.2
@@ -115,7 +121,7 @@ def test_every_operator_is_covered():
 
 
 @pytest.mark.parametrize("mode", ["OBJECT", "EDIT", "SCULPT", pytest.param("WEIGHT_PAINT", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", SOLVES)
+@pytest.mark.parametrize("name", [*SOLVES, "smooth_stroke"])
 def test_the_solver_fails(name, mode, monkeypatch):
     build_scene(name, mode)
     for method, error, cause in [("factor", MemoryError, "Memory ran out"), ("solve", ValueError, "Unexpected Value")]:

@@ -11,6 +11,7 @@ import scenes
 
 import hessian_tools
 from hessian_tools.operators import OPERATORS
+from hessian_tools.operators.common import redo
 from hessian_tools.ui import menus
 
 
@@ -22,7 +23,7 @@ def traces():
     ]
     types = [getattr(bpy.types, name) for name in dir(bpy.types)]
     draws = [f for kind in types for f in getattr(getattr(kind, "draw", None), "_draw_funcs", ())]
-    owners = (bpy.types.Object, bpy.types.Image, bpy.types.WindowManager)
+    owners = (bpy.types.Object, bpy.types.Image, bpy.types.Scene, bpy.types.WindowManager)
     configs = bpy.context.window_manager.keyconfigs
     items = [item for config in configs for keymap in config.keymaps for item in keymap.keymap_items]
     return {
@@ -30,7 +31,12 @@ def traces():
         "menu entries": [f for f in draws if "hessian" in f.__module__],
         "classes": [name for name in dir(bpy.types) if "hessian" in name.lower()],
         "properties": [p for owner in owners for p in owner.bl_rna.properties if "hessian" in p.identifier],
-        "tools": [t for t in VIEW3D_PT_tools_active._tools["OBJECT"] if "hessian" in getattr(t, "idname", "")],
+        "tools": [
+            t
+            for tools in VIEW3D_PT_tools_active._tools.values()
+            for t in tools
+            if "hessian" in getattr(t, "idname", "")
+        ],
         "keys": [i for i in items if "hessian" in (i.idname + str(getattr(i.properties, "name", ""))).lower()],
     }
 
@@ -76,7 +82,7 @@ with scenes.session():
 
 
 def test_every_operator_is_in_a_menu_and_is_one_undo_step():
-    listed = {name for value in vars(menus).values() if isinstance(value, tuple) for name in value}
+    listed = {action.operator for value in vars(menus).values() if isinstance(value, tuple) for action in value}
     for module in ("object", "image"):
         for name in (name for name in dir(getattr(bpy.ops, module)) if name.startswith("hessian_")):
             options = getattr(getattr(bpy.ops, module), name).bl_options
@@ -100,4 +106,9 @@ def test_every_job_loads_and_its_settings_are_its_operators_properties(operator)
     module, name = operator.bl_idname.split(".")
     declared = {each.identifier for each in getattr(getattr(bpy.ops, module), name).get_rna_type().properties[1:]}
     settings = getattr(operator.job().__annotations__.get("settings"), "__dataclass_fields__", {})
-    assert set(settings) == declared - {"filter_image", "filter_folder"}  # The file browser reads those.
+    assert set(settings) == declared - {
+        "filter_image",
+        "filter_folder",
+        "auto_radius",
+        *redo.FLAGS,
+    }  # These are the interface's.

@@ -13,7 +13,7 @@ from PIL import Image
 SCRIPTS = Path(__file__).parent / "scripts"
 
 
-@pytest.mark.parametrize("scenario", ["handles", "fields", "skin", "transfer", "puppet", "images"])
+@pytest.mark.parametrize("scenario", ["handles", "fields", "skin", "transfer", "brush", "sidebar", "puppet", "images"])
 def test_in_a_window(scenario, blender, tmp_path):
     if not shutil.which("xvfb-run"):
         pytest.skip("xvfb-run is not installed")

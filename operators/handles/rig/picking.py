@@ -11,10 +11,7 @@ from mathutils import Vector
 from ....core.arrays import Array
 from ....core.geometry.proximity import closest_on_triangles
 from ...scene import attributes, meshes
-from ...scene.journal import Journal
 from . import ownership
-
-TRACER = "hessian_tracer"
 
 
 def triangles(mesh: Mesh) -> Array:
@@ -66,13 +63,8 @@ def stored_point(obj: Object, location: Array) -> tuple[Array, Array]:
     if all(modifier == own or not modifier.show_viewport for modifier in obj.modifiers):
         return closest_on_triangles(meshes.positions(_evaluated(obj)) @ linear.T, faces, target)
 
-    # Other modifiers may change the topology, but they carry attributes along, such as the stored positions.
-    stored = meshes.positions(obj.data).astype(np.float64)
-    with Journal() as journal:
-        attributes.put_on_points(obj, TRACER, stored, journal, "FLOAT_VECTOR")
-        shown = _evaluated(obj)
-        layer = shown.attributes.get(TRACER)
-        if layer and layer.domain == "POINT" and len(shown.edges):
+    with attributes.traced(obj) as (shown, origins):
+        if origins is not None and len(shown.edges):
             vertices, shares = closest_on_triangles(meshes.positions(shown) @ linear.T, triangles(shown), target)
-            target = linear @ (shares @ attributes.read_attribute(layer)[vertices])
-    return closest_on_triangles(stored @ linear.T, faces, target)
+            target = linear @ (shares @ origins[vertices])
+    return closest_on_triangles(meshes.positions(obj.data) @ linear.T, faces, target)

@@ -12,7 +12,7 @@ from rigs import POINTS, QUADS, TILTED, animate, at_frames, is_stale, make_rig
 from scenes import activate, add_handles, empties_of, shown
 
 import hessian_tools
-from hessian_tools.ui.panels import BUTTON_DEFAULTS
+from hessian_tools.operators.common.actions import FINISHES
 
 ops = bpy.ops.object
 
@@ -194,7 +194,7 @@ def test_the_convert_button_keeps_four_bones_and_reports_the_error(capfd):
         empty.location.z = 0.2 * np.cos(index)
     ops.hessian_bind(bounded=True, energy="LAPLACIAN_NEUMANN")
     before = shown(obj)
-    ops.hessian_to_armature(**BUTTON_DEFAULTS["object.hessian_to_armature"])
+    ops.hessian_to_armature(**FINISHES[-1].properties)
     assert (scenes.weights_of(obj) > 0).sum(axis=1).max() == 4
     error = np.linalg.norm(shown(obj) - before, axis=1).max()
     assert error > 1e-4

@@ -23,7 +23,7 @@ def scenario(user):
     yield from user.press("object.hessian_transfer_weights")
     sides = scenes.stored(skirt)[:, 0]
     np.testing.assert_allclose(scenes.weights_of(skirt)[np.abs(sides) > 0.45, 0], sides[np.abs(sides) > 0.45] > 0)
-    yield from user.search("Transfer Shape Keys Hessian")
+    yield from user.search("Transfer Shape Keys")
     yield from user.idle()
     assert skirt.data.shape_keys.key_blocks.keys() == ["Basis", "Wide"]
     yield from user.screenshot("transfer")

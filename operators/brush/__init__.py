@@ -1,0 +1,1 @@
+"""The smoothing brush, for Weight Paint and Vertex Paint Mode and for scripts."""

@@ -1,0 +1,47 @@
+"""What the sidebar and the brush remember, with the scene."""
+
+from typing import Any
+
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
+from bpy.types import PropertyGroup
+
+from . import options
+
+
+def _radius(default: float = 0.1, subtype: str = "DISTANCE") -> Any:
+    description = "Smooth away detail up to about this size"
+    return FloatProperty(name="Radius", description=description, default=default, min=0, precision=3, subtype=subtype)
+
+
+def _auto() -> Any:
+    return BoolProperty(name="Auto", description="Choose a radius that suits the mesh", default=True)
+
+
+class HessianScene(PropertyGroup):
+    weights_radius: _radius()
+    weights_auto: _auto()
+    attribute_radius: _radius()
+    attribute_auto: _auto()
+    shape_radius: _radius()
+    shape_auto: _auto()
+    image_radius: _radius(2.0, "PIXEL")
+
+    brush_size: IntProperty(
+        name="Radius",
+        description="Reach this far from the cursor",
+        default=50,
+        min=1,
+        max=5000,
+        soft_max=500,
+        subtype="PIXEL",
+    )
+    brush_strength: options.strength()
+    brush_pressure_size: BoolProperty(name="Size Pressure", description="Let a pen's pressure scale the radius")
+    brush_pressure_strength: BoolProperty(
+        name="Strength Pressure", description="Let a pen's pressure scale the strength", default=True
+    )
+    brush_groups: EnumProperty(name="Groups", description="Choose what the brush smooths", items=options.GROUPS[:2])
+    brush_limit: options.limit(default=4)
+    brush_auto_limit: BoolProperty(
+        name="Auto", description="Allow four bones on a vertex, or as many as one under the brush has", default=True
+    )

@@ -1,0 +1,68 @@
+"""The toolbar's smoothing brush: its keys, its settings and its cursor."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Context, UILayout, WorkSpaceTool
+
+from ..operators.brush.declarations import TOOLS
+from .widgets import number_or_auto
+
+
+def _radial(name: str, **modifiers: bool) -> tuple[Any, ...]:
+    path = ("data_path_primary", f"scene.hessian.{name}")
+    return "wm.radial_control", {"type": "F", "value": "PRESS", **modifiers}, {"properties": [path]}
+
+
+class Brush(WorkSpaceTool):
+    bl_space_type = "VIEW_3D"
+    bl_label = "Hessian Smooth"
+    bl_description = "Smooth without flattening borders, however dense the mesh is"
+    bl_icon = "ops.mesh.vertices_smooth"
+    bl_cursor = "PAINT_CROSS"
+    bl_keymap = (
+        ("paint.hessian_smooth", {"type": "LEFTMOUSE", "value": "PRESS"}, None),
+        _radial("brush_size"),
+        _radial("brush_strength", shift=True),
+    )
+
+    @staticmethod
+    def draw_settings(context: Context, layout: UILayout, tool: Any) -> None:
+        brush = context.scene.hessian
+        for name in ("size", "strength"):
+            row = layout.row(align=True)
+            row.prop(brush, f"brush_{name}", slider=True)
+            row.prop(brush, f"brush_pressure_{name}", text="", icon="STYLUS_PRESSURE")
+        if context.mode == "PAINT_WEIGHT":
+            layout.prop(brush, "brush_groups", text="")
+            if brush.brush_groups == "DEFORM":
+                number_or_auto(layout, brush, "brush_limit", "brush_auto_limit")
+
+    @staticmethod
+    def draw_cursor(context: Context, tool: Any, place: tuple[int, int]) -> None:
+        from gpu_extras.presets import draw_circle_2d
+
+        size = context.scene.hessian.brush_size
+        draw_circle_2d(place, (0, 0, 0, 1), size + 1, segments=64)
+        draw_circle_2d(place, (1, 1, 1, 1), size, segments=64)
+
+
+BRUSHES = [type("Brush", (Brush,), {"bl_context_mode": mode, "bl_idname": name}) for mode, name in TOOLS.items()]
+
+
+def is_active(context: Context) -> bool:
+    return getattr(context.workspace.tools.from_space_view3d_mode(context.mode), "idname", "") in TOOLS.values()
+
+
+def register() -> None:
+    for brush in BRUSHES:
+        bpy.utils.register_tool(brush, separator=True)
+
+
+def unregister() -> None:
+    # Blender goes on drawing a tool's cursor until another tool is picked.
+    if getattr(bpy.context, "workspace", None) and bpy.context.mode in TOOLS and is_active(bpy.context):
+        paint = "builtin.brush" if bpy.app.version >= (4, 3) else "builtin_brush.Draw"
+        bpy.ops.wm.tool_set_by_id(name=paint, space_type="VIEW_3D")
+    for brush in BRUSHES:
+        bpy.utils.unregister_tool(brush)
