@@ -18,7 +18,7 @@ LAYERS = [
     ["core.linalg", "core.geometry"],
     ["core.energies"],
     ["core.minimise"],
-    ["core.handles", "core.skin", "core.transfer"],
+    ["core.handles", "core.images", "core.skin", "core.transfer"],
     ["core.solver", "core.shapes"],
     ["core"],
     ["operators.scene"],

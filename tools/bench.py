@@ -48,7 +48,11 @@ ROWS = [
     Row("The same on 1M vertices", "brush:1M", "brush:100k", 1 / 2),
     Row("L1, 10k vertices", "l1:100", "clarabel:100", 5),
     Row("L1, 40k vertices", "l1:200", "clarabel:200", 5),
-    Row("Smooth a 1024² image", "image", most_gb=4),
+    Row("Smooth a 4096² colour image, radius 2", "image", "gaussian:2", 1 / 6, 3),
+    Row("The same with Keep in Range", "image_in_range", "gaussian:2"),
+    Row("The same as 50 islands, radius 16", "atlas", "gaussian:16", 1 / 25, 4),
+    Row("Pad those islands", "pad", "gaussian:2", 1 / 6),
+    Row("Fill a hole of 1000² in it", "hole", "gaussian:2", 1 / 25),
     Row("Enable the add-on", "image:enable", most_seconds=0.05),
 ]
 OURS = {row.ours.partition(":")[0] for row in ROWS}

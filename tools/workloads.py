@@ -46,16 +46,13 @@ def terrain(side: int) -> Object:
 
 
 def mountain() -> Object:
-    import bmesh  # It exists only once bpy has loaded.
+    """In the vertex order of `igl.upsample`, in which libigl is at its fastest."""
+    import igl
 
     path = shapes.model_path("mountain.obj")
     if path is None:
         return terrain(319)
-    obj, mesh = scenes.import_model(path)[0], bmesh.new()
-    mesh.from_mesh(obj.data)
-    bmesh.ops.subdivide_edges(mesh, edges=mesh.edges[:], cuts=1, use_grid_fill=True)
-    mesh.to_mesh(obj.data)
-    return obj
+    return scenes.add_mesh(*igl.upsample(*igl.read_triangle_mesh(str(path))))
 
 
 def camel() -> tuple[Object, Array]:
@@ -353,6 +350,48 @@ def clarabel() -> Times:
     return {str(side): solve(*_noisy_roof(side)) for side in (100, 200)}
 
 
+def _texture(alpha: Array | float = 1.0) -> Array:
+    """An 8-bit colour image of 4096², with grain."""
+    pixels = np.random.default_rng(0).random((4096, 4096, 4), dtype=np.float32)
+    pixels *= 0.1
+    pixels += np.linspace(0.2, 0.7, 4096, dtype=np.float32)[:, None, None]
+    pixels[:, :, 3] = alpha
+    scenes.add_image(pixels, is_float=False)
+    return pixels
+
+
+def _islands() -> Array:
+    y, x = np.ogrid[:4096, :4096]
+    return np.asarray(np.hypot((y % 820 - 410) / 1.9, x % 410 - 205) < 190)
+
+
 def image() -> Times:
-    scenes.add_image(np.dstack([0.5 + shapes.noise((1024, 1024, 3), 0.1), np.ones((1024, 1024))]))
-    return {"": cold(lambda: bpy.ops.image.hessian_smooth(image="Image", radius=5), 1)}
+    _texture()
+    return {"": seconds(lambda: bpy.ops.image.hessian_smooth(image="Image", radius=2))}
+
+
+def image_in_range() -> Times:
+    _texture()
+    return {"": seconds(lambda: bpy.ops.image.hessian_smooth(image="Image", radius=2, keep_range=True))}
+
+
+def atlas() -> Times:
+    _texture(_islands())
+    return {"": seconds(lambda: bpy.ops.image.hessian_smooth(image="Image", radius=16))}
+
+
+def pad() -> Times:
+    _texture(_islands())
+    return {"": seconds(lambda: bpy.ops.image.hessian_pad(image="Image"))}
+
+
+def hole() -> Times:
+    _texture(np.pad(np.zeros((1000, 1000), dtype=np.float32), 1548, constant_values=1))
+    return {"": seconds(lambda: bpy.ops.image.hessian_fill(image="Image"))}
+
+
+def gaussian() -> Times:
+    from scipy.ndimage import gaussian_filter
+
+    colors = np.ascontiguousarray(_texture()[:, :, :3])
+    return {str(radius): seconds(partial(gaussian_filter, colors, (radius, radius, 0)), 2) for radius in (2, 16)}

@@ -15,11 +15,21 @@ def keep_in_range(domain: Domain, given: Array, smoothed: Array, radius: float, 
 
     The differences between a colour's channels are held too, or a grey beside red would turn teal.
     """
-    pairs, width = PAIRS * (is_color and given.shape[1] >= 3), given.shape[1]
-    low, high = _extremes(domain, np.column_stack([given, *(given[:, a] - given[:, b] for a, b in pairs)]), radius)
-    result = np.clip(smoothed, low[:, :width], high[:, :width])
-    for _ in range(6 if pairs else 0):
-        for column, (a, b) in enumerate(pairs, width):
+    return clamp(smoothed, *_extremes(domain, with_differences(given, is_color), radius))
+
+
+def with_differences(values: Array, is_color: bool) -> Array:
+    """`values` (..., k), and after them the differences between the channels if they are a colour's."""
+    pairs = PAIRS * (is_color and values.shape[-1] >= 3)
+    return np.concatenate([values, *(values[..., a, None] - values[..., b, None] for a, b in pairs)], axis=-1)
+
+
+def clamp(values: Array, low: Array, high: Array) -> Array:
+    """`values` (n, k) within bounds that are laid out as `with_differences` gives them, by alternating projections."""
+    width = values.shape[1]
+    result = np.clip(values, low[:, :width], high[:, :width])
+    for _ in range(6 if low.shape[1] > width else 0):
+        for column, (a, b) in enumerate(PAIRS, width):
             difference = result[:, a] - result[:, b]
             excess = (difference - np.clip(difference, low[:, column], high[:, column])) / 2
             result[:, a] -= excess

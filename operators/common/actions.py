@@ -113,14 +113,15 @@ SMOOTH_IMAGE = (
     ),
 )
 FILL_IMAGE = (
-    _add("Fill Transparent", "image.hessian_fill", bounded=False, make_opaque=True),
+    _add("Fill Transparent", "image.hessian_fill", bounded=True, make_opaque=True),
     _add(
-        "Pad Edges",
+        "Fill No Data",
         "image.hessian_fill",
-        "Carry the colors on under the transparent pixels, which stay transparent",
+        "Fill the pixels of one value in, black at first",
+        use_no_data=True,
         bounded=True,
-        make_opaque=False,
     ),
+    _add("Pad Edges", "image.hessian_pad"),
 )
 RESTORE_IMAGE = _add("Restore Original", "image.hessian_restore", icon="LOOP_BACK")
 

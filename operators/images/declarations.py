@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 from bpy.types import Context
 
 from ..common import options
@@ -35,7 +35,7 @@ class IMAGE_OT_hessian_smooth(options.RememberedRadius, ImageOperator):
 
     bl_idname = "image.hessian_smooth"
     bl_label = "Hessian Smooth Image"
-    fields = ("radius", "norm", "keep_range", "energy")
+    fields = ("radius", "norm", "keep_range", "make_float", "energy")
     subject = "image"
 
     image: _image_name()
@@ -44,6 +44,11 @@ class IMAGE_OT_hessian_smooth(options.RememberedRadius, ImageOperator):
     )
     norm: options.norm()
     keep_range: options.keep_range()
+    make_float: BoolProperty(
+        name="Make Float",
+        description="Put a float image in place of an 8-bit one, so that a height map loses its terraces",
+        options={"SKIP_SAVE"},
+    )
     energy: _energy()
 
     @staticmethod
@@ -54,25 +59,47 @@ class IMAGE_OT_hessian_smooth(options.RememberedRadius, ImageOperator):
 
 
 class IMAGE_OT_hessian_fill(ImageOperator):
-    """Fill the transparent pixels in from their surroundings"""
+    """Fill the transparent and NaN pixels in from their surroundings"""
 
     bl_idname = "image.hessian_fill"
     bl_label = "Hessian Fill Transparent"
-    fields = ("bounded", "make_opaque", "energy")
+    fields = ("bounded", "make_opaque", "use_no_data", "no_data", "energy")
 
     image: _image_name()
     bounded: BoolProperty(
         name="Keep in Range",
-        description="Stay between the colors that border the transparent pixels, instead of carrying trends on",
+        description="Stay between the colors that border each void, instead of carrying trends on",
     )
     make_opaque: BoolProperty(name="Make Opaque", description="Set all alpha to 1 afterward", default=True)
+    use_no_data: BoolProperty(name="No Data", description="Also fill the pixels of one value", options={"SKIP_SAVE"})
+    no_data: FloatProperty(name="Value", description="Take pixels of this value for voids", options={"SKIP_SAVE"})
     energy: _energy()
+
+    def shows(self, name: str) -> bool:
+        return name != "no_data" or self.use_no_data
 
     @staticmethod
     def job() -> "Job":
         from .filters import fill
 
         return fill
+
+
+class IMAGE_OT_hessian_pad(ImageOperator):
+    """Carry the colors of a texture's islands on under the transparent pixels, which stay transparent"""
+
+    bl_idname = "image.hessian_pad"
+    bl_label = "Hessian Pad Edges"
+    fields = ("margin",)
+
+    image: _image_name()
+    margin: IntProperty(name="Margin", description="Pad this far", default=16, min=1, soft_max=128, subtype="PIXEL")
+
+    @staticmethod
+    def job() -> "Job":
+        from .filters import pad
+
+        return pad
 
 
 class IMAGE_OT_hessian_restore(ImageOperator):

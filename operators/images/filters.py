@@ -1,24 +1,34 @@
-"""Smooth an image inside its alpha, fill its transparent pixels, or bring its original back."""
+"""Smooth an image inside its alpha, fill its voids, pad its edges, or bring its original back."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from bpy.types import Context
 from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.geometry.grid import Grid
-from ...core.minimise.local_range import keep_in_range
+from ...core.images.local_range import keep_image_in_range
+from ...core.images.padding import pad_islands
+from ...core.images.smoothing import FAINTEST, smooth_image
 from ...core.solver import Solver
-from ...core.tasks import Solution, Task, as_task
-from ...core.validation import require_finite
+from ...core.tasks import Task, as_task
 from ..common.jobs import UNCONVERGED, Invocation, Outcome
 from ..common.patches import cached_solver
 from ..common.settings import Norm
 from ..scene import meshes
-from ..scene.journal import transaction
 from . import pixel_io
+from .pictures import Picture
+
+LARGEST_WHOLE = 150_000
+"""Up to this many pixels are smoothed in one solve, and filled with true bounds. More are filled and then clamped."""
+
+TERRACES = "Most of the change was lost in rounding to 8 bits. Turn on Make Float to keep it"
+OVERSHOT = "The filling runs well past the values around it, as it does beside a cliff. Turn on Keep in Range"
+GLOWS = (
+    "This image is premultiplied, so the padding will glow when it is composited. "
+    "Pad an 8-bit copy whose Alpha is Straight instead, or use this one with its Alpha set to Channel Packed"
+)
 
 
 @dataclass
@@ -31,6 +41,7 @@ class SmoothImageSettings(ImageSettings):
     radius: float
     norm: Norm
     keep_range: bool | None
+    make_float: bool
     interactive: bool
     energy: str
 
@@ -39,47 +50,108 @@ class SmoothImageSettings(ImageSettings):
 class FillImageSettings(ImageSettings):
     bounded: bool
     make_opaque: bool
+    use_no_data: bool | None
+    no_data: float | None
     energy: str
 
 
+@dataclass
+class PadImageSettings(ImageSettings):
+    margin: int
+
+
+def _picture(call: Invocation, settings: ImageSettings) -> Picture:
+    picture = Picture(call.context, settings.image)
+    settings.image = picture.image.name
+    return picture
+
+
 def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
-    picture = Picture(call.context, settings)
-    mask = picture.alpha > 0
-    colors = picture.colors(mask)
+    picture, radius = _picture(call, settings), settings.radius or 1e-30
+    mask, is_color, is_float = picture.alpha > 0, not picture.image.colorspace_settings.is_data, picture.image.is_float
+    colors, warnings = picture.colors(mask), []
     yield 0.0
-    solver = _solver(mask, settings.energy)
-    # A faint pixel says little about the colour, so it has little say.
-    mass = solver.domain.mass * np.maximum(picture.alpha[mask], 1e-3)
-    solution = yield from as_task(solver.smooth)(colors, settings.radius or 1e-30, norm=settings.norm, _mass=mass)
+    if mask.sum() > LARGEST_WHOLE and (settings.norm, settings.energy) == ("L2", "HESSIAN"):
+        result = yield from smooth_image(colors, picture.alpha, radius)
+    else:
+        solver, result = _solver(mask, settings.energy), colors.copy()
+        mass = solver.domain.mass * np.maximum(picture.alpha[mask], FAINTEST)
+        solution = yield from as_task(solver.smooth)(colors[mask], radius, norm=settings.norm, _mass=mass)
+        result[mask], warnings = solution.values, [UNCONVERGED] * (not solution.converged)
     if settings.keep_range is None:
-        settings.keep_range = settings.interactive and not picture.image.colorspace_settings.is_data
+        settings.keep_range = settings.interactive and is_color
     if settings.keep_range:
-        kept = keep_in_range(solver.domain, colors, solution.values, settings.radius or 1e-30, is_color=True)
-        solution = Solution(kept, solution.converged)
-    return (yield from picture.write(mask, colors, solution, "Smoothed"))
+        keep_image_in_range(colors, result, mask, radius, is_color)
+    if is_color and colors.min() >= 0:
+        np.maximum(result, 0, out=result)  # Overshoot must not make light negative.
+    if not (is_float or settings.make_float) and (not is_color or colors.shape[2] == 1):
+        changes = np.abs(result[::3, ::3] - colors[::3, ::3])[mask[::3, ::3]] * 255
+        warnings += [TERRACES] * bool((changes > 0.05).any() and (changes > 0.5).sum() < 0.2 * (changes > 0.05).sum())
+    yield from picture.write(result, mask, settings.make_float)
+    kept = f', as a float image. The 8-bit one is "{settings.image} 8-bit"' * (settings.make_float and not is_float)
+    return Outcome(f'Smoothed "{settings.image}"{kept}', warnings)
 
 
 def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
-    picture = Picture(call.context, settings)
-    holes = picture.alpha == 0
-    if not holes.any():
-        raise HessianError(f'"{settings.image}" has no transparent pixels. Erase the part that should be filled in')
+    picture = _picture(call, settings)
+    holes = _voids(picture, settings)
     # The stencils reach two pixels, so nothing further from a hole can affect it.
-    mask = ndimage.binary_dilation(holes, np.ones((5, 5), dtype=bool))
-    colors = picture.colors(mask | settings.make_opaque)
-    near = mask[mask | settings.make_opaque]
+    mask = ndimage.maximum_filter(holes, 5)
+    colors, known = picture.colors(~holes), ~holes[mask]
     yield 0.0
-    rim = colors[near][~holes[mask]]
-    lower, upper = (rim.min(axis=0), rim.max(axis=0)) if settings.bounded else (-np.inf, np.inf)
-    interpolate = as_task(_solver(mask, settings.energy).interpolate)
-    solution = yield from interpolate(colors[near], ~holes[mask], lower=lower, upper=upper)
-    filled = colors.copy()
-    filled[near] = solution.values
-    if settings.make_opaque:
-        picture.pixels[:, :, 3] = picture.alpha[:] = 1
-    return (
-        yield from picture.write(mask | settings.make_opaque, colors, Solution(filled, solution.converged), "Filled")
+    values, hole = colors[mask], ndimage.label(mask)[0][mask]
+    each = np.arange(1, hole.max() + 1)
+    lower, upper = (
+        np.column_stack([extreme(column, hole[known], each) for column in values[known].T])[hole - 1]
+        for extreme in (ndimage.minimum, ndimage.maximum)
     )
+    bounds = {"lower": lower, "upper": upper} if settings.bounded and len(values) <= LARGEST_WHOLE else {}
+    solution = yield from as_task(_solver(mask, settings.energy).interpolate)(values, known, **bounds)
+    inside, warnings = np.clip(solution.values, lower, upper), [UNCONVERGED] * (not solution.converged)
+    filled = inside if settings.bounded else solution.values
+    # A void at the image's edge may rightly continue a slope, but not by more than the rim's whole range.
+    edge = np.ones(mask.shape, dtype=bool)
+    edge[1:-1, 1:-1] = False
+    is_open = np.isin(hole, hole[(edge & holes)[mask]])
+    allowed = np.where(is_open, 1, 0.25)[:, None] * (upper - lower) + 1e-4 * np.abs(upper)
+    warnings += [OVERSHOT] * bool((np.abs(filled - inside) > allowed).any())
+    is_color = not picture.image.colorspace_settings.is_data
+    colors[mask] = np.maximum(filled, 0) if is_color and values.min() >= 0 else filled
+    changed = holes | (picture.alpha < 1) if settings.make_opaque else holes
+    if settings.make_opaque and picture.channels == 3:
+        picture.pixels[:, :, 3:] = picture.alpha[:] = 1
+    warnings += [GLOWS] * bool(pixel_io.is_premultiplied(picture.image) and not picture.alpha.all())
+    yield from picture.write(colors, changed)
+    return Outcome(f'Filled "{settings.image}"', warnings)
+
+
+def _voids(picture: Picture, settings: FillImageSettings) -> Array:
+    """(height, width) the pixels that are transparent, are no number, or hold the no-data value."""
+    raw = picture.pixels[:, :, : picture.channels]
+    holes = (picture.alpha == 0) | ~np.isfinite(raw).all(axis=2)
+    if settings.use_no_data is None:
+        settings.use_no_data = settings.no_data is not None
+    if settings.use_no_data:
+        value = settings.no_data or 0.0
+        holes |= (np.abs(raw[:, :, :3] - value) <= (1e-6 * abs(value) if picture.image.is_float else 0.5 / 255)).all(2)
+    if holes.all():
+        raise HessianError(f'Every pixel of "{settings.image}" is a void, so there is nothing to fill in from')
+    if not holes.any():
+        way = "Set its Alpha to Straight" if picture.channels == 4 else "Erase the part that should be filled in"
+        raise HessianError(f'"{settings.image}" has no transparent or NaN pixels. {way}, or name a No Data value')
+    return np.asarray(holes)
+
+
+def pad(call: Invocation, settings: PadImageSettings) -> Task[Outcome]:
+    picture = _picture(call, settings)
+    mask = picture.alpha > 0
+    if mask.all():
+        way = "Set its Alpha to Straight" if picture.channels == 4 else "Bake or paint it on a transparent background"
+        raise HessianError(f'"{settings.image}" has no transparent pixels to pad into. {way}')
+    colors, warnings = picture.colors(mask), [GLOWS] * pixel_io.is_premultiplied(picture.image)
+    padded = yield from pad_islands(colors, mask, settings.margin)
+    yield from picture.write(colors, padded)
+    return Outcome(f'Padded "{settings.image}"', warnings)
 
 
 def restore(call: Invocation, settings: ImageSettings) -> Outcome:
@@ -93,34 +165,3 @@ def _solver(mask: Array, energy: str) -> Solver:
     name = energy.replace("MIXED", "PAPER")
     key = meshes.digest(mask, name)
     return cached_solver(key, int(mask.sum()), lambda: Solver(Grid(mask), name), "pixels")
-
-
-class Picture:
-    """An editable image with its raw pixels and its alpha."""
-
-    def __init__(self, context: Context, settings: ImageSettings) -> None:
-        image = self.image = pixel_io.find(context, settings.image)
-        settings.image = image.name
-        pixel_io.require_editable(image)
-        self.pixels = pixel_io.raw(image)
-        self.alpha = pixel_io.alpha_of(image, self.pixels)
-        if not self.alpha.any():
-            raise HessianError(f'"{image.name}" has no opaque pixels. Paint some, or set its Alpha to None')
-
-    def colors(self, mask: Array) -> Array:
-        """Linear colours, as one column if the picture is grey. Transparent pixels read as zero."""
-        alpha = self.alpha[mask]
-        colors = np.where(alpha[:, None] > 0, self.pixels[mask][:, :3], 0)
-        require_finite(colors, f'The pixels of "{self.image.name}"')
-        return pixel_io.decode(self.image, colors[:, :1] if (colors == colors[:, :1]).all() else colors, alpha)
-
-    def write(self, mask: Array, before: Array, solution: Solution, verb: str) -> Task[Outcome]:
-        """Encode the solved colours, and write them after a last yield."""
-        colors = solution.values
-        if not self.image.colorspace_settings.is_data and before.min() >= 0:
-            colors = np.maximum(colors, 0)  # Overshoot must not make light negative.
-        self.pixels[:, :, :3][mask] = pixel_io.encode(self.image, colors, self.alpha[mask])
-        yield 1.0
-        with transaction() as journal:
-            pixel_io.write(self.image, self.pixels, journal)
-        return Outcome(f'{verb} "{self.image.name}"', [] if solution.converged else [UNCONVERGED])

@@ -43,7 +43,7 @@ def alpha_of(image: Image, pixels: Array) -> Array:
     return np.asarray(np.clip(np.nan_to_num(pixels[:, :, 3]), 0, 1))
 
 
-def _premultiplied(image: Image) -> bool:
+def is_premultiplied(image: Image) -> bool:
     """Whether the raw colours are premultiplied. Floats always are, and bytes are as the file has them."""
     if image.colorspace_settings.is_data or image.alpha_mode in ("CHANNEL_PACKED", "NONE"):
         return False
@@ -51,10 +51,10 @@ def _premultiplied(image: Image) -> bool:
 
 
 def decode(image: Image, colors: Array, alpha: Array) -> Array:
-    """Straight linear colours from raw `colors` (pixels, channels) and `alpha` (pixels,)."""
-    colors = colors.astype(np.float64)
-    if _premultiplied(image):
-        colors /= np.where(alpha > 0, alpha, 1)[:, None]
+    """Straight linear colours from raw `colors` (..., channels) and `alpha` (...)."""
+    colors = colors.copy()
+    if is_premultiplied(image):
+        colors /= np.where(alpha > 0, alpha, 1)[..., None]
     space = "" if image.is_float else image.colorspace_settings.name
     return to_linear(colors) if space in SRGB_CURVE else colors ** GAMMAS.get(space, 1)
 
@@ -64,7 +64,7 @@ def encode(image: Image, colors: Array, alpha: Array) -> Array:
     if not image.is_float:
         space, colors = image.colorspace_settings.name, np.clip(colors, 0, 1)
         colors = to_srgb(colors) if space in SRGB_CURVE else colors ** (1 / GAMMAS.get(space, 1))
-    return colors * np.where(alpha > 0, alpha, 1)[:, None] if _premultiplied(image) else colors
+    return colors * np.where(alpha > 0, alpha, 1)[..., None] if is_premultiplied(image) else colors
 
 
 def write(image: Image, pixels: Array, journal: Journal) -> None:
@@ -82,7 +82,7 @@ def write(image: Image, pixels: Array, journal: Journal) -> None:
         copy.pack()
         set_properties(image.hessian, journal, original=copy)
     stamp = _source(image), _samples(pixels).ravel().tolist()
-    pixel_history.write(image, pixels.astype(np.float32).ravel())
+    pixel_history.write(image, pixels.ravel())
     image.hessian.original["source"], image.hessian.original["samples"] = stamp
 
 

@@ -26,6 +26,7 @@ SCENE_CODE = tuple(
         "*/bones.py",
         "*/display.py",
         "*/pixel_io.py",
+        "*/pictures.py",
         "*/pixel_history.py",
         "*/objects.py",
         "*/skeletons.py",
@@ -68,6 +69,7 @@ OTHERS = {
     "to_armature": lambda: ops.hessian_to_armature(),
     "remove_rig": lambda: ops.hessian_remove_rig(),
     "puppet_from_image": lambda: ops.hessian_puppet_from_image(image="Image", resolution=4),
+    "pad": lambda: image_ops.hessian_pad(image="Image"),
     "restore": lambda: image_ops.hessian_restore(image="Image"),
 }
 ALL = SOLVES | OTHERS

@@ -112,8 +112,13 @@ def test_bad_input_is_refused():
     for name, cause in (("None", "no image"), ("Clear", "no opaque"), ("Broken", "NaN"), ("Missing", "no pixels")):
         with refused(cause):
             ops.hessian_smooth(image=name)
+    add_image(rgba(RAMP), "Whole")
     with refused("no transparent"):
+        ops.hessian_fill(image="Whole")
+    with refused("Every pixel"):
         ops.hessian_fill(image="Broken")
+    with refused("no transparent"):
+        ops.hessian_pad(image="Whole")
     with refused("no stored original"):
         ops.hessian_restore(image="Clear")
     with refused("Cannot read"):

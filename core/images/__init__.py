@@ -1,0 +1,1 @@
+"""Smoothing and padding for images that are too large for one solve."""

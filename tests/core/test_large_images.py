@@ -1,0 +1,52 @@
+"""The fast paths for images, against the one exact solve."""
+
+import numpy as np
+import pytest
+from checks import close
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from hessian_tools.core import Grid, Solver
+from hessian_tools.core.images import smoothing
+from hessian_tools.core.images.padding import pad_islands
+from hessian_tools.core.tasks import run
+
+Y, X = np.mgrid[:150, :170]
+DISC = np.hypot(X - 80, Y - 75) < 72
+ALPHAS = {
+    "whole": X >= 0,
+    "holes": DISC & (np.hypot(X - 40, Y - 60) > 9) & ((X != 120) | (Y != 90)),
+    "slit": (X != 85) | (Y > 90),
+    "thin parts": (X < 90) | (Y % 9 == 0) | ((X > 140) & ((X + Y) % 2 == 0)),
+    "faint": np.clip((170 - X) / 40, 0, 1) * DISC,
+}
+
+
+@pytest.mark.parametrize("in_tiles", [False, True])
+@pytest.mark.parametrize("radius", [0.5, 2, 30])
+@pytest.mark.parametrize("name", ALPHAS)
+def test_smoothing_agrees_with_the_exact_solve_and_keeps_ramps(name, radius, in_tiles, monkeypatch):
+    if in_tiles:
+        for constant, value in (("BATCH", 50), ("LARGEST", 1000), ("TILE", 100)):
+            monkeypatch.setattr(smoothing, constant, value)
+    alpha = ALPHAS[name].astype(np.float32)
+    mask, noise = alpha > 0, np.random.default_rng(0).random(X.shape)
+    colors = (np.dstack([noise, (X > 85) * 1.0, X / 300 + Y / 400]) * mask[:, :, None]).astype(np.float32)
+    result, grid = run(smoothing.smooth_image(colors, alpha, radius)), Grid(mask)
+    exact = Solver(grid).smooth(colors[mask], radius, _mass=grid.mass * alpha[mask])
+    close(result[mask], exact, 1e-3)
+    close(result[:, :, 2], colors[:, :, 2], 1e-5)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 1000), st.integers(1, 12))
+def test_padding_reaches_its_margin_in_each_islands_own_colour(seed, margin):
+    seeds = np.zeros((40, 90), dtype=int)
+    rng = np.random.default_rng(seed)
+    seeds[rng.integers(40, size=5), rng.integers(20, size=5)] = 1
+    seeds[rng.integers(40, size=5), rng.integers(70, 90, size=5)] = 2
+    colors = np.array([(9, 9, 9), (1, 0, 0), (0, 0, 1)], dtype=np.float32)[seeds]
+    padded = run(pad_islands(colors, seeds > 0, margin))
+    assert np.array_equal(padded | (seeds > 0), ndimage.maximum_filter(seeds > 0, 2 * margin + 1))
+    close(colors, np.array([(9, 9, 9), (1, 0, 0), (0, 0, 1)])[ndimage.maximum_filter(seeds, 2 * margin + 1)])
