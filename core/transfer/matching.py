@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Sparse, dot, from_rows, group_any, group_mean, lengths, pair_lengths, unit
+from ..arrays import Array, Sparse, components, dot, from_rows, group_any, group_mean, lengths, pair_lengths, unit
 from ..errors import HessianError
 from ..geometry.surface import Surface
 from ..geometry.volumes import outward_triangles, vertex_normals
@@ -67,6 +67,7 @@ def match(
     own = vertex_normals(cloth.points, outward_triangles(cloth)) if len(cloth.triangles) else 0 * normals
     cosines = dot(own, normals)
     is_parallel = (gaps <= reach) & ((np.abs(cosines) >= np.cos(max_angle) - 1e-9) | ~own.any(axis=1))
+    is_parallel &= ~_crossing(cloth, normals)
     is_matched = is_parallel if max_angle >= np.pi / 2 else _facing_outward(cloth, is_parallel, cosines, closest, gaps)
     is_matched = is_matched & ~_torn(cloth, is_matched, closest, gaps)
     is_matched &= ~_accessories(cloth, is_matched, gaps)
@@ -110,6 +111,18 @@ def _facing_outward(cloth: Surface, is_parallel: Array, cosines: Array, closest:
         above = outer[nearest]
         outward[inner] = (apart < np.sqrt(cloth.mass[inner]) + gaps[above] - gaps[inner]) & (gaps[inner] <= gaps[above])
     return np.asarray(outward)
+
+
+def _crossing(cloth: Surface, normals: Array) -> Array:
+    """(nodes,) those of small patches that lie nearer to the opposite limb, as where two socks cut into each other.
+
+    The body's `normals` at the closest points turn round all along such a patch's rim.
+    """
+    turns = dot(normals[cloth.links[:, 0]], normals[cloth.links[:, 1]]) < -0.3
+    if not turns.any():
+        return np.zeros(cloth.size, dtype=bool)
+    patch = components(cloth.links[~turns], cloth.size)
+    return np.asarray(np.bincount(patch, cloth.mass)[patch] < 0.25 * np.bincount(cloth.piece, cloth.mass)[cloth.piece])
 
 
 def _torn(cloth: Surface, is_matched: Array, closest: Array, gaps: Array) -> Array:

@@ -80,6 +80,12 @@ class Fitting:
             raise HessianError(f'No target is selected besides "{obj.name}". Select the clothes, then the body last')
         self.source = Source(obj)
         self.parts = [Part.read(each, meshes.invertible_world(each)) for each in with_own_meshes(self.objects)]
+        first = {part.obj.data: part.obj for part in self.parts}
+        self.warnings = [
+            f'"{each.name}" shares the mesh of "{first[each.data].name}", and got its data. Make it single-user first'
+            for each in self.objects
+            if each.matrix_world != first[each.data].matrix_world
+        ]
 
     def match(self, columns: int) -> Task[Matches]:
         """`columns` is how many values each vertex will need memory for."""

@@ -62,7 +62,7 @@ def transfer_shape_keys(call: Invocation, settings: TransferKeysSettings) -> Tas
         for part, rows in zip(fitting.parts, fitting.rows, strict=True):
             meshes.require_unchanged(part.obj, part.geometry)
             nodes = fitting.cloth.node_of[rows]
-            wanted = _moving_keys(body, {name: each[nodes] for name, each in offsets.items()}, least)
+            wanted = _effects(body, {name: each[nodes] for name, each in offsets.items()}, least)
             taken = set() if settings.replace else {key.name for key in shape_keys.all_keys(part.obj)}
             _write(
                 part, body, {name: each for name, each in wanted.items() if name not in taken}, settings.drive, journal
@@ -72,46 +72,52 @@ def transfer_shape_keys(call: Invocation, settings: TransferKeysSettings) -> Tas
     warnings = [f"Kept the targets' own {', '.join(sorted(kept))}. Turn on Replace to overwrite those"] * bool(kept)
     return Outcome(
         f"Transferred {len(written)} of {len(moves)} shape key(s) to {len(fitting.objects)} mesh(es). {matched}",
-        warnings,
+        [*warnings, *fitting.warnings],
     )
 
 
+def _chain(key: ShapeKey) -> list[ShapeKey]:
+    """The key, the one that it is relative to, and so on, short of the basis or of a circle."""
+    chain: list[ShapeKey] = []
+    while key != key.id_data.reference_key and key not in chain:
+        chain, key = [*chain, key], key.relative_key
+    return chain
+
+
 def _read_moves(body: Object) -> dict[str, Array]:
-    """(vertices, 3) each key's offsets from the basis, with the vertex group that limits it applied."""
-    basis, *keys = shape_keys.all_keys(body)
-    rest, moves = shape_keys.key_positions(basis), {}
-    for key in keys:
-        points = shape_keys.key_positions(key)
-        require_finite(points, f'The positions of the shape key "{key.name}"')
+    """(vertices, 3) each key's offsets from the basis: its own effect within its vertex group, on those beneath."""
+    effects = {}
+    for key in shape_keys.all_keys(body)[1:]:
+        effect = shape_keys.key_positions(key) - shape_keys.key_positions(key.relative_key)
+        require_finite(effect, f'The positions of the shape key "{key.name}"')
         if group := body.vertex_groups.get(key.vertex_group):
-            beneath = shape_keys.key_positions(key.relative_key)
-            points = (
-                beneath + (points - beneath) * groups.read_weights(body, np.arange(len(rest)), [group.index]).values
-            )
-        moves[key.name] = (points - rest).astype(np.float32)
-    return moves
+            effect = effect * groups.read_weights(body, np.arange(len(effect)), [group.index]).values
+        effects[key.name] = effect.astype(np.float32)
+    return {key.name: np.sum([effects[k.name] for k in _chain(key)], axis=0) for key in shape_keys.all_keys(body)[1:]}
 
 
-def _moving_keys(body: Object, offsets: dict[str, Array], least: float) -> dict[str, Array]:
-    """The offsets of the keys that would move this target, and of those that they are relative to."""
-    bases = {key.name: key.relative_key.name for key in shape_keys.all_keys(body)[1:]}
-    moving = {name for name, each in offsets.items() if np.abs(each - offsets.get(bases[name], 0)).max() > least}
-    needed = {bases[name] for name in moving if np.abs(offsets.get(bases[name], 0)).max() > least}
-    return {name: each for name, each in offsets.items() if name in moving | needed}
+def _effects(body: Object, offsets: dict[str, Array], least: float) -> dict[str, Array]:
+    """What each key adds to the one beneath it, for those that would move this target."""
+    keys = shape_keys.all_keys(body)[1:]
+    effects = {key.name: offsets[key.name] - offsets.get(key.relative_key.name, 0) for key in keys}
+    return {name: each for name, each in effects.items() if np.abs(each).max() > least}
 
 
-def _write(part: Part, body: Object, offsets: dict[str, Array], drive: bool, journal: Journal) -> None:
-    obj, to_local, keys = part.obj, np.linalg.inv(part.world[:3, :3]).T, {}
-    seams = [plane for plane in part.mirrors if plane.joins]
-    for name, each in offsets.items():
-        moves = mirrors.along_seams(seams, part.geometry.positions, each @ to_local)
-        basis, *own = shape_keys.all_keys(obj) or [None]
-        if old := next((key for key in own if key.name == name), None):
-            shape_keys.set_positions(obj, old, shape_keys.key_positions(basis) + moves, journal)
-        keys[name] = old or shape_keys.add_key(obj, name, moves, journal)
-    for name, key in keys.items():
-        source, blocks = body.data.shape_keys.key_blocks[name], obj.data.shape_keys.key_blocks
-        set_properties(key, journal, relative_key=keys.get(source.relative_key.name) or blocks[0], slider_min=-10.0)
+def _write(part: Part, body: Object, effects: dict[str, Array], drive: bool, journal: Journal) -> None:
+    obj, to_local, sources = part.obj, np.linalg.inv(part.world[:3, :3]).T, body.data.shape_keys.key_blocks
+    own, seams = {key.name for key in shape_keys.all_keys(obj)[1:]}, [plane for plane in part.mirrors if plane.joins]
+    names = {
+        name: name if name in own else shape_keys.add_key(obj, name, np.zeros(3), journal).name for name in effects
+    }
+    for name in sorted(effects, key=lambda name: len(_chain(sources[name]))):
+        source, blocks = sources[name], obj.data.shape_keys.key_blocks
+        key, beneath = blocks[names[name]], blocks.get(source.relative_key.name) or blocks[0]
+        beneath = blocks[0] if key in _chain(beneath) else beneath
+        goal = shape_keys.key_positions(beneath) + mirrors.along_seams(
+            seams, part.geometry.positions, effects[name] @ to_local
+        )
+        set_properties(key, journal, relative_key=beneath, vertex_group="", slider_min=-10.0)
+        shape_keys.move_shape(obj, key, goal - shape_keys.key_positions(key), journal)
         # Each end of the range is clamped by the other, and the value by both.
         set_properties(
             key, journal, **{field: getattr(source, field) for field in ("slider_max", "slider_min", "value", "mute")}

@@ -16,7 +16,7 @@ from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
 from ..scene import armatures, groups, meshes
 from ..scene.active import armatures_of
-from ..scene.journal import transaction
+from ..scene.journal import Journal, set_properties, transaction
 from ..scene.modes import object_mode
 from .fitting import Fitting, MatchSettings
 from .parts import Weighted, WeightingSettings, ancestors, combine
@@ -86,11 +86,24 @@ def transfer_weights(call: Invocation, settings: TransferWeightsSettings) -> Tas
         for part, result, columns in results:
             part.write(result, list(compress(names, columns)), journal)
         for obj, rig in [(obj, rig) for obj in fitting.objects for rig in rigs if has_bones]:
+            fitting.warnings += _hand_over(obj, rig, rigs, journal)
             armatures.add_modifier(obj, rig, journal)
             if obj.parent is None and body.parent == rig and obj not in ancestors(rig):
                 armatures.parent(obj, rig, meshes.matrix(obj.matrix_world), journal)
         matched = fitting.finish(journal)
-    return Outcome(f"Transferred {len(wanted)} group(s) to {len(fitting.objects)} mesh(es). {matched}")
+    return Outcome(
+        f"Transferred {len(wanted)} group(s) to {len(fitting.objects)} mesh(es). {matched}", fitting.warnings
+    )
+
+
+def _hand_over(obj: Object, rig: Object, rigs: list[Object], journal: Journal) -> list[str]:
+    """Clothes often come with an armature of their own, and both would move them. Returns a warning."""
+    foreign = [m for m in obj.modifiers if m.type == "ARMATURE" and m.object and m.object not in rigs]
+    if not foreign or any(m.type == "ARMATURE" and m.object == rig for m in obj.modifiers):
+        return []
+    old = foreign[0].object.name
+    set_properties(foreign[0], journal, object=rig)
+    return [f'"{obj.name}" now follows "{rig.name}" in place of "{old}". Groups for other bones are kept, but idle']
 
 
 def _wanted_groups(body: Object, bones: set[str], which: str) -> list[str]:

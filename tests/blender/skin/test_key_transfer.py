@@ -97,6 +97,24 @@ def test_a_key_of_the_same_name_stays_unless_replaced(capfd):
     close(keys_of(cloth)["Up"], stored(cloth) + np.array([0, 0, 1]))
 
 
+@pytest.mark.parametrize("replace", [False, True])
+def test_relative_keys_keep_their_effect_over_masked_kept_and_replaced_ones(replace):
+    body, (x, y, z) = add_body(), np.eye(3)
+    first, second = add_key(body, "A", stored(body) + x), add_key(body, "B", stored(body) + x + y)
+    scenes.set_group(body, "Half", np.full(len(stored(body)), 0.5))
+    first.vertex_group, second.relative_key = "Half", first
+    (cloth,) = dress(body, sock())
+    rest = stored(cloth)
+    old, own = add_key(cloth, "A", rest + 3 * y), add_key(cloth, "Own", rest + 3 * y + z)
+    scenes.set_group(cloth, "Third", np.full(len(rest), 1 / 3))
+    old.vertex_group, own.relative_key = "Third", old
+    transfer(replace=replace)
+    for name, effect in (("A", x / 2 if replace else y), ("B", y), ("Own", z)):
+        for key in cloth.data.shape_keys.key_blocks:
+            key.value = key.name == name
+        close(shown(cloth), rest + effect, 1e-4)
+
+
 def test_driven_keys_follow_the_source():
     body = add_body()
     key = add_key(body, 'Up "high"', stored(body) + np.array([0, 0, 1]))

@@ -79,6 +79,32 @@ def test_socks_that_touch_or_cross_do_not_bleed(radius, joined):
     close(np.vstack([weights_of(cloth, BONES) for cloth in clothes]), authored(points, sides), 0.01)
 
 
+@pytest.mark.parametrize("radius", [0.232, 0.24])
+def test_thick_socks_that_cross_do_not_bleed(radius):
+    socks = dress(body := add_body(), *(leg(side, radius, 0.2, 1.2, 40, 13) for side in (1, -1)))
+    for each in socks:
+        scenes.activate(each).modifiers.new("Thick", "SOLIDIFY").thickness = 0.004
+        bpy.ops.object.modifier_apply(modifier="Thick")
+    scenes.activate(body, *socks)
+    transfer()
+    for each, side in zip(socks, (1, -1), strict=True):
+        close(weights_of(each, BONES), authored(stored(each), np.full(len(stored(each)), side)), 0.02)
+
+
+def test_another_armature_is_handed_over_and_a_shared_mesh_is_reported(capfd):
+    body, other = add_body(), scenes.add_armature({"Old": ((0, 0, 0), (0, 0, 1))})
+    (cloth,) = dress(body, sock())
+    cloth.modifiers.new("Old", "ARMATURE").object = other
+    twin = scenes.add_object("Twin", cloth.data)
+    twin.scale.x = -1
+    scenes.activate(body, cloth, twin)
+    transfer()
+    assert [modifier.object for modifier in cloth.modifiers] == [body.parent]
+    printed = capfd.readouterr().out
+    assert f'in place of "{other.name}"' in printed
+    assert '"Twin" shares the mesh' in printed
+
+
 def test_a_button_follows_its_cloth_and_not_the_leg_beneath():
     points, faces = shapes.sphere(30)
     cloth, button = dress(add_body(), skirt(), (0.015 * points + [0.06, 0.24, 1], faces))
