@@ -59,10 +59,14 @@ def _filtered(channel: Array, mask: Array, radius: float) -> Array:
     plane = np.linalg.lstsq(np.column_stack([rows, columns, np.ones(len(rows))]), channel[rows, columns], None)[0]
     trend = (plane[0] * np.arange(height) + plane[2]).astype(np.float32)[:, None]
     trend = trend + (plane[1] * np.arange(width)).astype(np.float32)
-    spectrum = fft.dctn((channel - trend) * mask, overwrite_x=True, workers=-1)
+    rest = channel - trend
+    rest *= mask
+    spectrum = fft.dctn(rest, overwrite_x=True, workers=-1)
     down, across = ((2 * radius * np.sin(np.pi * np.arange(n) / (2 * n))).astype(np.float32) ** 2 for n in mask.shape)
-    spectrum /= 1 + (down[:, None] + across) ** 2
-    return np.asarray(fft.idctn(spectrum, overwrite_x=True, workers=-1) + trend)
+    for row, squared in zip(spectrum, down, strict=True):
+        row /= 1 + (squared + across) ** 2
+    trend += fft.idctn(spectrum, overwrite_x=True, workers=-1)
+    return np.asarray(trend)
 
 
 def _jobs(labels: Array, reach: int) -> Iterator[tuple[tuple[int, int], Box, Box, int]]:

@@ -24,6 +24,7 @@ LARGEST_WHOLE = 150_000
 """Up to this many pixels are smoothed in one solve, and filled with true bounds. More are filled and then clamped."""
 
 TERRACES = "Most of the change was lost in rounding to 8 bits. Turn on Make Float to keep it"
+LINEAR = "The colors are now linear, which changes displacement. For a height map, undo and choose Non-Color first"
 OVERSHOT = "The filling runs well past the values around it, as it does beside a cliff. Turn on Keep in Range"
 GLOWS = (
     "This image is premultiplied, so the padding will glow when it is composited. "
@@ -87,6 +88,7 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     if not (is_float or settings.make_float) and (not is_color or colors.shape[2] == 1):
         changes = np.abs(result[::3, ::3] - colors[::3, ::3])[mask[::3, ::3]] * 255
         warnings += [TERRACES] * bool((changes > 0.05).any() and (changes > 0.5).sum() < 0.2 * (changes > 0.05).sum())
+    warnings += [LINEAR] * (settings.make_float and is_color and not is_float)
     yield from picture.write(result, mask, settings.make_float)
     kept = f', as a float image. The 8-bit one is "{settings.image} 8-bit"' * (settings.make_float and not is_float)
     return Outcome(f'Smoothed "{settings.image}"{kept}', warnings)

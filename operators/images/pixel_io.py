@@ -77,8 +77,9 @@ def write(image: Image, pixels: Array, journal: Journal) -> None:
         )
         journal.callback(bpy.data.images.remove, copy)
         copy.alpha_mode = "CHANNEL_PACKED"
-        padding = ((0, 0), (0, 0), (0, 4 - pixels.shape[2]))
-        copy.pixels.foreach_set(np.pad(raw(image), padding, constant_values=1).ravel())
+        first, missing = raw(image), 4 - pixels.shape[2]
+        first = np.pad(first, ((0, 0), (0, 0), (0, missing)), constant_values=1) if missing else first
+        copy.pixels.foreach_set(first.ravel())
         copy.pack()
         set_properties(image.hessian, journal, original=copy)
     stamp = _source(image), _samples(pixels).ravel().tolist()
