@@ -70,13 +70,14 @@ def work(name: str) -> None:
     times = {"enable": time.perf_counter() - start}
     hessian_tools.unregister()
     with scenes.session():
-        import workloads
+        import numpy as np
+        from workloads import handles, images, skin, smoothing, timing
 
         # The first call imports scipy, as the peers' libraries are imported before they are timed.
-        scenes.set_group(workloads.terrain(4), "Warm", workloads.np.arange(16) % 2)
+        scenes.set_group(timing.terrain(4), "Warm", np.arange(16) % 2)
         bpy.ops.object.hessian_smooth_weights()
         scenes.reset()
-        times |= getattr(workloads, name)()
+        times |= next(getattr(each, name) for each in (smoothing, handles, skin, images) if hasattr(each, name))()
     print("\nRESULT", json.dumps(times | {"gb": peak_gb()}), flush=True)
 
 
