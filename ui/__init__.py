@@ -2,13 +2,10 @@
 
 import bpy
 
-from . import brush, manual, menus, overlays, panels, rig_panels, tool
+from . import brush, manual, menus, overlays, panels, tool
 
 CLASSES = [
-    value
-    for module in (manual, menus, panels, rig_panels)
-    for name, value in vars(module).items()
-    if name.startswith("HESSIAN_")
+    value for module in (manual, menus, panels) for name, value in vars(module).items() if name.startswith("HESSIAN_")
 ]
 
 

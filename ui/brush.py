@@ -5,8 +5,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout, WorkSpaceTool
 
-from ..operators.brush.declarations import TOOLS
-from .widgets import number_or_auto
+from ..operators.brush.declarations import TOOLS, tool_is_active
 
 
 def _radial(name: str, **modifiers: bool) -> tuple[Any, ...]:
@@ -28,15 +27,9 @@ class Brush(WorkSpaceTool):
 
     @staticmethod
     def draw_settings(context: Context, layout: UILayout, tool: Any) -> None:
-        brush = context.scene.hessian
-        for name in ("size", "strength"):
-            row = layout.row(align=True)
-            row.prop(brush, f"brush_{name}", slider=True)
-            row.prop(brush, f"brush_pressure_{name}", text="", icon="STYLUS_PRESSURE")
-        if context.mode == "PAINT_WEIGHT":
-            layout.prop(brush, "brush_groups", text="")
-            if brush.brush_groups == "DEFORM":
-                number_or_auto(layout, brush, "brush_limit", "brush_auto_limit")
+        from .layouts.sidebar import brush_settings
+
+        brush_settings(layout, context)
 
     @staticmethod
     def draw_cursor(context: Context, tool: Any, place: tuple[int, int]) -> None:
@@ -50,10 +43,6 @@ class Brush(WorkSpaceTool):
 BRUSHES = [type("Brush", (Brush,), {"bl_context_mode": mode, "bl_idname": name}) for mode, name in TOOLS.items()]
 
 
-def is_active(context: Context) -> bool:
-    return getattr(context.workspace.tools.from_space_view3d_mode(context.mode), "idname", "") in TOOLS.values()
-
-
 def register() -> None:
     for brush in BRUSHES:
         bpy.utils.register_tool(brush, separator=True)
@@ -61,7 +50,7 @@ def register() -> None:
 
 def unregister() -> None:
     # Blender goes on drawing a tool's cursor until another tool is picked.
-    if getattr(bpy.context, "workspace", None) and bpy.context.mode in TOOLS and is_active(bpy.context):
+    if getattr(bpy.context, "workspace", None) and bpy.context.mode in TOOLS and tool_is_active(bpy.context):
         paint = "builtin.brush" if bpy.app.version >= (4, 3) else "builtin_brush.Draw"
         bpy.ops.wm.tool_set_by_id(name=paint, space_type="VIEW_3D")
     for brush in BRUSHES:

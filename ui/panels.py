@@ -1,37 +1,33 @@
-"""The sidebar's panels for weights, attributes, shapes, fields and images.
+"""Declares the sidebar's panels.
 
 A panel's place and its first state are fixed, so each subject has a second one that leads in its own modes.
 """
 
-from bpy.types import Context, UILayout
+from typing import Any
 
-from ..operators.common import actions, status
-from ..operators.scene.active import active_attribute
-from . import reasons
-from .brush import is_active
-from .widgets import ManualPanel, MeshPanel, Sidebar, button, buttons, notices, number_or_auto
+from bpy.types import Context, Panel, UILayout, UIList
 
-
-class HESSIAN_PT_notices(Sidebar):
-    bl_label = "Notices"
-    bl_options = {"HIDE_HEADER"}
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return bool(status.notices)
-
-    def draw(self, context: Context) -> None:
-        notices(self.layout, context)
+from ..operators.common import status
+from ..operators.handles.rig.ownership import handles_of, rig_owner
+from .lazy import drawn_by
 
 
-def _brush_button(layout: UILayout, context: Context, reason: str) -> None:
-    row = layout.row()
-    row.scale_y, row.enabled = 1.3, not reason
-    button(row, actions.BRUSH, depress=is_active(context))
-    layout.separator(factor=0.5)
+class Sidebar(Panel):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "Hessian"
 
 
-class SubjectPanel(MeshPanel):
+class ManualPanel(Sidebar):
+    """Has a button in its header that opens its `page` of the manual."""
+
+    page = "index"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.layout.operator("wm.hessian_manual", text="", icon="QUESTION", emboss=False).page = self.page
+
+
+class SubjectPanel(ManualPanel):
     modes: tuple[str, ...]
     leads = False
 
@@ -46,60 +42,35 @@ class Leading:
     leads = True
 
 
+class HESSIAN_PT_notices(Sidebar):
+    bl_label = "Notices"
+    draw = drawn_by("widgets.notices")
+    bl_options = {"HIDE_HEADER"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(status.notices)
+
+
 class WeightsPanel(SubjectPanel):
     bl_label = "Weights"
     page = "smoothing"
+    draw = drawn_by("sidebar.weights")
     modes = ("PAINT_WEIGHT", "POSE")
-
-    def draw(self, context: Context) -> None:
-        if context.object and context.object.type == "MESH":
-            self.draw_mesh(context, self.layout)
-        buttons(self.layout, context, (actions.AUTO_WEIGHTS, reasons.skinning(context)))
-
-    def draw_mesh(self, context: Context, layout: UILayout) -> None:
-        obj, active = context.object, context.object.vertex_groups.active
-        if context.mode == "PAINT_WEIGHT":
-            _brush_button(layout, context, reasons.group(obj) and reasons.bones(obj))
-        if active:
-            layout.label(text=active.name, icon="GROUP_VERTEX", translate=False)
-        number_or_auto(layout, context.scene.hessian, "weights_radius", "weights_auto")
-        group, selection = reasons.group(obj), reasons.selection(context)
-        buttons(
-            layout,
-            context,
-            (actions.SMOOTH_GROUP, group or selection),
-            (actions.SMOOTH_BONES, (reasons.bones(obj) if active else group) or selection),
-            *((action, group or selection) for action in actions.FILL_WEIGHTS),
-            (actions.FILL_UNASSIGNED, group),
-        )
 
 
 class AttributesPanel(SubjectPanel):
     bl_label = "Attributes"
     page = "smoothing"
+    draw = drawn_by("sidebar.attributes")
     modes = ("PAINT_VERTEX",)
-
-    def draw_mesh(self, context: Context, layout: UILayout) -> None:
-        obj, listed = context.object, (actions.SMOOTH_ATTRIBUTE, *actions.FILL_ATTRIBUTE)
-        if self.leads:
-            _brush_button(layout, context, reasons.attribute(obj))
-            listed = (actions.SMOOTH_COLOR, *actions.FILL_COLOR)
-        if name := active_attribute(obj, obj.mode):
-            layout.label(text=name, icon="GROUP_VCOL" if self.leads else "SPREADSHEET", translate=False)
-        number_or_auto(layout, context.scene.hessian, "attribute_radius", "attribute_auto")
-        reason = reasons.attribute(obj) or reasons.selection(context)
-        buttons(layout, context, *((action, reason) for action in listed))
 
 
 class ShapePanel(SubjectPanel):
     bl_label = "Shape"
     page = "shapes-and-images"
+    draw = drawn_by("sidebar.shape")
     modes = ("SCULPT", "EDIT_MESH")
-
-    def draw_mesh(self, context: Context, layout: UILayout) -> None:
-        number_or_auto(layout, context.scene.hessian, "shape_radius", "shape_auto")
-        listed, reason = (actions.SMOOTH_SHAPE, actions.CREASED_SHAPE, actions.FAIR), reasons.selection(context)
-        buttons(layout, context, *((action, reason) for action in listed))
 
 
 class HESSIAN_PT_leading_weights(Leading, WeightsPanel):
@@ -114,6 +85,47 @@ class HESSIAN_PT_leading_shape(Leading, ShapePanel):
     pass
 
 
+class HESSIAN_PT_handles(ManualPanel):
+    bl_label = "Handles"
+    page = "handles"
+    bl_order = 2
+    draw = drawn_by("rigs.handles")
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return not context.mode.startswith("PAINT")
+
+
+class HESSIAN_UL_handles(UIList):
+    def draw_item(
+        self, context: Context, layout: UILayout, rig: Any, handle: Any, icon: int, owner: Any, name: str, index: int
+    ) -> None:
+        from .layouts.rigs import list_row
+
+        list_row(layout, rig, handle, index)
+
+
+class RigPanel(ManualPanel):
+    page = "handles"
+    bl_parent_id = "HESSIAN_PT_handles"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        obj = rig_owner(context.object)
+        return obj is not None and bool(handles_of(obj))
+
+
+class HESSIAN_PT_handle_options(RigPanel):
+    bl_label = "Options"
+    draw = drawn_by("rigs.options")
+
+
+class HESSIAN_PT_handle_output(RigPanel):
+    bl_label = "Finish"
+    draw = drawn_by("rigs.finish")
+
+
 class HESSIAN_PT_weights(WeightsPanel):
     bl_order = 3
 
@@ -122,16 +134,11 @@ class HESSIAN_PT_transfer(ManualPanel):
     bl_label = "Transfer to Clothes"
     page = "transfer"
     bl_order = 4
+    draw = drawn_by("sidebar.transfer")
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return context.mode in ("OBJECT", "PAINT_WEIGHT")
-
-    def draw(self, context: Context) -> None:
-        rows = reasons.transfers(context)
-        if not all(reason for _, reason in rows):
-            self.layout.label(text=f'From "{context.object.name}"', icon="OUTLINER_OB_MESH", translate=False)
-        buttons(self.layout, context, *rows)
 
 
 class HESSIAN_PT_attributes(AttributesPanel):
@@ -143,36 +150,16 @@ class HESSIAN_PT_shape(ShapePanel):
     bl_order = 6
 
 
-class HESSIAN_PT_fields(MeshPanel):
+class HESSIAN_PT_fields(ManualPanel):
     bl_label = "Preview"
     page = "smoothing"
     bl_order = 7
     bl_options = {"DEFAULT_CLOSED"}
-
-    def draw_mesh(self, context: Context, layout: UILayout) -> None:
-        settings = context.window_manager.hessian_preview
-        layout.row().prop(settings, "source", expand=True)
-        if settings.source == "GROUP":
-            layout.prop_search(settings, "group", context.object, "vertex_groups", text="")
-        elif settings.source == "ATTRIBUTE":
-            layout.prop(settings, "attribute", text="", icon="SPREADSHEET", placeholder="Active attribute")
-            layout.prop(settings, "component", text="")
-        if settings.source != "NONE":
-            layout.prop(settings, "bands")
-        column = layout.column(align=True)
-        source = "SHAPE" if settings.source == "NONE" else settings.source
-        name = getattr(settings, source.lower(), "")
-        button(column, actions.DENSITY, source=source, name=name)
-        button(column, actions.MODES)
+    draw = drawn_by("sidebar.preview")
 
 
 class HESSIAN_PT_image(ManualPanel):
     bl_label = "Hessian Tools"
     page = "shapes-and-images"
+    draw = drawn_by("sidebar.image")
     bl_space_type = "IMAGE_EDITOR"
-
-    def draw(self, context: Context) -> None:
-        notices(self.layout, context)
-        self.layout.prop(context.scene.hessian, "image_radius")
-        for listed in (actions.SMOOTH_IMAGE, actions.FILL_IMAGE, [actions.RESTORE_IMAGE]):
-            buttons(self.layout, context, *((action, "") for action in listed))

@@ -88,3 +88,7 @@ class PAINT_OT_hessian_smooth_tool(bpy.types.Operator):
         if context.mode not in TOOLS:
             bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode="WEIGHT_PAINT")
         return set(bpy.ops.wm.tool_set_by_id(name=TOOLS[context.mode]))
+
+
+def tool_is_active(context: Context) -> bool:
+    return getattr(context.workspace.tools.from_space_view3d_mode(context.mode), "idname", "") in TOOLS.values()

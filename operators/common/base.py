@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 import bpy
 from bpy.types import Context, Event, OperatorProperties
 
-from . import actions
-
 if TYPE_CHECKING:
     from .jobs import Job
     from .runner import Runner
@@ -37,6 +35,8 @@ class JobOperator(bpy.types.Operator):
 
     @classmethod
     def description(cls, context: Context, properties: OperatorProperties) -> str:
+        from . import actions
+
         return actions.tooltip(cls.bl_idname, properties, context.mode)
 
     def recall(self, context: Context) -> None:

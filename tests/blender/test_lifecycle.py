@@ -12,7 +12,7 @@ import scenes
 import hessian_tools
 from hessian_tools.operators import OPERATORS
 from hessian_tools.operators.common import redo
-from hessian_tools.ui import menus
+from hessian_tools.ui.layouts import menus
 
 
 def traces():

@@ -10,7 +10,7 @@ from scenes import attribute_of, set_attribute, set_group, weights_of
 
 from hessian_tools.operators import OPERATORS
 from hessian_tools.operators.common import actions
-from hessian_tools.ui import menus, reasons
+from hessian_tools.ui.layouts import menus, reasons
 
 
 def operator_of(action):

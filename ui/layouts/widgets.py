@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from bpy.types import Context, Panel, UILayout
+from bpy.types import Context, UILayout
 
-from ..operators.common import status
-from ..operators.common.actions import Action
+from ...operators.common import status
+from ...operators.common.actions import Action
 
 
 def button(layout: UILayout, action: Action, text: str | None = None, depress: bool = False, **more: Any) -> None:
@@ -53,29 +53,3 @@ def paragraph(layout: UILayout, context: Context, text: str, icon: str = "INFO")
 def notices(layout: UILayout, context: Context) -> None:
     for notice in status.notices.values():
         paragraph(layout.box(), context, notice, "ERROR")
-
-
-class Sidebar(Panel):
-    bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
-    bl_category = "Hessian"
-
-
-class ManualPanel(Sidebar):
-    """Has a button in its header that opens its `page` of the manual."""
-
-    page = "index"
-
-    def draw_header_preset(self, context: Context) -> None:
-        self.layout.operator("wm.hessian_manual", text="", icon="QUESTION", emboss=False).page = self.page
-
-
-class MeshPanel(ManualPanel):
-    def draw(self, context: Context) -> None:
-        if context.object and context.object.type == "MESH":
-            self.draw_mesh(context, self.layout)
-        else:
-            paragraph(self.layout, context, "Select a mesh object")
-
-    def draw_mesh(self, context: Context, layout: UILayout) -> None:
-        raise NotImplementedError

@@ -2,8 +2,8 @@
 
 from bpy.types import Context, Object
 
-from ..operators.common import actions
-from ..operators.scene.active import SMOOTHABLE_TYPES, active_attribute, armatures_of
+from ...operators.common import actions
+from ...operators.scene.active import SMOOTHABLE_TYPES, active_attribute, armatures_of
 
 
 def group(obj: Object) -> str:
