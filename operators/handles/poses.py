@@ -66,7 +66,8 @@ def apply(call: Invocation) -> Outcome:
         # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
         keys = shape_keys.all_keys(obj)
         shapes = [shape_keys.key_positions(key) for key in keys] or [meshes.positions(obj.data).astype(np.float64)]
-        shapes = deformer(shapes)
+        rounding = _rounding(obj, deformer)
+        shapes = [shape + rounding for shape in deformer(shapes)]
         for key, shape in zip(keys or [None], shapes, strict=True):
             shape_keys.set_positions(obj, key, shape, journal)
         discard(obj, journal)
@@ -103,7 +104,19 @@ def pose_offsets(obj: Object, deformer: Deformer) -> Array:
     """(vertices, 3) how far the handles move the mesh, on top of its own shape keys."""
     with bakes.muted(obj):
         shape = picking.mixed_positions(obj)
-    return np.asarray(deformer([shape])[0] - shape, dtype=np.float32)
+    return np.asarray(deformer([shape])[0] + _rounding(obj, deformer) - shape, dtype=np.float32)
+
+
+def _rounding(obj: Object, deformer: Deformer) -> Array | float:
+    """What the modifier shows beyond the `deformer`. A rigid pose near buckling magnifies its 32-bit rounding."""
+    if deformer.binding is None or (played := picking.played_positions(obj)) is None:
+        return 0.0
+    expected = deformer([picking.mixed_positions(obj)])[0]
+    # More than that is no rounding, but a modifier that was edited.
+    is_close = (
+        played.shape == expected.shape and np.abs(played - expected).max() < 0.01 * np.ptp(expected, axis=0).max()
+    )
+    return played - expected if is_close else 0.0
 
 
 def to_shape_key(call: Invocation, settings: ShapeKeySettings) -> Outcome:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from checks import close
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -11,6 +10,11 @@ from hessian_tools.core import Grid, Solver
 from hessian_tools.core.images import smoothing
 from hessian_tools.core.images.padding import pad_islands
 from hessian_tools.core.tasks import run
+
+
+def close(actual, expected, tolerance=1e-5):
+    np.testing.assert_allclose(actual, expected, atol=tolerance, rtol=0)
+
 
 Y, X = np.mgrid[:150, :170]
 DISC = np.hypot(X - 80, Y - 75) < 72

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import bpy
 import numpy as np
-from bpy.types import Mesh, Object
+from bpy.types import Mesh, Modifier, Object
 from mathutils import Vector
 
 from ....core.arrays import Array
@@ -32,8 +32,8 @@ def ray_hit(obj: Object, origin: Vector, direction: Vector) -> Vector | None:
 
 
 @contextmanager
-def _without_modifiers(obj: Object) -> Iterator[None]:
-    shown = [m for m in obj.modifiers if m.show_viewport]
+def _without_modifiers(obj: Object, but: Modifier | None = None) -> Iterator[None]:
+    shown = [m for m in obj.modifiers if m.show_viewport and m != but]
     try:
         for modifier in shown:
             modifier.show_viewport = False
@@ -52,6 +52,15 @@ def mixed_positions(obj: Object) -> Array:
     if not obj.data.shape_keys:
         return meshes.positions(obj.data).astype(np.float64)
     with _without_modifiers(obj):
+        return meshes.positions(_evaluated(obj)).astype(np.float64)
+
+
+def played_positions(obj: Object) -> Array | None:
+    """The positions that the rig's modifier gives by itself, or None if Blender does not evaluate it."""
+    own = ownership.find_modifier(obj)
+    if not (own and own.show_viewport and obj.visible_get()):
+        return None
+    with _without_modifiers(obj, but=own):
         return meshes.positions(_evaluated(obj)).astype(np.float64)
 
 
