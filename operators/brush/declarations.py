@@ -34,7 +34,7 @@ class OBJECT_OT_hessian_smooth_stroke(MeshOperator):
     groups: EnumProperty(
         name="Groups",
         description="Choose what to smooth. If not given, it is the color in Vertex Paint Mode",
-        items=[*options.GROUPS[:2], ("COLOR", "Active Color", "Change the active color attribute")],
+        items=[*options.GROUPS, ("COLOR", "Active Color", "Change the active color attribute")],
     )
     limit: options.limit()
 

@@ -18,7 +18,7 @@ from ..scene import attributes, meshes, selection
 from ..scene.journal import Journal, transaction
 from .footprints import Canvas, Footprint
 
-Subject = Literal["ACTIVE", "DEFORM", "COLOR"]
+Subject = Literal["ACTIVE", "DEFORM", "ALL", "COLOR"]
 USUAL_LIMIT = 4
 
 

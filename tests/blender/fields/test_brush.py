@@ -87,6 +87,14 @@ def test_strength_scales_a_dab():
     close(changes[1], changes[0] / 4)
 
 
+def test_all_groups():
+    obj, _ = noisy_plate()
+    set_group(obj, "Copy", before := weights_of(obj)[:, 0])
+    stroke([(0, 0, 0)], groups="ALL")
+    assert np.abs(weights_of(obj)[:, 0] - before).max() > 0.05
+    close(*weights_of(obj).T)
+
+
 def test_it_crosses_seams():
     points, faces = shapes.quad_grid(30)
     values, results = 0.5 + shapes.noise(len(points), 0.1), []
