@@ -118,11 +118,10 @@ def _change_of_space(obj: Object, before: Any, world: Array, was_watched: bool, 
 
 def _empties_were_rewritten(obj: Object, handles: list[Any], change: Array, mesh_changed: bool) -> bool:
     """Whether a transform was applied that moved no vertex, such as a scale of 1, so that only the Empties show it."""
-    if (
-        mesh_changed
-        and all(not any(h.object.location) for h in handles)
-        and sum(any(h[KEY]["location"]) for h in handles) > 1
-    ):
+    # After an undo, keyframes may have put some locations back already.
+    cleared = [h for h in handles if not any(h.object.location)]
+    all_cleared = all(h in cleared or h.object.animation_data for h in handles)
+    if mesh_changed and all_cleared and sum(any(h[KEY]["location"]) for h in cleared) > 1:
         return True  # They were selected too, and lost their locations.
     children = [h for h in handles if h.object.parent == obj]
     pairs = [(change @ _square(h[KEY]["local"]), meshes.matrix(_local(h.object))) for h in children]

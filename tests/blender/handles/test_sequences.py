@@ -186,7 +186,12 @@ ACTIONS |= {"add_modifier": 1, "edit": 1, "bind": 1, "duplicate": 1, "join": 1, 
 ACTIONS |= {"undo": 4, "redo": 2, "reopen": 0.5}
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("HESSIAN_TOOLS_SEQUENCES", 20))))
+UNDO_TO_AN_APPLY_WITH_A_KEYED_HANDLE = 375
+
+
+@pytest.mark.parametrize(
+    "seed", sorted({*range(int(os.environ.get("HESSIAN_TOOLS_SEQUENCES", 20))), UNDO_TO_AN_APPLY_WITH_A_KEYED_HANDLE})
+)
 def test_ordinary_work_never_damages_a_rig(seed, tmp_path):
     user, points = User(seed, tmp_path), POINTS + shapes.noise(POINTS.shape, 0.01, seed) * [1, 1, seed % 2]
     obj = scenes.add_mesh(points, QUADS)
