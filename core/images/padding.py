@@ -1,10 +1,10 @@
 """Grow a texture's islands outward, so that filtering and mipmaps find their own colours past the edge."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array
 from ..tasks import Task
+from .morphology import dilate
 
 
 def pad_islands(colors: Array, mask: Array, margin: int) -> Task[Array]:
@@ -15,7 +15,7 @@ def pad_islands(colors: Array, mask: Array, margin: int) -> Task[Array]:
     known, flat, width = np.pad(mask, 1).ravel(), colors.reshape(-1, colors.shape[2]), mask.shape[1]
     is_open = np.pad(~mask, 1).ravel()
     steps = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
-    ring = np.flatnonzero(np.pad(ndimage.maximum_filter(mask, 3) & ~mask, 1))
+    ring = np.flatnonzero(np.pad(dilate(mask, 1) & ~mask, 1))
     for index in range(margin):
         if not len(ring):
             break

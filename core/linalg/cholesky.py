@@ -1,6 +1,7 @@
 """The one linear solver: CHOLMOD where it imports and works, and scipy's SuperLU otherwise."""
 
 import os
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,8 @@ from .substructures import Substructures
 LARGEST_WHOLE = 2_400_000
 """More unknowns than this are factored in parts."""
 BAND = 150_000
+ROUNDING = 1e-14
+"""A shift of this share of the diagonal outweighs the rounding errors of a factorisation."""
 
 options = {"scipy_only": False}
 """The add-on sets this from its preferences."""
@@ -69,7 +72,13 @@ class Cholesky:
         self._trusted = kind is SuperLU
 
     def factor(self, shift: Array) -> None:
-        """Factor with `shift` added to the diagonal."""
+        """Factor with `shift` added to the diagonal, and with a little more if rounding makes that fail."""
+        for share in (0.0, ROUNDING, 1e-12):
+            with suppress(NotPositiveDefinite):
+                return self._factor_exactly(shift + share * self.diagonal)
+        return self._factor_exactly(shift + 1e-10 * self.diagonal)
+
+    def _factor_exactly(self, shift: Array) -> None:
         self._shift = shift
         try:
             self._backend.factor(self.diagonal + shift)
@@ -90,7 +99,7 @@ class Cholesky:
         """Replace CHOLMOD by SuperLU for the rest of the process, and factor again."""
         _faults.append("CHOLMOD gave a wrong answer on this processor")
         self._use_backend(SuperLU)
-        self.factor(self._shift)
+        self._factor_exactly(self._shift)
 
     def solve(self, rhs: Array) -> Array:
         """The solution for `rhs`, (n,) or (n, k). The first one is checked against the matrix."""

@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Array
 from ..energies.energy import Energy
 from ..errors import HessianError
+from ..linalg.cholesky import ROUNDING
 from ..tasks import Task
-from .system import ROUNDING, System, conjugate_gradients, tension
+from .system import System, conjugate_gradients, tension
 
 WIDEST_RADIUS = 10.0
 """In sizes of a piece. By then less than 1e-6 of anything but the best affine fit is left."""

@@ -6,15 +6,12 @@ import numpy as np
 
 from ..arrays import Array, Sparse, scale_rows
 from ..energies.energy import Energy
-from ..linalg.backends import NotPositiveDefinite
-from ..linalg.cholesky import Cholesky
+from ..linalg.cholesky import ROUNDING, Cholesky
 
 TENSION = 0.03
 """The Dirichlet term that breaks ties, over a piece's size squared. Real bending costs 2 or more."""
 BATCH = 12
 """So many columns are solved at once. That is several times faster than singly, and more would only cost memory."""
-ROUNDING = 1e-14
-"""A shift of this share of the diagonal outweighs the rounding errors of a factorisation."""
 
 
 class System:
@@ -53,21 +50,12 @@ class System:
         return Sparse((matrix.data, place[matrix.indices], matrix.indptr), shape=matrix.shape)
 
     def factor(self, shift: Array) -> None:
-        """Factor with `shift` on the diagonal, and with a little more if rounding makes that fail.
-
-        Asking for the factor that is already there costs nothing.
-        """
+        """Factor with `shift` on the diagonal. Asking for the factor that is already there costs nothing."""
         if self._cholesky is None or np.array_equal(shift, self._shift):
             return
         self._shift = np.zeros(0)
-        for share in (0.0, ROUNDING, 1e-12, 1e-10):
-            try:
-                self._cholesky.factor(shift + share * self.diagonal)
-            except NotPositiveDefinite:
-                continue
-            self._shift = shift
-            return
-        raise NotPositiveDefinite
+        self._cholesky.factor(shift)
+        self._shift = shift
 
     def regularized(self, weights: Array) -> Array:
         """Data weights raised to a floor, for factoring. At a large radius the true ones vanish in rounding."""

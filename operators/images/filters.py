@@ -9,6 +9,7 @@ from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.geometry.grid import Grid
 from ...core.images.local_range import keep_image_in_range
+from ...core.images.morphology import dilate
 from ...core.images.padding import pad_islands
 from ...core.images.smoothing import FAINTEST, smooth_image
 from ...core.solver import Solver
@@ -98,7 +99,7 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
     picture = _picture(call, settings)
     holes = _voids(picture, settings)
     # The stencils reach two pixels, so nothing further from a hole can affect it.
-    mask = ndimage.maximum_filter(holes, 5)
+    mask = dilate(holes, 2)
     colors, known = picture.colors(~holes), ~holes[mask]
     yield 0.0
     values, hole = colors[mask], ndimage.label(mask)[0][mask]

@@ -24,10 +24,10 @@ def read(image: Image) -> Any:
     return pixels
 
 
-def write(image: Image, pixels: Any) -> None:
-    """Write pixels under a new revision, and remember the old ones for undo."""
+def write(image: Image, pixels: Any, before: Any = None) -> None:
+    """Write pixels under a new revision, and remember the old ones for undo. It uses up `before`, their copy."""
     _request_global_undo_step()
-    _swap(image, image.hessian.revision, os.urandom(8).hex(), pixels)
+    _swap(image, image.hessian.revision, os.urandom(8).hex(), pixels, before)
     image.hessian.revision = _shown[image.session_uid]
 
 
@@ -40,8 +40,11 @@ def _request_global_undo_step() -> None:
     bpy.data.texts.remove(bpy.data.texts.new("Hessian Undo"))
 
 
-def _swap(image: Image, old: str, new: str, pixels: Any) -> None:
-    before = read(image)
+def _swap(image: Image, old: str, new: str, pixels: Any, before: Any = None) -> None:
+    before = read(image) if before is None else before
+    if not image.is_float:
+        before *= 255
+        before = before.round(out=before).astype("uint8")
     image.pixels.foreach_set(pixels)
     image.update()
     image.update_tag()
@@ -56,7 +59,8 @@ def sync_with_undo() -> None:
     for image in (image for image in bpy.data.images if image.session_uid in _shown):
         pixels = _states.get((image.session_uid, image.hessian.revision))
         if pixels is not None and len(pixels) == len(image.pixels):
-            _swap(image, _shown[image.session_uid], image.hessian.revision, pixels)
+            floats = pixels.astype("float32") / 255 if pixels.itemsize == 1 else pixels
+            _swap(image, _shown[image.session_uid], image.hessian.revision, floats)
 
 
 def forget() -> None:

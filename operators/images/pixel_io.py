@@ -52,9 +52,8 @@ def is_premultiplied(image: Image) -> bool:
 
 def decode(image: Image, colors: Array, alpha: Array) -> Array:
     """Straight linear colours from raw `colors` (..., channels) and `alpha` (...)."""
-    colors = colors.copy()
     if is_premultiplied(image):
-        colors /= np.where(alpha > 0, alpha, 1)[..., None]
+        colors = colors / np.where(alpha > 0, alpha, 1)[..., None]
     space = "" if image.is_float else image.colorspace_settings.name
     return to_linear(colors) if space in SRGB_CURVE else colors ** GAMMAS.get(space, 1)
 
@@ -71,19 +70,20 @@ def write(image: Image, pixels: Array, journal: Journal) -> None:
     """Write raw pixels, after packing a copy of the first ones into the file. It must be the last write."""
     if tuple(image.size) != pixels.shape[1::-1]:
         raise HessianError(f'"{image.name}" was resized during the solve, so nothing was written. Run it again')
+    before = raw(image)
     if not _has_original(image):
         copy = bpy.data.images.new(
             ".Hessian Original", *image.size, alpha=True, float_buffer=image.is_float, is_data=True
         )
         journal.callback(bpy.data.images.remove, copy)
         copy.alpha_mode = "CHANNEL_PACKED"
-        first, missing = raw(image), 4 - pixels.shape[2]
-        first = np.pad(first, ((0, 0), (0, 0), (0, missing)), constant_values=1) if missing else first
+        missing = 4 - pixels.shape[2]
+        first = np.pad(before, ((0, 0), (0, 0), (0, missing)), constant_values=1) if missing else before
         copy.pixels.foreach_set(first.ravel())
         copy.pack()
         set_properties(image.hessian, journal, original=copy)
     stamp = _source(image), _samples(pixels).ravel().tolist()
-    pixel_history.write(image, pixels.ravel())
+    pixel_history.write(image, pixels.ravel(), before.ravel())
     image.hessian.original["source"], image.hessian.original["samples"] = stamp
 
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from hessian_tools.core import Grid, Solver
 from hessian_tools.core.images import smoothing
+from hessian_tools.core.images.morphology import dilate, erode
 from hessian_tools.core.images.padding import pad_islands
 from hessian_tools.core.tasks import run
 
@@ -23,20 +24,22 @@ ALPHAS = {
     "holes": DISC & (np.hypot(X - 40, Y - 60) > 9) & ((X != 120) | (Y != 90)),
     "slit": (X != 85) | (Y > 90),
     "thin parts": (X < 90) | (Y % 9 == 0) | ((X > 140) & ((X + Y) % 2 == 0)),
+    "islands": (X % 60 > 1) & (np.hypot(X % 60 - 30, Y % 75 - 37) < 36),
     "faint": np.clip((170 - X) / 40, 0, 1) * DISC,
 }
 
 
 @pytest.mark.parametrize("in_tiles", [False, True])
-@pytest.mark.parametrize("radius", [0.5, 2, 30])
+@pytest.mark.parametrize("radius", [0.5, 2, 9, 1000])
 @pytest.mark.parametrize("name", ALPHAS)
 def test_smoothing_agrees_with_the_exact_solve_and_keeps_ramps(name, radius, in_tiles, monkeypatch):
     if in_tiles:
-        for constant, value in (("BATCH", 50), ("LARGEST", 1000), ("TILE", 100)):
+        for constant, value in (("SMALL", 500), ("LARGE", 2000)):
             monkeypatch.setattr(smoothing, constant, value)
     alpha = ALPHAS[name].astype(np.float32)
     mask, noise = alpha > 0, np.random.default_rng(0).random(X.shape)
-    colors = (np.dstack([noise, (X > 85) * 1.0, X / 300 + Y / 400]) * mask[:, :, None]).astype(np.float32)
+    ramps = (X / 300 + Y / 400) * np.cos(ndimage.label(mask)[0]) / 2
+    colors = (np.dstack([noise, (X > 85) * 1.0, ramps]) * mask[:, :, None]).astype(np.float32)
     result, grid = run(smoothing.smooth_image(colors, alpha, radius)), Grid(mask)
     exact = Solver(grid).smooth(colors[mask], radius, _mass=grid.mass * alpha[mask])
     close(result[mask], exact, 1e-3)
@@ -54,3 +57,18 @@ def test_padding_reaches_its_margin_in_each_islands_own_colour(seed, margin):
     padded = run(pad_islands(colors, seeds > 0, margin))
     assert np.array_equal(padded | (seeds > 0), ndimage.maximum_filter(seeds > 0, 2 * margin + 1))
     close(colors, np.array([(9, 9, 9), (1, 0, 0), (0, 0, 1)])[ndimage.maximum_filter(seeds, 2 * margin + 1)])
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 1000), st.integers(1, 30))
+def test_dilation_and_erosion_agree_with_scipy(seed, reach):
+    flags = np.random.default_rng(seed).random((25, 70)) < 0.005
+    assert np.array_equal(dilate(flags, reach), ndimage.maximum_filter(flags, 2 * reach + 1))
+    assert np.array_equal(erode(~flags, reach), ndimage.minimum_filter(~flags, 2 * reach + 1, mode="constant"))
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 90), (90, 2), (7, 7), (13, 200)])
+def test_narrow_images_agree_with_the_exact_solve(shape):
+    colors, alpha = np.random.default_rng(0).random((*shape, 1), dtype=np.float32), np.ones(shape, dtype=np.float32)
+    exact = Solver(Grid(alpha)).smooth(colors.ravel(), 4)
+    close(run(smoothing.smooth_image(colors, alpha, 4)).ravel(), exact, 1e-3)
