@@ -11,11 +11,11 @@ from ..geometry.surface import Surface
 from .energy import Term
 
 
-def flux(surface: Surface) -> Sparse:
-    """(hinges, nodes) length × outward slope, summed over the faces of each hinge."""
-    local = -2 * surface.frames.stiffness * surface.triangle_weights[:, None, None]
+def flux(surface: Surface, faces: Array | slice = slice(None)) -> Sparse:
+    """(hinges, nodes) length × outward slope, summed over the chosen triangles at each hinge."""
+    local = -2 * surface.frames[faces].stiffness * surface.triangle_weights[faces, None, None]
     shape = (surface.hinges.count, surface.size)
-    return from_triplets(local, surface.hinges.index[:, :, None], surface.triangles[:, None], shape)
+    return from_triplets(local, surface.hinges.index[faces, :, None], surface.triangles[faces, None], shape)
 
 
 def edges_to_nodes(surface: Surface, edges: Array) -> Sparse:

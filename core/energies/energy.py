@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, from_rows, scale_rows
 from ..geometry.domain import Domain
-from ..linalg.ordering import rank_nodes
+from ..linalg.ordering import rank_by_cells, rank_nodes
 
 
 @dataclass(frozen=True)
@@ -75,13 +75,12 @@ class Energy:
             rank = rank_nodes(self.domain.points, self.domain.links)
             hung = np.minimum(rank[self.edges[:, 0]], rank[self.edges[:, 1]])
             return np.argsort(np.concatenate([2 * rank + 1, 2 * hung]), kind="stable").astype(np.int32)
-        pattern = self.operator.astype(bool)
+        rows = self.operator
+        pattern = Sparse((np.ones(rows.nnz, dtype=bool), rows.indices, rows.indptr), rows.shape)
         if self.width > 1:
             cells = np.arange(pattern.shape[0]).reshape(-1, self.width)
             pattern = from_rows(np.ones(cells.shape, dtype=bool), cells, pattern.shape[0]) @ pattern
-        coupled = (pattern.T @ pattern).tocoo()
-        links = np.stack([coupled.row, coupled.col], axis=1)[coupled.row < coupled.col]
-        return np.argsort(rank_nodes(self.domain.points, links)).astype(np.int32)
+        return np.argsort(rank_by_cells(self.domain.points, pattern)).astype(np.int32)
 
     def weighted(self, factors: Array) -> "Energy":
         """The energy with H scaled, on each cell, by the mean of its nodes' `factors`. It takes no offset."""

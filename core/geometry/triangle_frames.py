@@ -17,7 +17,7 @@ class TriangleFrames:
     area: Array
     """(triangles,)"""
 
-    def __getitem__(self, part: slice) -> "TriangleFrames":
+    def __getitem__(self, part: Array | slice) -> "TriangleFrames":
         return TriangleFrames(self.sides[part], self.area[part])
 
     @property
@@ -38,13 +38,10 @@ class TriangleFrames:
     @property
     def voronoi_areas(self) -> Array:
         """(triangles, 3) each corner's mixed Voronoi share of the area."""
-        following, preceding = self.sides[:, [1, 2, 0]], self.sides[:, [2, 0, 1]]
-        cotangents = -(following * preceding.conj()).real / (2 * self.area)[:, None]
-        terms = (self.sides.real**2 + self.sides.imag**2) * cotangents / 8
-        shares = terms[:, [1, 2, 0]] + terms[:, [2, 0, 1]]
-        obtuse = (cotangents < 0).any(axis=1)
-        shares[obtuse] = np.where(cotangents[obtuse] < 0, 0.5, 0.25) * self.area[obtuse, None]
-        return np.asarray(shares)
+        sides = np.ascontiguousarray(self.sides.T)
+        cotangents = (sides[[1, 2, 0]] * sides[[2, 0, 1]].conj()).real / (-2 * self.area)
+        terms, obtuse = (sides.real**2 + sides.imag**2) * cotangents / 8, cotangents < 0
+        return np.where(obtuse.any(axis=0), (1 + obtuse) * (self.area / 4), terms[[1, 2, 0]] + terms[[2, 0, 1]]).T
 
 
 def flatten_triangles(points: Array, triangles: Array, min_aspect: float = MIN_ASPECT) -> TriangleFrames:

@@ -82,6 +82,10 @@ class Cholmod:
         buffer = self._cvxopt.matrix(0.0, (len(rhs), rhs.size // len(rhs)))
         view = np.asarray(buffer)
         view[:] = rhs.reshape(view.shape)
+        if view.shape[1] > 2:
+            # cvxopt solves dense columns singly, but sparse ones four at a time, which reads the factor less often.
+            solution = self._cvxopt.cholmod.spsolve(self._factor, self._cvxopt.sparse(buffer), sys=system)
+            return np.asarray(self._cvxopt.matrix(solution))
         self._cvxopt.cholmod.solve(self._factor, buffer, sys=system)
         return view[:, 0] if rhs.ndim == 1 else view
 

@@ -1,10 +1,11 @@
 """Read and write vertex groups. Blender has no bulk access to them, so each vertex costs a call."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from bpy.types import Object, VertexGroup
+from bpy.types import MeshVertex, Object, VertexGroup
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
@@ -23,9 +24,17 @@ class Weights:
 
 def read_weights(obj: Object, vertices: Array, groups: Sequence[int]) -> Weights:
     """The weights of some `vertices` in some `groups`, both given by index."""
-    source = obj.data.vertices
-    chosen = source if len(vertices) == len(source) else map(source.__getitem__, vertices.tolist())
-    entries = (x for row, vertex in enumerate(chosen) for g in vertex.groups for x in (row, g.group, g.weight))
+    source, indices, count = obj.data.vertices, vertices.tolist(), len(obj.vertex_groups)
+
+    def chosen() -> Iterable[MeshVertex]:
+        return source if len(indices) == len(source) else map(source.__getitem__, indices)  # type: ignore[no-any-return]
+
+    # Asking a group is several times quicker than listing a vertex's groups, but prints an error for a non-member.
+    if len(groups) and all(len(vertex.groups) == count for vertex in chosen()):
+        with suppress(RuntimeError, IndexError):
+            columns = [np.fromiter(map(obj.vertex_groups[index].weight, indices), np.float64) for index in groups]
+            return Weights(np.column_stack(columns), np.ones((len(indices), len(groups)), dtype=bool))
+    entries = (x for row, vertex in enumerate(chosen()) for g in vertex.groups for x in (row, g.group, g.weight))
     row, group, weight = np.fromiter(entries, dtype=np.float64).reshape(-1, 3).T
     column_of = np.full(int(max(group.max(initial=0), *groups, 0)) + 1, -1)
     column_of[list(groups)] = np.arange(len(groups))
