@@ -1,6 +1,7 @@
 """Smooth vertex positions by the flow of Stein et al.: each step rebuilds the energy on the last result."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +13,21 @@ from .energies.energy import Energy
 from .errors import HessianError
 from .geometry.surface import Surface
 from .geometry.volumes import Volumes, unoriented_normals
-from .minimise.fitting import Interpolator, Smoother, data_weights
+from .linalg.limits import require_memory
+from .minimise.fitting import Interpolator, Smoother, data_weights, smooth_roughly
 from .minimise.l1 import GAP, NORMS, smooth_l1
 from .minimise.spectrum import density
+from .minimise.tiles import plan_tiles, smooth_in_tiles
 from .tasks import Solution, Task, blocking, equal_subtask, subtask
 from .validation import as_flag, as_integer, as_mask, as_number, require_choice
 
 FLOW_ASPECT = 1e-3
 """The flow squeezes triangles at creases, so from its second step on it widens slivers further."""
 TRACE, COLLAPSE = 1e-5, 0.03
-FLOW_GAP = 4e-3
-"""A step of a longer flow is solved less closely, because the next one changes the energy by far more."""
+MILD = 0.15
+"""Noise that makes up less than this share of the area needs only a rough pass before the first step."""
+EARLY_GAP, LAST_GAP = 0.1, 0.015
+"""The duality gaps of a longer flow. Each step changes the energy by far more, and closer ones give the same shape."""
 REFITS = 3
 """So many sharpening steps fit the first shape again, along the normals. Edges that were rounded grow back."""
 
@@ -74,23 +79,39 @@ def flow(
     influence = (surface.gather(constraints.influence) * ~fixed)[:, None]
     basis = np.eye(3) if constraints.axes is None else np.linalg.qr(constraints.axes.T)[0]
     volumes = Volumes(surface) if constraints.keep_volume else None
-    points, converged = surface.points, True
+    points, converged, smoother = surface.points, True, None
+    sharpens = norm == "L1" and constraints.sharpen
+    tiles = plan_tiles(surface, radius) if radius is not None and (energy, norm) == ("HESSIAN", "L2") else []
+    if not tiles:
+        require_memory(surface.size)
 
     def along_normals(moves: Array, shape: Array) -> Array:
         normals = unit(unoriented_normals(surface, shape) @ basis @ basis.T)
         return np.where(surface.face_mass[:, None] > 0, normals * dot(normals, moves)[:, None], moves)
 
-    for step in range(steps):
-        current = _surface_at(surface, points) if step else surface
+    def assembled(current: Surface, step: int) -> Task[Energy]:
         if radius is not None and not step:
-            current = yield from subtask(_prefilter(surface, radius, norm), 0.0, 0.0)
-        built, data = surface_energy(current, energy), points
-        if step and norm == "L1" and constraints.sharpen:
-            built = _reweight(built, 2.0 if step <= REFITS else 1.0)
-            if step <= REFITS:
-                data = points + along_normals(surface.points - points, points)
-        task = _minimise(built, data @ basis, radius, norm, fixed, GAP if steps == 1 else FLOW_GAP)
-        solution = yield from equal_subtask(task, step, steps)
+            current = yield from _prefilter(current, radius, norm)
+        built = surface_energy(current, energy)
+        yield 0.0
+        return _reweight(current, built, 2.0 if step <= REFITS else 1.0) if step and sharpens else built
+
+    for step in range(steps):
+        current, data = _surface_at(surface, points) if step else surface, points
+        if sharpens and 0 < step <= REFITS:
+            data = points + along_normals(surface.points - points, points)
+        if radius is not None and tiles:
+            task = smooth_in_tiles(current, tiles, data @ basis, radius, fixed, None, partial(assembled, step=step))
+            solution = Solution((yield from equal_subtask(task, step, steps)))
+        else:
+            built = yield from subtask(assembled(current, step), step / steps, step / steps)
+            if radius is None:
+                task = Interpolator(built, fixed).solve(data @ basis)
+                solution = Solution((yield from equal_subtask(task, step, steps)))
+            else:
+                smoother = _smoother_for(built, fixed, smoother)
+                gap = GAP if steps == 1 else LAST_GAP if step == steps - 1 else EARLY_GAP
+                solution = yield from equal_subtask(_smooth(smoother, data @ basis, radius, norm, gap), step, steps)
         moves = (solution.values - points @ basis) @ basis.T
         if constraints.along_normals:
             moves = along_normals(moves, points + moves)
@@ -108,15 +129,20 @@ def _prefilter(surface: Surface, radius: float, norm: str) -> Task[Surface]:
 
     No function is affine on a crumpled surface, so an energy measured there would shrink it and widen its holes.
     """
-    edge, current = float(np.median(surface.graph.data)), surface
+    edge, current, smoother = float(np.median(surface.graph.data)), surface, None
     small, free = min(radius / 3, 1.5 * edge), np.zeros(surface.size, dtype=bool)
     if norm == "L1":  # It keeps whatever creases its surface has, so those of the noise must go.
         small = max(small, min(0.6 * radius, 0.75 * edge))
-    for _ in range(3 if small > edge / 3 else 0):
-        points = (yield from _minimise(surface_energy(current), surface.points, small, "L2", free)).values
+    for index in range(4 if small > edge / 3 else 0):
+        yield 0.0
+        if index:
+            smoother = _smoother_for(surface_energy(current), free, smoother)
+            points = (yield from _smooth(smoother, surface.points, small)).values
+        else:
+            points = smooth_roughly(surface_energy(surface, "CROUZEIX_RAVIART"), surface.points, min(small, 0.6 * edge))
         area, current = current.mass.sum(), _surface_at(surface, points)
-        # Heavy noise shrinks this pass too. The next, on its result, does not.
-        if abs(current.mass.sum() / area - 1) < 0.03:
+        # Heavy noise shrinks a pass too. The next, on its result, does not.
+        if abs(current.mass.sum() / area - 1) < (0.03 if index else MILD):
             break
     return current
 
@@ -136,29 +162,30 @@ def _surface_at(surface: Surface, points: Array) -> Surface:
     )
 
 
-def _reweight(energy: Energy, crease: float) -> Energy:
+def _reweight(domain: Surface, energy: Energy, crease: float) -> Energy:
     """The energy reweighted as in sparse recovery, so that `crease` times the mean bending costs half as much.
 
     The L1 norm charges a rounded edge as much as a sharp one, so alone it keeps creases but makes
     none. It also pulls thin parts into needles, which reweighting spares.
     """
-    domain = energy.domain
-    bends = np.sqrt(density(energy, domain.points))
+    bends = np.sqrt(density(surface_energy(domain, "CROUZEIX_RAVIART"), domain.points))
     typical = crease * np.maximum(domain.piece_mean(bends), 0.1 / np.maximum(domain.piece_size, 1e-100))[domain.piece]
     return energy.weighted(np.maximum(1 / (1 + (bends / typical) ** 2), 0.02))
 
 
-def _minimise(
-    energy: Energy, values: Array, radius: float | None, norm: str, fixed: Array, gap: float = GAP
-) -> Task[Solution]:
-    """One step of the flow: smooth `values` (nodes, k), or with no radius interpolate them from the `fixed` ones."""
-    if radius is None:
-        return Solution((yield from Interpolator(energy, fixed).solve(values)))
-    smoother = Smoother(energy, fixed)
+def _smooth(smoother: Smoother, values: Array, radius: float, norm: str = "L2", gap: float = GAP) -> Task[Solution]:
     if norm == "L1":
         return (yield from smooth_l1(smoother, values, radius, gap=gap))
-    smoother.set_weights(data_weights(energy, radius))
+    smoother.set_weights(data_weights(smoother.system.energy, radius))
     return Solution((yield from smoother.solve(values)))
+
+
+def _smoother_for(energy: Energy, fixed: Array, last: Smoother | None) -> Smoother:
+    """A smoother for the next pass over one mesh, which reuses what it can of the `last` one."""
+    if last is None:
+        return Smoother(energy, fixed)
+    last.replace_energy(energy)
+    return last
 
 
 def _restore_volume(volumes: Volumes, points: Array, influence: Array, allowed: Array) -> tuple[Array, bool]:

@@ -1,6 +1,7 @@
 """One energy on one domain, and every problem that can be posed with it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array
 from .energies import surface_energy
 from .energies.differences import grid_energy
+from .energies.energy import Energy
 from .errors import HessianError
 from .geometry.grid import Grid
 from .geometry.surface import Surface
@@ -17,8 +19,8 @@ from .handles.anchors import Anchor
 from .handles.coordinates import Coordinates
 from .handles.rigid_binding import RigidBinding, bind_rigid, host_nodes, local_rotation
 from .handles.subspace import Material, Subspace
-from .linalg.limits import require_memory
-from .minimise import spectrum
+from .linalg.limits import require_memory, require_memory_in_tiles
+from .minimise import spectrum, tiles
 from .minimise.bounded import solve_bounded
 from .minimise.fitting import Interpolator, Smoother, data_weights
 from .minimise.l1 import NORMS, smooth_l1
@@ -56,20 +58,31 @@ class Solver:
         entrywise: bool = False,
     ) -> None:
         alpha, entrywise = as_number(alpha, "Alpha"), as_flag(entrywise, "`entrywise`")
-        if isinstance(domain, Surface):
+        is_plain = isinstance(energy, str) and (energy, alpha, entrywise) == ("HESSIAN", 1, False) and slopes is None
+        self._may_tile = is_plain and isinstance(domain, Surface) and domain.size > tiles.LARGEST_WHOLE
+        if self._may_tile:
+            require_memory_in_tiles(len(domain.points))
+        elif isinstance(domain, Surface):
             require_memory(domain.size)
-            built = surface_energy(domain, energy, alpha=alpha, slopes=slopes, entrywise=entrywise)
+            self._energy = surface_energy(domain, energy, alpha=alpha, slopes=slopes, entrywise=entrywise)
         elif not isinstance(domain, Grid):
             raise HessianError("A solver needs a Surface or a Grid. Build one from the arrays first")
         elif alpha != 1 or slopes is not None:
             raise HessianError("Alpha and slopes apply to surfaces only. Leave them out on a grid")
         else:
             require_memory(domain.size, what="pixels")
-            built = grid_energy(domain, energy).entrywise() if entrywise else grid_energy(domain, energy)
-        self.domain, self._energy, self._count = domain, built, len(domain.node_of)
+            self._energy = grid_energy(domain, energy).entrywise() if entrywise else grid_energy(domain, energy)
+        self.domain, self._count = domain, len(domain.node_of)
         self._fit: tuple[Array, Smoother | Interpolator] | None = None
         self._coordinates: Coordinates | None = None
         self._subspace: Subspace | None = None
+
+    @cached_property
+    def _energy(self) -> Energy:
+        """That of a very large surface is assembled only for a problem that tiles cannot solve."""
+        assert isinstance(self.domain, Surface)
+        require_memory(self.domain.size)
+        return surface_energy(self.domain)
 
     @blocking
     def smooth(
@@ -92,6 +105,18 @@ class Solver:
         nodes, bounds = self._on_nodes(values, held), self._bounds(values, lower, upper)
         if norm == "L1" and (radii.size > 1 or any(np.isfinite(bound).any() for bound in bounds)):
             raise HessianError("The norm 'L1' takes one radius and no bounds. Use 'L2', or leave them out")
+        if (
+            self._may_tile
+            and norm == "L2"
+            and radii.size == 1
+            and (-bounds[0] == np.inf).all() & (bounds[1] == np.inf).all()
+        ):
+            assert isinstance(self.domain, Surface)
+            if plan := tiles.plan_tiles(self.domain, radii.item()):
+                task = tiles.smooth_in_tiles(
+                    self.domain, plan, nodes, radii.item(), self.domain.any_vertex(held), _mass
+                )
+                return self._on_vertices(Solution((yield from task)), values, held)
         weights = data_weights(self._energy, radii, _mass)
         smoother = self._cached_fit(Smoother, self.domain.any_vertex(held))
         if norm == "L1":

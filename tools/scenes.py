@@ -51,7 +51,19 @@ def add_object(name: str, data: Any) -> Object:
 
 def add_mesh(points: Array, faces: Any, edges: Any = (), name: str = "Mesh") -> Object:
     mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata(points.tolist(), np.array(edges).tolist(), faces if isinstance(faces, list) else faces.tolist())
+    if isinstance(faces, list) or len(edges) or len(points) < 100_000:
+        mesh.from_pydata(
+            points.tolist(), np.array(edges).tolist(), faces if isinstance(faces, list) else faces.tolist()
+        )
+    else:  # Python's lists of a large mesh would take more memory than the jobs that are measured on it.
+        for items, field, values in (
+            (mesh.vertices, "co", points.astype(np.float32)),
+            (mesh.loops, "vertex_index", faces.astype(np.int32).ravel()),
+            (mesh.polygons, "loop_start", np.arange(0, faces.size, faces.shape[1], dtype=np.int32)),
+        ):
+            items.add(len(values))
+            items.foreach_set(field, values.ravel())
+        mesh.update(calc_edges=True)
     return add_object(name, mesh)
 
 

@@ -86,9 +86,7 @@ class Energy:
         """The energy with H scaled, on each cell, by the mean of its nodes' `factors`. It takes no offset."""
         real = self.nodes < self.domain.size
         means = np.append(factors, 0)[self.nodes].sum(axis=1) / real.sum(axis=1)
-        scaled = replace(self, operator=scale_rows(self.operator, means.repeat(self.width)))
-        vars(scaled)["order"] = self.order
-        return scaled
+        return replace(self, operator=scale_rows(self.operator, means.repeat(self.width)))
 
     def entrywise(self) -> "Energy":
         """The same sum of squares with each row as a cell, so that an L1 norm takes entries singly."""

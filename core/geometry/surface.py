@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Sparse, from_triplets, in_chunks, pair_lengths
+from ..arrays import Array, Sparse, from_rows, from_triplets, in_chunks, pair_lengths
 from ..errors import HessianError
 from ..validation import as_flag, as_floats, require_finite
 from .domain import Domain
@@ -55,17 +55,20 @@ class Surface(Domain):
         halves, quads = split_concave(self.points, unique_faces(self.node_of[quads]))
         triangles = np.concatenate([self.node_of[triangles], halves])
         a, b, c = triangles.T
-        self._own_triangles = unique_faces(triangles[(a != b) & (b != c) & (c != a)])
-        self.quads: Array = quads
-        """(q, 4) nodes of the convex quads."""
-        self.triangles: Array = np.concatenate([self._own_triangles, quads[:, QUAD_TRIANGLES].reshape(-1, 3)])
-        """(t, 3) nodes. A quad appears as the four triangles of both its diagonals."""
-        self.triangle_weights: Array = np.repeat([1.0, 0.5], [len(self._own_triangles), 4 * len(quads)])
-        """(t,) how much each triangle counts."""
+        self._set_faces(unique_faces(triangles[(a != b) & (b != c) & (c != a)]), quads)
         self.wires: Array = self._without_face_sides(self.node_of[wires])
         """(w, 2) nodes of the edges that belong to no face."""
         if not (len(self.triangles) or len(self.wires)):
             raise HessianError("The mesh has no area: its vertices lie at one point or on one line. Check its scale")
+
+    def _set_faces(self, triangles: Array, quads: Array) -> None:
+        self._own_triangles = triangles
+        self.quads: Array = quads
+        """(q, 4) nodes of the convex quads."""
+        self.triangles: Array = np.concatenate([triangles, quads[:, QUAD_TRIANGLES].reshape(-1, 3)])
+        """(t, 3) nodes. A quad appears as the four triangles of both its diagonals."""
+        self.triangle_weights: Array = np.repeat([1.0, 0.5], [len(triangles), 4 * len(quads)])
+        """(t,) how much each triangle counts."""
 
     def _without_face_sides(self, wires: Array) -> Array:
         wires = unique_faces(wires[wires[:, 0] != wires[:, 1]])
@@ -81,6 +84,33 @@ class Surface(Domain):
             setattr(other, name, getattr(self, name))
         other.points, other._min_aspect = points, min_aspect
         return other
+
+    def part(self, nodes: Array, rings: int) -> tuple["Surface", Array]:
+        """The faces and wires within so many `rings` of the flagged `nodes`, and this surface's node for each of theirs."""
+        near, front, blocks = nodes.copy(), np.flatnonzero(nodes), (self._own_triangles, self.quads, self.wires)
+        is_kept = [np.zeros(len(block), dtype=bool) for block in blocks]
+        for _ in range(rings):
+            reached = np.zeros(self.size, dtype=bool)
+            for block, flags, around in zip(blocks, is_kept, self._around_nodes, strict=True):
+                cells = around[front].indices
+                flags[cells], reached[block[cells]] = True, True
+            front = np.flatnonzero(reached & ~near)
+            near[front] = True
+        kept = [block[flags] for block, flags in zip(blocks, is_kept, strict=True)]
+        other, number = object.__new__(Surface), np.cumsum(near, dtype=np.int32) - 1
+        other.points, other._min_aspect = self.points[near], self._min_aspect
+        other.node_of = np.arange(other.size, dtype=np.int32)
+        other._set_faces(number[kept[0]], number[kept[1]])
+        other.wires = number[kept[2]]
+        if len(other.wires):
+            other.wire_width = self.wire_width
+        return other, np.flatnonzero(near)
+
+    @cached_property
+    def _around_nodes(self) -> list[Sparse]:
+        """(nodes, cells) the triangles, the quads and the wires at each node."""
+        blocks = self._own_triangles, self.quads, self.wires
+        return [from_rows(np.ones(block.shape, dtype=bool), block, self.size).T.tocsr() for block in blocks]
 
     def sampled_at(self, vertices: Array) -> "Surface":
         """The same surface for values that live on `vertices`, which may repeat, as face corners do."""

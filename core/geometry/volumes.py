@@ -11,8 +11,12 @@ def unoriented_normals(surface: Surface, points: Array) -> Array:
     a, b, c = points[surface.triangles.T]
     normals = np.cross(b - a, c - a)
     moments = (unit(normals)[:, :, None] * normals[:, None]).reshape(-1, 9)
-    summed = _to_corners(surface, moments).reshape(-1, 3, 3)
-    return np.asarray(np.linalg.eigh(summed)[1][:, :, 2] * summed.any(axis=(1, 2))[:, None])
+    summed = np.ascontiguousarray(_to_corners(surface, moments).T).reshape(3, 3, -1)
+    # Squaring leaves only the greatest eigenvector, in a fraction of the time that LAPACK takes for small matrices.
+    for _ in range(10):
+        summed /= np.maximum(np.trace(summed), 1e-300)
+        summed = np.einsum("ijn,jkn->ikn", summed, summed)
+    return unit(summed[np.diagonal(summed).argmax(axis=1), :, np.arange(surface.size)])
 
 
 class Volumes:

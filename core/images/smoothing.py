@@ -5,6 +5,7 @@ still need dies away as exp(−d / √2 r) and is smooth on the scale of d, so a
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from .splines import SplineSpace
 REACH = 11.0
 """In radii. Beyond it a border changes less than 1e-3 of the range."""
 SMALL, LARGE = 80_000, 1_000_000
-"""A tile with more border pixels than `SMALL` is halved if that adds little overlap, and one over `LARGE` anyhow."""
+"""Islands are solved about `SMALL` border pixels at a time. One with over `LARGE` is cut into overlapping tiles."""
 BORDER = 3
 """Pixels this near a border or a faint pixel stay unknowns of their own. Two would leave 1e-3 at the tip of a slit."""
 FAINTEST = 1e-3
@@ -37,7 +38,7 @@ class _Tile(NamedTuple):
     core: Box
     """The part of the image that takes this tile's result."""
     islands: Array
-    """For each label, whether it reaches into the core."""
+    """For each label, whether it takes part."""
     load: int
     """How many border pixels it has."""
 
@@ -47,8 +48,8 @@ def smooth_image(colors: Array, alpha: Array, radius: float) -> Task[Array]:
     mask, radius = alpha > 0, float(np.clip(radius, 1e-3, 10 * max(alpha.shape)))
     labels = mask.view(np.uint8) if mask.all() else ndimage.label(mask)[0]
     border, reach = mask & ~erode(alpha >= 1, BORDER), int(REACH * radius) + 2
-    whole_image = slice(0, len(mask)), slice(0, mask.shape[1])
-    tiles = list(_halved(_tile(labels, border, whole_image, reach), labels, border, reach))
+    # A twist runs along a strip two pixels wide for about 3 r², which tiles allow for up to a radius of 3.
+    tiles = list(_batches(labels, border, max(reach, int(min(20 * radius**2, 180)))))
     require_memory(max(tile.load for tile in tiles), what="pixels")
     # The correction magnifies the transform's rounding errors by about radius^2.5.
     filtered = np.empty((colors.shape[2], *mask.shape), dtype=np.float32 if radius <= 2 else np.float64)
@@ -68,7 +69,7 @@ def smooth_image(colors: Array, alpha: Array, radius: float) -> Task[Array]:
         inner = tuple(slice(c.start - b.start, c.stop - b.start) for b, c in zip(box, core, strict=True))
         for channel, column in enumerate(unknowns.T):
             np.add(
-                filtered[channel][core], space.evaluate(column)[inner], result[core][:, :, channel], where=mask[core]
+                filtered[channel][core], space.evaluate(column)[inner], result[core][:, :, channel], where=part[inner]
             )
         done += load
     return result
@@ -115,6 +116,7 @@ def _correction(space: SplineSpace, colors: Array, filtered: Array, alpha: Array
     """(unknowns, k) what has to be added to `filtered` (k, height, width)."""
     yield 0.0
     strip = space.strip
+    require_memory(int(strip.sum()), what="pixels")
     rows, weights = grid_energy(Grid(strip)).operator, np.maximum(alpha[strip], FAINTEST).astype(float) / radius**4
     start = filtered[:, strip].T.astype(np.float64)
     loads = weights[:, None] * (colors[strip] - start) - rows.T @ (rows @ start)
@@ -131,26 +133,35 @@ def _correction(space: SplineSpace, colors: Array, filtered: Array, alpha: Array
     return np.asarray(loads)
 
 
-def _tile(labels: Array, border: Array, core: Box, reach: int) -> _Tile:
-    """The islands that reach into `core`, as far as they can affect it."""
-    islands = np.zeros(int(labels.max()) + 1, dtype=bool)
-    islands[labels[core]], islands[0] = True, False
-    box = tuple(slice(max(side.start - reach, 0), side.stop + reach) for side in core)
-    return _Tile((box[0], box[1]), core, islands, int(islands[labels[box][border[box]]].sum()))
+def _batches(labels: Array, border: Array, margin: int) -> Iterator[_Tile]:
+    """Whole islands, a few at a time. Only one that is too large for a solve is cut up."""
+    loads, boxes = np.bincount(labels[border])[1:], ndimage.find_objects(labels)
+    starts = np.flatnonzero((np.diff(np.cumsum(loads) // SMALL, prepend=-1) > 0) | (np.roll(loads, 1) > SMALL))
+    for first, end in pairwise([*starts, len(loads)]):
+        down, across = (
+            slice(min(box[axis].start for box in boxes[first:end]), max(box[axis].stop for box in boxes[first:end]))
+            for axis in (0, 1)
+        )
+        islands = np.zeros(len(loads) + 1, dtype=bool)
+        islands[first + 1 : end + 1] = True
+        whole = _Tile((down, across), (down, across), islands, int(loads[first:end].sum()))
+        yield from _halved(whole, labels, border, margin)
 
 
-def _halved(tile: _Tile, labels: Array, border: Array, reach: int) -> Iterator[_Tile]:
-    """The tile cut down until its solves are small, or until their overlap would outweigh that."""
-    down, across = tile.core
-    is_tall = down.stop - down.start > across.stop - across.start
-    side = down if is_tall else across
-    if tile.load > SMALL and side.stop - side.start > 1:
-        middle = (side.start + side.stop) // 2
-        parts = slice(side.start, middle), slice(middle, side.stop)
-        halves = [_tile(labels, border, (part, across) if is_tall else (down, part), reach) for part in parts]
-        loads = [half.load for half in halves]
-        if sum(loads) <= 1.15 * tile.load or max(loads) <= 0.8 * tile.load > 0.8 * LARGE:
+def _halved(tile: _Tile, labels: Array, border: Array, margin: int) -> Iterator[_Tile]:
+    """The tile cut down until its solves are small enough, or until their overlap would outweigh that."""
+    if tile.load > LARGE:
+        down, across = tile.core
+        side = max(down, across, key=lambda each: each.stop - each.start)
+        middle, halves = (side.start + side.stop) // 2, []
+        for half in slice(side.start, middle), slice(middle, side.stop):
+            core = (half, across) if side is down else (down, half)
+            rows, columns = (slice(max(each.start - margin, 0), each.stop + margin) for each in core)
+            load = tile.islands[labels[rows, columns][border[rows, columns]]].sum()
+            halves.append(_Tile((rows, columns), core, tile.islands, int(load)))
+        if max(half.load for half in halves) <= 0.8 * tile.load:
             for half in halves:
-                yield from _halved(half, labels, border, reach) if half.islands.any() else ()
+                yield from _halved(half, labels, border, margin)
             return
-    yield tile
+    if tile.islands[labels[tile.core]].any():
+        yield tile

@@ -64,6 +64,18 @@ class Cholmod:
             cvxopt.cholmod.options.clear()
             cvxopt.cholmod.options.update(options)
 
+    def replace(self, upper: Sparse) -> bool:
+        """Take new values, if their pattern is that of the old. That saves the symbolic analysis."""
+        upper.sort_indices()
+        starts, rows, values = (np.asarray(part).ravel() for part in self._lower.CCS)
+        below = np.ones(len(rows), dtype=bool)
+        below[self._diagonal] = False
+        if not (np.array_equal(starts, upper.indptr + np.arange(len(starts))) and (rows[below] == upper.indices).all()):
+            return False
+        values[below] = upper.data
+        self._lower.V = self._cvxopt.matrix(values)
+        return True
+
     def factor(self, diagonal: Array) -> None:
         values = self._lower.V
         np.asarray(values)[self._diagonal, 0] = diagonal

@@ -59,12 +59,24 @@ class Cholesky:
     """
 
     def __init__(self, rows: Sparse, extra: Sparse | None) -> None:
-        self._rows, self._extra = rows, extra
-        squares = Sparse((rows.data**2, rows.indices, rows.indptr), rows.shape)
-        self.diagonal: Array = squares.T @ np.ones(rows.shape[0]) + (0 if extra is None else extra.diagonal())
-        del squares
-        self._shift: Array = np.zeros(0)
+        self._extra, self._shift = extra, np.zeros(0)
+        self._set_rows(rows)
         self._use_backend(Cholmod if has_cholmod() else SuperLU)
+
+    def _set_rows(self, rows: Sparse) -> None:
+        self._rows, squares = rows, Sparse((rows.data**2, rows.indices, rows.indptr), rows.shape)
+        self.diagonal: Array = squares.T @ np.ones(rows.shape[0]) + (
+            0 if self._extra is None else self._extra.diagonal()
+        )
+
+    def replace_rows(self, rows: Sparse) -> None:
+        """Take other rows on the same unknowns, and keep what can be kept. It needs a new `factor`."""
+        self._set_rows(rows)
+        if not (
+            isinstance(self._backend, Cholmod) and self._backend.replace(_strict_upper_triangle(rows, self._extra))
+        ):
+            del self._backend
+            self._use_backend(Cholmod if has_cholmod() else SuperLU)
 
     def _use_backend(self, kind: type[Cholmod] | type[SuperLU]) -> None:
         assemble, whole = partial(_strict_upper_triangle, self._rows, self._extra), len(self.diagonal) <= LARGEST_WHOLE

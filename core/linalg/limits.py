@@ -14,8 +14,13 @@ from .cholesky import LARGEST_WHOLE, has_cholmod
 MAX_NODES = 4_200_000
 """Enough for a 2048² image. Beyond it the matrices near the reach of 32-bit indices."""
 MAX_NODES_SUPERLU = 2_100_000
+TILE = 400_000
+"""The most vertices in a tile, where the radius leaves a choice."""
+BYTES_A_VERTEX = 600
+"""For a surface that is smoothed in tiles, and the copies that go with it."""
 HEADROOM = 300e6
 """BLAS libraries map buffers on first use, and end the process if they cannot."""
+ADVICE = "Work on a selection or a smaller copy"
 CGROUP_FILES = {"cgroup": ("memory.limit_in_bytes", "total_rss"), "cgroup2": ("memory.max", "anon")}
 """The file with the limit, and the line of memory.stat with the use. Cached files are left out, since they yield."""
 
@@ -30,15 +35,23 @@ def bytes_needed(nodes: int, what: str = "vertices") -> float:
 
 def require_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:
     """Refuse a solve on so many nodes if it is past the size limit, or would not fit in free memory."""
-    advice = "Work on a selection or a smaller copy"
     most = MAX_NODES if has_cholmod() else MAX_NODES_SUPERLU
     if nodes > most:
-        raise HessianError(f"{nodes:,} {what} are more than the limit of {most:,} in one solve. {advice}")
-    needed, free = bytes_needed(nodes, what) + extra_bytes + HEADROOM, free_bytes()
+        raise HessianError(f"{nodes:,} {what} are more than the limit of {most:,} in one solve. {ADVICE}")
+    _require_free(nodes, bytes_needed(nodes, what) + extra_bytes, what)
+
+
+def require_memory_in_tiles(nodes: int, extra_bytes: float = 0.0) -> None:
+    """Refuse to smooth so many vertices if even one tile at a time would not fit."""
+    _require_free(nodes, bytes_needed(min(nodes, TILE)) + BYTES_A_VERTEX * nodes + extra_bytes, "vertices")
+
+
+def _require_free(nodes: int, needed: float, what: str) -> None:
+    needed, free = needed + HEADROOM, free_bytes()
     if needed > free:
         raise HessianError(
             f"Solving for {nodes:,} {what} needs about {needed / 1e9:.1f} GB of memory, and "
-            f"{max(free, 0) / 1e9:.1f} GB is free. {advice}, or close other programs"
+            f"{max(free, 0) / 1e9:.1f} GB is free. {ADVICE}, or close other programs"
         )
 
 

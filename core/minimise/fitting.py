@@ -9,8 +9,10 @@ from ..energies.energy import Energy
 from ..errors import HessianError
 from ..linalg.cholesky import ROUNDING
 from ..tasks import Task
-from .system import System, conjugate_gradients, tension
+from .system import BATCH, System, conjugate_gradients, tension
 
+STIFF = 1e8
+"""From this `Smoother.stiffness` on, a solution is refined."""
 WIDEST_RADIUS = 10.0
 """In sizes of a piece. By then less than 1e-6 of anything but the best affine fit is left."""
 
@@ -26,8 +28,29 @@ def data_weights(energy: Energy, radius: Array | float, mass: Array | None = Non
     )
 
 
+def smooth_roughly(energy: Energy, values: Array, radius: float) -> Array:
+    """`values` (nodes, k) after eight steps of conjugate gradients, which is enough below one edge length.
+
+    It needs no factor. The energy's unknowns must be its nodes.
+    """
+    rows, weights = energy.operator, data_weights(energy, radius)[:, None]
+    diagonal = np.bincount(rows.indices, rows.data**2, len(values))[:, None] + weights
+    inverse, result = 1 / np.where(diagonal > 0, diagonal, np.inf), values.copy()
+    residual, direction, before = -(rows.T @ (rows @ values)), np.zeros(values.shape), np.inf
+    for _ in range(8):
+        correction = inverse * residual
+        progress = (residual * correction).sum()
+        if not progress > 0:
+            break
+        direction, before = correction + progress / before * direction, progress
+        image = weights * direction + rows.T @ (rows @ direction)
+        step = progress / (direction * image).sum()
+        result, residual = result + step * direction, residual - step * image
+    return result
+
+
 class Fit(ABC):
-    """A quadratic problem on one `System`, solved column by column."""
+    """A quadratic problem on one `System`."""
 
     system: System
     weights: Array
@@ -45,15 +68,35 @@ class Fit(ABC):
         result = values.copy()
         if not len(system.nodes):
             return result
-        for index, column in enumerate(values.T):
-            yield index / values.shape[1]
-            mean = domain.piece_mean(column, self._anchors)[domain.piece]
-            vector = self._solve_column(column - mean, force, rough)
-            result[system.nodes, index] = vector[system.is_node] + mean[system.nodes]
+        batch = BATCH if len(system.free) < 500_000 else 4
+        for start in range(0, values.shape[1], batch):
+            yield start / values.shape[1]
+            mean = domain.piece_mean(values[:, start : start + batch], self._anchors)[domain.piece]
+            columns = values[:, start : start + batch] - mean
+            bias, pull = (
+                system.fixed_rows(columns),
+                self.weights[:, None] * system.to_unknowns(columns) + force[:, None],
+            )
+            rhs = pull - system.rows.T @ bias if bias.any() else pull.copy()
+            if system.extra is not None:
+                rhs -= system.to_unknowns(system.extra @ system.fixed_part(columns))
+            loaded = np.flatnonzero(rhs.any(axis=0))
+            if len(loaded):
+                system.factor(self._shift())
+                rhs[:, loaded] = system.solve(rhs[:, loaded])
+            for index in () if rough else loaded:
+                rhs[:, index] = self._refine(rhs[:, index], pull[:, index], bias[:, index])
+                yield (start + index) / values.shape[1]
+            result[system.nodes, start : start + batch] = rhs[system.is_node] + mean[system.nodes]
         return result
 
     @abstractmethod
-    def _solve_column(self, values: Array, force: Array, rough: bool) -> Array: ...
+    def _shift(self) -> Array:
+        """What the factor has on its diagonal."""
+
+    @abstractmethod
+    def _refine(self, vector: Array, pull: Array, bias: Array) -> Array:
+        """One column of unknowns, less the effect of what keeps the factor definite."""
 
 
 class Smoother(Fit):
@@ -64,21 +107,27 @@ class Smoother(Fit):
         self._anchors = energy.domain.mass
         self.weights = np.zeros(0)
 
+    def replace_energy(self, energy: Energy) -> None:
+        """Take the energy of the same mesh in another shape. It needs `set_weights` afterwards."""
+        self.system.replace_energy(energy)
+        self._anchors = energy.domain.mass
+
     def set_weights(self, weights: Array) -> None:
         """Set the data term's positive node `weights`. New ones reuse the symbolic factorisation."""
         self.weights = self.system.to_unknowns(weights)
 
-    def _solve_column(self, values: Array, force: Array, rough: bool) -> Array:
-        system, weights = self.system, self.weights
-        bias = system.fixed_rows(values)
-        pull = weights * system.to_unknowns(values) + force
-        rhs = pull - system.rows.T @ bias
-        if not rhs.any():
-            return rhs
-        system.factor(system.regularized(weights))
-        vector = system.solve(rhs)
-        stiffness = (system.diagonal[system.is_node] / weights[system.is_node]).max()
-        if rough or stiffness < 1e8:
+    @property
+    def stiffness(self) -> float:
+        """How far the energy outweighs the data term, at worst. A solve loses that factor of its precision."""
+        system = self.system
+        return float((system.diagonal[system.is_node] / self.weights[system.is_node]).max(initial=0))
+
+    def _shift(self) -> Array:
+        return self.system.regularized(self.weights)
+
+    def _refine(self, vector: Array, pull: Array, bias: Array) -> Array:
+        system, weights, stiffness = self.system, self.weights, self.stiffness
+        if stiffness < STIFF:
             return vector
         tolerance = 1e-9 * np.abs(vector[system.is_node]).max() / max(ROUNDING * stiffness, 1.0)
         residual = pull - weights * vector - system.gradient(vector, bias)
@@ -96,28 +145,20 @@ class Interpolator(Fit):
     def __init__(self, energy: Energy, known: Array) -> None:
         if not known.any():
             raise HessianError("No value is known, so there is nothing to interpolate from. Mark some as known")
-        self.tension = tension(energy)
-        self.system = System(energy, known | ~energy.domain.in_piece_with(known), self.tension)
+        self.system = System(energy, known | ~energy.domain.in_piece_with(known), tension(energy))
         self.weights = np.zeros(len(self.system.free))
         self._anchors = known
 
-    def _solve_column(self, values: Array, force: Array, rough: bool) -> Array:
+    def _shift(self) -> Array:
+        return self.weights
+
+    def _refine(self, vector: Array, pull: Array, bias: Array) -> Array:
         system = self.system
-        bias = system.fixed_rows(values)
-        rhs = force - system.rows.T @ bias - system.to_unknowns(self.tension @ system.fixed_part(values))
-        if not rhs.any():
-            return rhs
-        system.factor(self.weights)
-        vector = system.solve(rhs)
-        if rough:
-            return vector
         tolerance = 1e-9 * np.abs(vector[system.is_node]).max()
-        residual = force - system.gradient(vector, bias)
+        residual = pull - system.gradient(vector, bias)
         vector = conjugate_gradients(
             system, vector, residual, system.gradient, system.solve, tolerance, longest_step=10
         )
-        if force.any() and abs(vector @ (force - system.gradient(vector, bias))) > 1e-3 * np.abs(vector) @ np.abs(
-            force
-        ):
+        if pull.any() and abs(vector @ (pull - system.gradient(vector, bias))) > 1e-3 * np.abs(vector) @ np.abs(pull):
             raise HessianError("Too little is held to bear the load, so there is no minimum. Fix more values or slopes")
         return vector

@@ -1,13 +1,13 @@
-"""Smooth many columns on a small surface at once, where the work around each solve would outweigh it."""
+"""Smooth the patch under a brush, without the checks and the cache of a `Solver`."""
 
 import numpy as np
 
 from ..arrays import Array
 from ..energies import surface_energy
 from ..geometry.surface import Surface
-from .fitting import data_weights
+from ..tasks import run
+from .fitting import Smoother, data_weights
 from .local_range import keep_in_range
-from .system import System
 
 
 def smooth_patch(surface: Surface, values: Array, held: Array, radius: float, is_color: bool = False) -> Array:
@@ -15,11 +15,9 @@ def smooth_patch(surface: Surface, values: Array, held: Array, radius: float, is
     varies, result = np.ptp(values, axis=0) > 0, values.copy()
     if varies.any():
         energy, nodes = surface_energy(surface), surface.gather(values[:, varies], held)
-        system = System(energy, surface.any_vertex(held))
-        pull = system.to_unknowns(data_weights(energy, radius))
-        system.factor(system.regularized(pull))
-        loads = pull[:, None] * system.to_unknowns(nodes) - system.rows.T @ system.fixed_rows(nodes)
-        result[:, varies] = system.to_nodes(system.solve(loads), nodes)[surface.node_of]
+        smoother = Smoother(energy, surface.any_vertex(held))
+        smoother.set_weights(data_weights(energy, radius))
+        result[:, varies] = run(smoother.solve(nodes, rough=True))[surface.node_of]
         varies |= is_color
         result[:, varies] = keep_in_range(surface, values[:, varies], result[:, varies], radius, is_color)
     return result

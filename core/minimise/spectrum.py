@@ -44,10 +44,14 @@ def lowest_modes(energy: Energy, count: int) -> Task[Solution]:
 
 def cell_energies(energy: Energy, values: Array) -> Array:
     """(cells,) area × ‖H‖² of `values` (nodes, k), summed over the columns, with the best slopes."""
-    system = System(energy, np.ones(energy.domain.size, dtype=bool))
-    system.factor(np.zeros(len(system.free)))
-    rows = system.fixed_rows(values - energy.domain.piece_mean(values)[energy.domain.piece])
-    rows = rows - system.rows @ system.solve(system.rows.T @ rows)
+    values = values - energy.domain.piece_mean(values)[energy.domain.piece]
+    if energy.unknowns == len(values) and energy.offset is None:
+        rows = energy.operator @ values
+    else:
+        system = System(energy, np.ones(len(values), dtype=bool))
+        system.factor(np.zeros(len(system.free)))
+        rows = system.fixed_rows(values)
+        rows = rows - system.rows @ system.solve(system.rows.T @ rows)
     return np.asarray((rows**2).sum(axis=1).reshape(-1, energy.width).sum(axis=1))
 
 

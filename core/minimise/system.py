@@ -11,7 +11,7 @@ from ..linalg.cholesky import ROUNDING, Cholesky
 TENSION = 0.03
 """The Dirichlet term that breaks ties, over a piece's size squared. Real bending costs 2 or more."""
 BATCH = 12
-"""So many columns are solved at once. That is several times faster than singly, and more would only cost memory."""
+"""So many columns are solved at once. That is nearly twice as fast as singly, and more would only cost memory."""
 
 
 class System:
@@ -39,6 +39,13 @@ class System:
         self._cholesky = Cholesky(self.rows, extra) if len(self.free) else None
         self.diagonal: Array = self._cholesky.diagonal if self._cholesky else np.zeros(0)
         self._shift: Array = np.zeros(0)
+
+    def replace_energy(self, energy: Energy) -> None:
+        """Take the energy of the same mesh in another shape. The order and the factor's memory are reused."""
+        self.energy, self.rows, self._shift = energy, self._restrict(energy.operator), np.zeros(0)
+        if self._cholesky:
+            self._cholesky.replace_rows(self.rows)
+            self.diagonal = self._cholesky.diagonal
 
     def _restrict(self, matrix: Sparse) -> Sparse:
         """The columns of `matrix` that belong to the free unknowns, in elimination order."""

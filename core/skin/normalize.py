@@ -15,8 +15,11 @@ def remove_ringing(domain: Domain, weights: Array, sources: Array) -> Array:
     A fourth-order filter rings, and leaves faint rings of weight beyond those of zero.
     """
     result = np.where(weights >= NEGLIGIBLE, weights, 0.0)
-    (a, b), lit = domain.links.T, result > 0
+    lit = result > 0
     doubtful = np.flatnonzero((lit & ~sources).any(axis=0))
+    if not len(doubtful):
+        return result
+    a, b = domain.links.T
     for columns in np.array_split(doubtful, len(doubtful) * len(a) // 2_000_000 + 1):
         # Each lit cell gets a number, and those that are sources share the first.
         cells = np.zeros((len(columns), domain.size), dtype=np.int32)

@@ -8,7 +8,8 @@ import numpy as np
 from ...core.arrays import Array, group_mean, lengths
 from ...core.errors import HessianError
 from ...core.geometry.surface import Surface
-from ...core.linalg.limits import bytes_needed, require_memory
+from ...core.linalg.limits import bytes_needed, require_memory, require_memory_in_tiles
+from ...core.minimise import tiles
 from ...core.solver import Solver
 from ..scene.meshes import Geometry, digest
 from . import preferences
@@ -56,23 +57,29 @@ class Patch:
 
         nodes = len(shape.positions) + (len(shape.sizes) if domain == "FACE" else 0)
         mesh = shape.positions, shape.topology_digest(), shape.ngon_corners, shape.key_offsets
-        return cached_solver(digest(*mesh, energy, weld, domain, islands), nodes, lambda: Solver(build(), energy))
+        key = digest(*mesh, energy, weld, domain, islands)
+        return cached_solver(key, nodes, lambda: Solver(build(), energy), in_tiles=settings.allows_tiles)
 
 
-def reserve_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:
+def reserve_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices", in_tiles: bool = False) -> None:
     """Refuse a solve that will not fit even with the cache emptied."""
     try:
         require_memory(nodes, extra_bytes, what)
     except HessianError:
         clear()
-        require_memory(nodes, extra_bytes, what)
+        if in_tiles and nodes > tiles.LARGEST_WHOLE:
+            require_memory_in_tiles(nodes, extra_bytes)
+        else:
+            require_memory(nodes, extra_bytes, what)
 
 
-def cached_solver(key: str, nodes: int, build: Callable[[], Solver], what: str = "vertices") -> Solver:
+def cached_solver(
+    key: str, nodes: int, build: Callable[[], Solver], what: str = "vertices", in_tiles: bool = False
+) -> Solver:
     """The cached solver for `key`, or a new one if there is memory for it."""
 
     def checked() -> Solver:
-        reserve_memory(nodes, what=what)
+        reserve_memory(nodes, what=what, in_tiles=in_tiles)
         return build()
 
     return fetch(key, bytes_needed(nodes, what), checked, 1e9 * preferences.get("cache_size"))

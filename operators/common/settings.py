@@ -11,6 +11,11 @@ class SurfaceSettings:
     energy: str
     weld: bool
 
+    @property
+    def allows_tiles(self) -> bool:
+        """Whether a mesh that is too large for one solve can be worked on tile by tile."""
+        return False
+
 
 @dataclass
 class SmoothingSettings(SurfaceSettings):
@@ -18,6 +23,11 @@ class SmoothingSettings(SurfaceSettings):
     norm: Norm
     only_selected: bool | None
     along_edges: bool
+
+    @property
+    def allows_tiles(self) -> bool:
+        return (self.energy, self.norm) == ("HESSIAN", "L2")
+
     interactive: bool
 
 

@@ -68,7 +68,7 @@ class GroupColumns:
             free = mirroring.extend_to_twins(free, target.geometry)
         self.patch = target.patch(free, along_edges=along_edges)
         vertices = twin = visible = self.patch.vertices
-        reserve_memory(len(vertices), 64.0 * len(vertices) * len(self.indices))
+        reserve_memory(len(vertices), 64.0 * len(vertices) * len(self.indices), in_tiles=self.settings.allows_tiles)
         if self.mirrored:
             in_patch = np.full(len(free) + 1, -1)
             in_patch[vertices] = np.arange(len(vertices))

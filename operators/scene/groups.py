@@ -27,7 +27,7 @@ def read_weights(obj: Object, vertices: Array, groups: Sequence[int]) -> Weights
     source, indices, count = obj.data.vertices, vertices.tolist(), len(obj.vertex_groups)
 
     def chosen() -> Iterable[MeshVertex]:
-        return source if len(indices) == len(source) else map(source.__getitem__, indices)  # type: ignore[no-any-return]
+        return source if len(indices) == len(source) else map(source.__getitem__, indices)
 
     # Asking a group is several times quicker than listing a vertex's groups, but prints an error for a non-member.
     if len(groups) and all(len(vertex.groups) == count for vertex in chosen()):

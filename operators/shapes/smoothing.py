@@ -147,7 +147,7 @@ class Shape:
         points, faces, wires, source = mirrors.with_mirror_images(
             planes, own, part.face_blocks(part.corners), part.wires
         )
-        reserve_memory(len(points))
+        reserve_memory(len(points), in_tiles=settings.allows_tiles)
         offsets, influence = part.offsets_in(np.eye(3), source), constraints.influence[source]
         surface = Surface(points @ linear.T, faces, wires, weld=settings.weld, _offsets=offsets)
         if radius is None and not surface.connected_to(influence == 0)[influence > 0].any():

@@ -27,9 +27,9 @@ def test_a_faulty_cholmod_is_caught_and_replaced(monkeypatch, routine):
     monkeypatch.delenv("HESSIAN_TOOLS_SOLVER", raising=False)
     expected = smoothed()
     monkeypatch.setattr(cholesky, "_faults", [])
-    monkeypatch.setattr(
-        cholesky.load_cvxopt().cholmod, routine, refuse if routine == "numeric" else lambda *_, **__: None
-    )
+    faulty = {"numeric": refuse} if routine == "numeric" else dict.fromkeys(["solve", "spsolve"], lambda _, b, **__: b)
+    for name, fault in faulty.items():
+        monkeypatch.setattr(cholesky.load_cvxopt().cholmod, name, fault)
     np.testing.assert_allclose(smoothed(), expected, atol=1e-9)
     assert "CHOLMOD" in cholesky.fallback_reason()
 

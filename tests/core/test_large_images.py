@@ -24,18 +24,16 @@ ALPHAS = {
     "holes": DISC & (np.hypot(X - 40, Y - 60) > 9) & ((X != 120) | (Y != 90)),
     "slit": (X != 85) | (Y > 90),
     "thin parts": (X < 90) | (Y % 9 == 0) | ((X > 140) & ((X + Y) % 2 == 0)),
+    "strips": (Y % 5 > 2) | (X < 10),
     "islands": (X % 60 > 1) & (np.hypot(X % 60 - 30, Y % 75 - 37) < 36),
     "faint": np.clip((170 - X) / 40, 0, 1) * DISC,
 }
 
 
-@pytest.mark.parametrize("in_tiles", [False, True])
 @pytest.mark.parametrize("radius", [0.5, 2, 9, 1000])
 @pytest.mark.parametrize("name", ALPHAS)
-def test_smoothing_agrees_with_the_exact_solve_and_keeps_ramps(name, radius, in_tiles, monkeypatch):
-    if in_tiles:
-        for constant, value in (("SMALL", 500), ("LARGE", 2000)):
-            monkeypatch.setattr(smoothing, constant, value)
+def test_smoothing_agrees_with_the_exact_solve_and_keeps_ramps(name, radius, monkeypatch):
+    monkeypatch.setattr(smoothing, "SMALL", 1500)
     alpha = ALPHAS[name].astype(np.float32)
     mask, noise = alpha > 0, np.random.default_rng(0).random(X.shape)
     ramps = (X / 300 + Y / 400) * np.cos(ndimage.label(mask)[0]) / 2
@@ -72,3 +70,14 @@ def test_narrow_images_agree_with_the_exact_solve(shape):
     colors, alpha = np.random.default_rng(0).random((*shape, 1), dtype=np.float32), np.ones(shape, dtype=np.float32)
     exact = Solver(Grid(alpha)).smooth(colors.ravel(), 4)
     close(run(smoothing.smooth_image(colors, alpha, 4)).ravel(), exact, 1e-3)
+
+
+@pytest.mark.parametrize(("radius", "width"), [(1, 2), (3, 2), (3, 8), (9, 40)])
+def test_an_island_that_is_cut_into_tiles_agrees_with_the_exact_solve(radius, width, monkeypatch):
+    monkeypatch.setattr(smoothing, "LARGE", 1000)
+    y, x = np.mgrid[:width, :1500]
+    colors = ((y - width / 2 + 0.5) * np.sin(x / 23) > 0).astype(np.float32)[:, :, None]
+    alpha = np.ones(x.shape, dtype=np.float32)
+    assert len(list(smoothing._batches(alpha.astype(int), alpha > 0, 180))) > 2
+    exact = Solver(Grid(alpha)).smooth(colors.ravel(), radius)
+    close(run(smoothing.smooth_image(colors, alpha, radius)).ravel(), exact, 1e-3)

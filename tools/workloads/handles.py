@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import bpy
 import numpy as np
 import scenes
@@ -22,8 +24,8 @@ def _frame(empties: list[Object], axis: int = 2) -> float:
     return float(np.median([seconds(lambda: bpy.context.scene.frame_set(next(frames))) for _ in range(18)]))
 
 
-def handles(posing: str = "LINEAR") -> Times:
-    obj = mountain()
+def handles(posing: str = "LINEAR", mesh: Callable[[], Object] = mountain) -> Times:
+    obj = mesh()
     *held, extra = shapes.far_apart(scenes.stored(obj), 21)
     obj.data.vertices.foreach_set("select", np.isin(np.arange(len(obj.data.vertices)), held))
     binds, additions = [], []
@@ -40,6 +42,18 @@ def handles(posing: str = "LINEAR") -> Times:
 
 def rigid() -> Times:
     return handles("RIGID")
+
+
+def _grid() -> Object:
+    return scenes.add_mesh(*shapes.quad_grid(317))
+
+
+def grid_handles() -> Times:
+    return handles(mesh=_grid)
+
+
+def laplacian_grid() -> Times:
+    return laplacian_deform(_grid)
 
 
 def _puppet() -> tuple[Object, Array]:
@@ -59,8 +73,8 @@ def laplacian_puppet() -> Times:
     return _laplacian_deform(*_puppet(), axis=0)
 
 
-def laplacian_deform() -> Times:
-    obj = mountain()
+def laplacian_deform(mesh: Callable[[], Object] = mountain) -> Times:
+    obj = mesh()
     return _laplacian_deform(obj, np.array(shapes.far_apart(scenes.stored(obj), 20)), axis=2)
 
 

@@ -83,6 +83,38 @@ def million() -> Times:
     return {"": cold(lambda: ops.hessian_smooth_weights(radius=radius), 1)}
 
 
+def huge() -> Times:
+    """Both sizes at the default radius."""
+    times = {}
+    for name, side, repeats in (("100k", 316, 3), ("4M", 2000, 1)):
+        scenes.reset()
+        noisy_groups(terrain(side))
+        times[name] = cold(ops.hessian_smooth_weights, repeats)
+    return times
+
+
+def scan() -> Times:
+    """The mountain with noise of 0.3 edges in any direction, at the default radius."""
+    obj = mountain()
+    points, faces = scenes.stored(obj), scenes.triangles_of(obj)
+    edge = np.median(np.linalg.norm(points[faces[:, 0]] - points[faces[:, 1]], axis=1))
+    points += shapes.noise(points.shape, 0.3 * edge / np.sqrt(3))
+    scenes.set_attribute(obj, "Noise", shapes.noise(len(points), 0.1))
+
+    def timed(action: Callable[[], Any], repeats: int) -> float:
+        times = []
+        for _ in range(repeats):
+            obj.data.vertices.foreach_set("co", points.ravel())
+            times.append(cold(action, 1))
+        return min(times)
+
+    return {
+        "attribute": timed(lambda: ops.hessian_smooth_attribute(attribute="Noise"), 3),
+        "shape": timed(ops.hessian_smooth_shape, 3),
+        "creases": timed(lambda: ops.hessian_smooth_shape(norm="L1", steps=4), 1),
+    }
+
+
 def brush() -> Times:
     """A stroke of 30 dabs on all deform bones, with its start, over the number of dabs."""
     times = {}
