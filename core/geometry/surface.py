@@ -86,7 +86,7 @@ class Surface(Domain):
         return other
 
     def part(self, nodes: Array, rings: int) -> tuple["Surface", Array]:
-        """The faces and wires within so many `rings` of the flagged `nodes`, and this surface's node for each of theirs."""
+        """The faces and wires within some `rings` of the flagged `nodes`, and which nodes of this surface they use."""
         near, front, blocks = nodes.copy(), np.flatnonzero(nodes), (self._own_triangles, self.quads, self.wires)
         is_kept = [np.zeros(len(block), dtype=bool) for block in blocks]
         for _ in range(rings):

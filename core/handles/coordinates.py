@@ -43,12 +43,13 @@ class Coordinates:
         system = self._factor(anchors, owner, rows, strength)
 
         on_free = _restrict_to_free(system, rows)
-        responses = []
-        for index, anchor in enumerate(anchors):
-            yield 0.1 + 0.7 * index / len(anchors)
-            if anchor not in self._responses:
-                self._responses[anchor] = system.solve(self._right_hand_side(anchor, values[:, index], on_free[index]))
-            responses.append(self._responses[anchor])
+        missing = [index for index, anchor in enumerate(anchors) if anchor not in self._responses]
+        for start in range(0, len(missing), system.batch):
+            yield 0.1 + 0.7 * start / len(missing)
+            batch = missing[start : start + system.batch]
+            loads = np.array([self._right_hand_side(anchors[i], values[:, i], on_free[i]) for i in batch])
+            self._responses.update(zip([anchors[i] for i in batch], system.solve(loads.T).T, strict=True))
+        responses = [self._responses[anchor] for anchor in anchors]
         self._responses = dict(zip(anchors, responses, strict=True))
 
         weights = yield from subtask(self._constrain(anchors, values, rows, responses), 0.8, 0.9)

@@ -154,8 +154,8 @@ def _halved(tile: _Tile, labels: Array, border: Array, margin: int) -> Iterator[
         down, across = tile.core
         side = max(down, across, key=lambda each: each.stop - each.start)
         middle, halves = (side.start + side.stop) // 2, []
-        for half in slice(side.start, middle), slice(middle, side.stop):
-            core = (half, across) if side is down else (down, half)
+        for part in slice(side.start, middle), slice(middle, side.stop):
+            core = (part, across) if side is down else (down, part)
             rows, columns = (slice(max(each.start - margin, 0), each.stop + margin) for each in core)
             load = tile.islands[labels[rows, columns][border[rows, columns]]].sum()
             halves.append(_Tile((rows, columns), core, tile.islands, int(load)))

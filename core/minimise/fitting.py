@@ -9,7 +9,7 @@ from ..energies.energy import Energy
 from ..errors import HessianError
 from ..linalg.cholesky import ROUNDING
 from ..tasks import Task
-from .system import BATCH, System, conjugate_gradients, tension
+from .system import System, conjugate_gradients, tension
 
 STIFF = 1e8
 """From this `Smoother.stiffness` on, a solution is refined."""
@@ -68,26 +68,25 @@ class Fit(ABC):
         result = values.copy()
         if not len(system.nodes):
             return result
-        batch = BATCH if len(system.free) < 500_000 else 4
-        for start in range(0, values.shape[1], batch):
+        for start in range(0, values.shape[1], system.batch):
             yield start / values.shape[1]
-            mean = domain.piece_mean(values[:, start : start + batch], self._anchors)[domain.piece]
-            columns = values[:, start : start + batch] - mean
-            bias, pull = (
-                system.fixed_rows(columns),
-                self.weights[:, None] * system.to_unknowns(columns) + force[:, None],
-            )
-            rhs = pull - system.rows.T @ bias if bias.any() else pull.copy()
+            batch = slice(start, start + system.batch)
+            mean = domain.piece_mean(values[:, batch], self._anchors)[domain.piece]
+            columns = values[:, batch] - mean
+            bias = system.fixed_rows(columns)
+            pull = self.weights[:, None] * system.to_unknowns(columns) + force[:, None]
+            vectors = pull - system.rows.T @ bias if bias.any() else pull.copy()
             if system.extra is not None:
-                rhs -= system.to_unknowns(system.extra @ system.fixed_part(columns))
-            loaded = np.flatnonzero(rhs.any(axis=0))
+                vectors -= system.to_unknowns(system.extra @ system.fixed_part(columns))
+            loaded = np.flatnonzero(vectors.any(axis=0))
             if len(loaded):
                 system.factor(self._shift())
-                rhs[:, loaded] = system.solve(rhs[:, loaded])
+                yield start / values.shape[1]
+                vectors[:, loaded] = system.solve(vectors[:, loaded])
             for index in () if rough else loaded:
-                rhs[:, index] = self._refine(rhs[:, index], pull[:, index], bias[:, index])
                 yield (start + index) / values.shape[1]
-            result[system.nodes, start : start + batch] = rhs[system.is_node] + mean[system.nodes]
+                vectors[:, index] = self._refine(vectors[:, index], pull[:, index], bias[:, index])
+            result[system.nodes, batch] = vectors[system.is_node] + mean[system.nodes]
         return result
 
     @abstractmethod

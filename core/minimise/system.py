@@ -10,8 +10,6 @@ from ..linalg.cholesky import ROUNDING, Cholesky
 
 TENSION = 0.03
 """The Dirichlet term that breaks ties, over a piece's size squared. Real bending costs 2 or more."""
-BATCH = 12
-"""So many columns are solved at once. That is nearly twice as fast as singly, and more would only cost memory."""
 
 
 class System:
@@ -39,6 +37,11 @@ class System:
         self._cholesky = Cholesky(self.rows, extra) if len(self.free) else None
         self.diagonal: Array = self._cholesky.diagonal if self._cholesky else np.zeros(0)
         self._shift: Array = np.zeros(0)
+
+    @property
+    def batch(self) -> int:
+        """How many columns to solve at once. CHOLMOD takes four in one pass, and more save only Python's time."""
+        return 4 * (1 + 100_000 // max(len(self.free), 1))
 
     def replace_energy(self, energy: Energy) -> None:
         """Take the energy of the same mesh in another shape. The order and the factor's memory are reused."""

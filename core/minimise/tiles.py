@@ -38,30 +38,35 @@ def plan_tiles(surface: Surface, radius: float) -> list[Tile]:
         return []
     whole = Tile(np.arange(surface.size, dtype=np.int32), np.ones(surface.size, dtype=bool))
     tiles = list(_halved(surface.points, whole, REACH * radius))
-    return tiles if len(tiles) > 1 else []
+    # A factor in parts costs little more per node than a tile does, so it beats wide margins while it fits.
+    is_wasteful = sum(len(tile.nodes) for tile in tiles) > 1.2 * surface.size
+    fits = surface.size <= 2 * LARGEST_WHOLE and limits.bytes_needed(surface.size) < 0.9 * limits.free_bytes()
+    return [] if len(tiles) == 1 or (is_wasteful and fits) else tiles
 
 
 def _halved(points: Array, tile: Tile, reach: float) -> Iterator[Tile]:
     """The tile cut down until its solves are small, or until their overlap would outweigh that."""
     nodes, is_core = tile
     if len(nodes) > limits.TILE:
-        direction, level = _best_cut(points[nodes[:: len(nodes) // 20_000 + 1]], reach)
+        sample = np.random.default_rng(0).integers(len(nodes), size=20_000)
+        direction, level = _best_cut(points[nodes[sample]], is_core[sample], reach)
         # Distances in space are never longer than those along the surface, so these margins are wide enough.
         height = points[nodes] @ direction - level
         first, second = height <= reach, height >= np.where(is_core, 0, -reach)
-        if max(first.sum(), second.sum()) < 0.75 * len(nodes):
+        if max(first.sum(), second.sum()) < (0.75 if len(nodes) > 1.3 * limits.TILE else 0.58) * len(nodes):
             for half in Tile(nodes[first], (is_core & ~second)[first]), Tile(nodes[second], is_core[second]):
                 yield from _halved(points, half, reach) if half.is_core.any() else ()
             return
     yield tile
 
 
-def _best_cut(points: Array, reach: float) -> tuple[Array, float]:
-    """The normal and the level of the plane whose larger half is least, when the lower one reaches past it."""
+def _best_cut(points: Array, is_core: Array, reach: float) -> tuple[Array, float]:
+    """The normal and the level of the plane whose larger half is least, margins included."""
     directions = np.hstack([np.eye(3), np.linalg.eigh(np.cov(points.T))[1]])
     heights = np.sort(points @ directions, axis=0)
     below = np.column_stack([np.searchsorted(each, each + reach, "right") for each in heights.T])
-    above = np.column_stack([len(each) - np.searchsorted(each, each) for each in heights.T])
+    tops = np.sort(points @ directions + reach * ~is_core[:, None], axis=0)
+    above = len(points) - np.column_stack([np.searchsorted(*pair) for pair in zip(tops.T, heights.T, strict=True)])
     place, best = np.unravel_index(np.maximum(below, above).argmin(), heights.shape)
     return directions[:, best], float(heights[place, best])
 

@@ -11,7 +11,7 @@ from ..arrays import Array, Sparse, from_rows, group_mean, scale_rows
 from ..energies.energy import Energy
 from ..geometry.surface import Surface
 from ..minimise.fitting import data_weights
-from ..minimise.system import BATCH, System
+from ..minimise.system import System
 from ..tasks import Task, subtask
 from .attachment import Attachment, attach
 from .flesh import Flesh, MakeCaster
@@ -132,9 +132,9 @@ def _smooth(system: System, targets: Array, pull: Array) -> Task[Array]:
     weights, shift = targets.copy(), system.to_unknowns(pull)
     system.factor(system.regularized(shift))
     used = np.flatnonzero(targets.any(axis=0))
-    for start in range(0, len(used), BATCH):
+    for start in range(0, len(used), system.batch):
         yield start / len(used)
-        bones = used[start : start + BATCH]
+        bones = used[start : start + system.batch]
         target = targets[:, bones]
         loads: Array = shift[:, None] * system.to_unknowns(target)
         if target[system.fixed].any():

@@ -7,7 +7,7 @@ from ..arrays import Array, Sparse, from_triplets, group_mean, scale_rows
 from ..energies import surface_energy
 from ..geometry.surface import Surface
 from ..minimise.loose_parts import transfer_to_loose_parts
-from ..minimise.system import BATCH, System
+from ..minimise.system import System
 from ..tasks import Task, equal_subtask
 
 TENSION = 100.0
@@ -46,9 +46,9 @@ class Inpainter:
         loads = -(self._coupling @ values)
         result[system.nodes] = 0
         loaded = np.flatnonzero(loads.any(axis=0))
-        for start in range(0, len(loaded), BATCH):
+        for start in range(0, len(loaded), system.batch):
             yield 0.99 * start / len(loaded)
-            columns = loaded[start : start + BATCH]
+            columns = loaded[start : start + system.batch]
             result[np.ix_(system.nodes, columns)] = system.solve(loads[:, columns])[system.is_node]
         follow = transfer_to_loose_parts(self.cloth, self._energy, result, self._is_host | self._on_body)
         return (yield from equal_subtask(follow, 99, 100))
