@@ -26,3 +26,14 @@ def model():
 def peers():
     """Other people's solvers. Clarabel does not load under Wine, and only there are their tests skipped."""
     return pytest.importorskip("peers", exc_type=ImportError) if sys.platform == "win32" else import_module("peers")
+
+
+@pytest.fixture(autouse=True)
+def _no_silent_fallback():
+    """A false alarm about CHOLMOD changes no result, and so would pass every other check."""
+    from hessian_tools.core.linalg import cholesky
+
+    faults = cholesky._faults
+    before = len(faults)
+    yield
+    assert not [fault for fault in faults[before:] if "wrong answer" in fault]

@@ -118,7 +118,7 @@ class Cholesky:
         solution = self._backend.solve(rhs)
         if not self._trusted and rhs.any() and np.isfinite(rhs).all():
             self._trusted = True
-            if not self._has_small_residual(rhs.reshape(len(rhs), -1).sum(1), solution.reshape(len(rhs), -1).sum(1)):
+            if not self._has_small_residual(rhs.reshape(len(rhs), -1), solution.reshape(len(rhs), -1)):
                 self._fall_back()
                 return self._backend.solve(rhs)
         return solution
@@ -126,7 +126,10 @@ class Cholesky:
     def _has_small_residual(self, rhs: Array, solution: Array) -> bool:
         """Whether the backward error is small. Conditioning does not affect it, but a faulty BLAS does."""
         scale = np.sqrt(self.diagonal + self._shift)
+        # One sum stands for all columns. They may cancel, as the weights of bones do, so their own sizes count.
+        size = (np.abs(solution).sum(axis=1) * scale).max()
+        rhs, solution = rhs.sum(axis=1), solution.sum(axis=1)
         residual = rhs - self._rows.T @ (self._rows @ solution) - self._shift * solution
         if self._extra is not None:
             residual -= self._extra @ solution
-        return bool(np.abs(residual / scale).max() <= 1e-8 * np.abs(solution * scale).max())
+        return bool(np.abs(residual / scale).max() <= 1e-8 * size)

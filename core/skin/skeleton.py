@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array, dot, lengths, unit
+from ..arrays import Array, dot, in_chunks, lengths, unit
 
 AIMED = np.cos(np.radians(30))
 
@@ -124,6 +124,18 @@ def distances_to(points: Array, starts: Array, ends: Array) -> tuple[Array, Arra
     spans, offsets = ends - starts, points[:, None] - starts
     along = np.clip(dot(offsets, spans) / np.maximum(dot(spans, spans), 1e-200), 0, 1)
     return lengths(offsets - along[:, :, None] * spans), along
+
+
+def widest_smoothing(points: Array, segments: Segments) -> Array:
+    """(points,) the widest radius at which the bones nearby keep their own flesh. A wider one wipes out a finger's."""
+    longest = np.zeros(segments.bone.max() + 1)
+    np.maximum.at(longest, segments.bone, lengths(segments.ends - segments.starts))
+
+    def radii(part: slice) -> Array:
+        gaps = distances_to(points[part], segments.starts, segments.ends)[0]
+        return np.asarray((0.12 * longest[segments.bone] + 0.25 * gaps).min(axis=1))
+
+    return in_chunks(radii, len(points))
 
 
 def _tails_cut_at_joints(heads: Array, tails: Array, child: Array, parent: Array, aims: Array) -> Array:

@@ -1,6 +1,6 @@
 """A stroke: dabs that each smooth a footprint and write at once, into a journal that can take them all back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,12 +10,15 @@ from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.minimise.patches import smooth_patch
 from ...core.skin.normalize import remove_ringing
+from ...core.skin.skeleton import Segments, bone_segments, widest_smoothing
 from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
 from ..common.targets import Target
 from ..fields.group_columns import GroupColumns, GroupSettings
 from ..scene import attributes, meshes, selection
+from ..scene.active import armatures_of
 from ..scene.journal import Journal, transaction
+from ..skin.skeletons import read_skeleton
 from .footprints import Canvas, Footprint
 
 Subject = Literal["ACTIVE", "DEFORM", "ALL", "COLOR"]
@@ -44,11 +47,23 @@ def smooth_stroke(call: Invocation, settings: StrokeSettings) -> Outcome:
     return Outcome(f"Smoothed with {count} dab(s)", [*stroke.target.warnings, *[missed] * (not count)])
 
 
+def _has_deform_bones(armature: Object) -> bool:
+    return any(bone.use_deform for bone in armature.data.bones)
+
+
+def _rest_bones(obj: Object, armature: Object) -> Segments:
+    """The deform bones at rest, measured from the mesh's origin as its patches are."""
+    segments = bone_segments(read_skeleton(armature)[1])
+    shift = meshes.matrix(armature.matrix_world.translation - obj.matrix_world.translation)
+    return replace(segments, starts=segments.starts + shift, ends=segments.ends + shift)
+
+
 class Stroke:
     def __init__(self, obj: Object, mode: str, subject: Subject, limit: int | None, journal: Journal) -> None:
         """With no `limit`, a vertex may have four bones, or as many as any under the brush has."""
         self.target, self._journal, self._limit, self._domain = Target(obj, mode), journal, limit, "POINT"
         self._columns = None
+        self._bones: list[Segments] = []
         if subject == "COLOR":
             self._color = obj.data.attributes.active_color_name
             if self._color not in obj.data.color_attributes:
@@ -56,6 +71,8 @@ class Stroke:
             self._domain = attributes.find_smoothable(obj, self._color).domain
         else:
             self._columns = GroupColumns(self.target, GroupSettings("HESSIAN", True, subject, limit))
+            if (self._columns.chosen & self._columns.is_bone).any():
+                self._bones = [_rest_bones(obj, rig) for rig in armatures_of(obj) if _has_deform_bones(rig)]
         chosen = self.target.selection(self._domain)
         self._unmasked = chosen.unmasked
         self._allowed = chosen.unmasked * chosen.selected if selection.counts_in(obj.data, mode) else chosen.unmasked
@@ -87,7 +104,10 @@ class Stroke:
             groups.limit = max(USUAL_LIMIT, int((groups.old.values[:, groups.is_bone] > 0).sum(axis=1).max()))
         columns = np.flatnonzero(groups.chosen)
         old = groups.old.values[:, columns]
-        new, bones = smooth_patch(surface, old, held, footprint.radius), groups.is_bone[columns]
+        widest = np.full(surface.size, np.inf)
+        for segments in self._bones:
+            widest = np.clip(widest_smoothing(surface.points, segments), 1e-3 * footprint.radius, widest)
+        new, bones = smooth_patch(surface, old, held, footprint.radius, widest=widest), groups.is_bone[columns]
         new[:, bones] = remove_ringing(surface, new[:, bones], old[:, bones] > 0)
         groups.set(columns, new, influence)
         groups.change(surface, "Smoothed").write(self._journal)

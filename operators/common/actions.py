@@ -54,7 +54,7 @@ FILL_UNASSIGNED = _add(
 )
 AUTO_WEIGHTS = _add("Automatic Weights", "auto_weights", icon="ARMATURE_DATA")
 TRANSFER_WEIGHTS = _add("Transfer Weights", "transfer_weights", icon="GROUP_VERTEX")
-TRANSFER_KEYS = _add("Transfer Shape Keys", "transfer_shape_keys", icon="SHAPEKEY_DATA")
+TRANSFER_KEYS = _add("Transfer Shape Keys", "transfer_shape_keys", icon="SHAPEKEY_DATA", drive=True)
 
 SMOOTH_ATTRIBUTE = _smooth("Smooth Attribute", "smooth_attribute")
 FILL_ATTRIBUTE = _fills("interpolate_attribute", "Values")

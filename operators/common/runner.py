@@ -95,6 +95,9 @@ class Runner:
         for name, value in given.items():
             if getattr(settings[0], name) is not value:
                 setattr(self.operator, name, getattr(settings[0], name))
+            elif value is None:
+                # Blender fills in the value of the last use without counting it as given. The panel must not show it.
+                self.operator.properties.property_unset(name)
         return outcome
 
     def _read_properties(self, kind: Any) -> dict[str, Any]:

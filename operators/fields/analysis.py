@@ -27,13 +27,13 @@ class ModesSettings(SurfaceSettings):
 
 @dataclass
 class DensitySettings(SurfaceSettings):
-    source: Literal["GROUP", "ATTRIBUTE", "SHAPE"]
+    source: Literal["GROUP", "ATTRIBUTE", "SHAPE"] | None
     name: str
 
 
 @dataclass
 class PreviewSettings:
-    source: Literal["NONE", "GROUP", "ATTRIBUTE"]
+    source: Literal["NONE", "GROUP", "ATTRIBUTE"] | None
     name: str
 
 
@@ -51,6 +51,7 @@ def preview(call: Invocation, settings: PreviewSettings) -> Outcome:
         shown.source = "NONE"
         return Outcome("Ended the preview")
     with object_mode():
+        settings.source = settings.source or display.likely_source(call.context.object, settings.name)
         name = display.resolve(call.context.object, settings.source, settings.name)
     setattr(shown, settings.source.lower(), settings.name)
     shown.source = settings.source
@@ -91,6 +92,7 @@ def _on_points(target: Target, settings: DensitySettings) -> Array:
     """The chosen field's values on the vertices."""
     obj, geometry = target.obj, target.geometry
     count = len(geometry.positions)
+    settings.source = settings.source or display.likely_source(obj, settings.name)
     if settings.source == "SHAPE":
         key = obj.active_shape_key
         return np.asarray((shape_keys.key_positions(key) if key else meshes.positions(obj.data)) @ target.linear.T)

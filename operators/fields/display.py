@@ -1,6 +1,7 @@
 """Read any vertex group or attribute as it is shown, for drawing."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from bpy.types import Mesh, Object
@@ -8,6 +9,7 @@ from bpy.types import Mesh, Object
 from ...core.arrays import Array, lengths
 from ...core.errors import HessianError
 from ..scene import attributes, groups, meshes
+from ..scene.active import active_attribute
 from ..scene.errors import NothingToDo
 
 
@@ -18,6 +20,13 @@ class Field:
     """(corners,)"""
     low: float
     high: float
+
+
+def likely_source(obj: Object, name: str) -> Literal["GROUP", "ATTRIBUTE"]:
+    """The kind of field that is meant if none is given: an attribute, unless only a group fits."""
+    if name:
+        return "GROUP" if name in obj.vertex_groups and name not in obj.data.attributes else "ATTRIBUTE"
+    return "GROUP" if obj.vertex_groups.active and not active_attribute(obj, obj.mode) else "ATTRIBUTE"
 
 
 def resolve(obj: Object, source: str, name: str) -> str:

@@ -63,3 +63,11 @@ def test_a_solve_is_refused_with_a_tenth_less_than_its_measured_peak(monkeypatch
     monkeypatch.setattr(limits, "free_bytes", lambda: 0.9 * peak)
     with pytest.raises(HessianError, match="GB is free"):
         limits.require_memory(nodes, what=what)
+
+
+def test_columns_that_cancel_are_not_taken_for_a_wrong_answer(monkeypatch):
+    monkeypatch.delenv("HESSIAN_TOOLS_SOLVER", raising=False)
+    points, faces = shapes.quad_grid(12)
+    weights = np.random.default_rng(0).dirichlet(np.ones(3), len(points))
+    Solver(Surface(points, faces)).smooth(weights, 0.1)
+    assert cholesky.has_cholmod()

@@ -33,7 +33,10 @@ def number_or_auto(layout: UILayout, owner: Any, number: str, auto: str) -> None
     row = layout.row(align=True)
     field = row.row(align=True)
     field.enabled = not getattr(owner, auto)
-    field.prop(owner, number)
+    if getattr(owner, auto) and not owner.is_property_set(number):
+        field.label(text=owner.bl_rna.properties[number].name)  # Auto has chosen no value yet.
+    else:
+        field.prop(owner, number)
     choice = row.row(align=True)
     choice.ui_units_x = 2.5
     choice.prop(owner, auto, toggle=True)

@@ -63,3 +63,13 @@ def test_the_preview_reads_any_field_through_modifiers_and_changes_nothing():
     assert not differences(before)
     with refused("no attribute"):
         ops.hessian_preview(name="None")
+
+
+def test_with_no_source_given_a_mesh_that_has_only_groups_shows_its_active_one():
+    obj = scenes.add_mesh(*shapes.quad_grid(30))
+    scenes.set_group(obj, "Bowl", scenes.stored(obj)[:, 0] ** 2)
+    bpy.ops.object.hessian_preview()
+    assert bpy.context.window_manager.hessian_preview.source == "GROUP"
+    bpy.ops.object.hessian_preview(source="NONE")
+    bpy.ops.object.hessian_energy_density()
+    assert np.median(scenes.attribute_of(obj, "hessian_energy_density")) == pytest.approx(4, rel=0.1)

@@ -219,3 +219,15 @@ def test_bad_strokes(capfd):
     obj.vertex_groups[0].lock_weight = True
     with refused("locked"):
         stroke([(0, 0, 0)])
+
+
+@pytest.mark.parametrize("groups", ["ACTIVE", "DEFORM"])
+def test_a_brush_far_larger_than_a_finger_leaves_each_joint_its_flesh(groups):
+    obj, armature = limb(bones=4)
+    obj.location = armature.location = (5, 6, 7)
+    obj.vertex_groups.active_index = 1
+    bpy.context.view_layer.update()
+    stroke([(5.2, 6, 8)] * 3, size=4, groups=groups)
+    weights = weights_of(obj)
+    assert weights.max(axis=0).min() > 0.75
+    assert np.abs(np.diff(weights[np.argsort(stored(obj)[:, 2]), 1])).max() < 0.25
