@@ -92,9 +92,12 @@ def flow(
     def assembled(current: Surface, step: int) -> Task[Energy]:
         if radius is not None and not step:
             current = yield from _prefilter(current, radius, norm)
-        built = surface_energy(current, energy)
         yield 0.0
-        return _reweight(current, built, 2.0 if step <= REFITS else 1.0) if step and sharpens else built
+        built = surface_energy(current, energy)
+        if step and sharpens:
+            built = _reweight(current, built, 2.0 if step <= REFITS else 1.0)
+        yield 0.0
+        return built
 
     for step in range(steps):
         current, data = _surface_at(surface, points) if step else surface, points

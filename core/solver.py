@@ -118,6 +118,7 @@ class Solver:
                 )
                 return self._on_vertices(Solution((yield from task)), values, held)
         weights = data_weights(self._energy, radii, _mass)
+        yield 0.0
         smoother = self._cached_fit(Smoother, self.domain.any_vertex(held))
         if norm == "L1":
             solution = yield from smooth_l1(smoother, nodes, radii.item(), _mass)
@@ -142,6 +143,7 @@ class Solver:
         """
         held = as_mask(known, self._count)
         nodes = self._on_nodes(np.where(held[:, None], as_columns(values, self._count), 0.0), held)
+        yield 0.0
         fit = self._cached_fit(Interpolator, self.domain.any_vertex(held))
         force = None if load is None else self._on_nodes(_broadcast(load, (self._count,), "The load"))[:, 0]
         solution = yield from solve_bounded(fit, nodes, *self._bounds(values, lower, upper), load=force)

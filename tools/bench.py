@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from functools import cache
+from statistics import median
 from typing import NamedTuple
 
 
@@ -26,7 +27,9 @@ class Row(NamedTuple):
 
 ROWS = [
     Row("Smooth 100k vertices", "smooth:cold", "libigl_smooth", 3, 1.5),
-    Row("The same, mixed energy", "smooth:mixed", "libigl_smooth", 4),
+    Row("The same, mixed energy", "mixed", "libigl_smooth", 4),
+    Row("The very first call of a process", "smooth:first", "libigl_smooth:first", 3),
+    Row("The same, mixed energy", "mixed:first", "libigl_smooth:first", 4),
     Row("The same, new radius", "smooth:new radius", "libigl_smooth", 5),
     Row("The same, other group", "smooth:other group", "libigl_smooth", 12),
     Row("Smooth a 316² quad grid", "quads", "blender_smooth", 10),
@@ -94,7 +97,7 @@ def peak_gb() -> float:
 
 
 @cache
-def measured(name: str, solver: str) -> dict[str, float]:
+def measured(name: str, solver: str, run: int) -> dict[str, float]:
     command = [sys.executable, __file__, "--work", name]
     done = subprocess.run(command, env=os.environ | {"HESSIAN_TOOLS_SOLVER": solver}, capture_output=True, text=True)
     if "RESULT" not in done.stdout:
@@ -102,25 +105,40 @@ def measured(name: str, solver: str) -> dict[str, float]:
     return dict(json.loads(done.stdout.split("RESULT")[1].splitlines()[0]))
 
 
-def lookup(key: str, solver: str) -> tuple[float, float]:
+def lookup(key: str, solver: str, run: int) -> tuple[float, float]:
     name, _, step = key.partition(":")
-    result = measured(name, solver if name in OURS else "cholmod")
+    result = measured(name, solver if name in OURS else "cholmod", run)
     return result[step], result["gb"]
 
 
-def report(rows: list[Row], solver: str) -> None:
-    print(f"\n| On {solver} | Ours, s | Peak, GB | Peer | Peer, s | Ratio | Target | |\n|{'---|' * 8}")
-    for row in rows:
-        (ours, gb), peer = lookup(row.ours, solver), lookup(row.peer, solver)[0] if row.peer else 0.0
+def shown(ratio: float) -> str:
+    return f"1/{1 / ratio:.3g}" if 0 < ratio < 1 else f"{ratio:.3g}×"
+
+
+def report(rows: list[Row], solver: str, runs: int) -> None:
+    """Each ratio is taken within a run, from two processes that follow each other. The table has the medians."""
+    results: list[list[tuple[float, float, float]]] = [[] for _ in rows]
+    for run in range(runs):
+        for row, each in zip(rows, results):
+            each.append((*lookup(row.ours, solver, run), lookup(row.peer, solver, run)[0] if row.peer else 0.0))
+            print(f"Run {run + 1}, {row.job}: {each[-1][0]:.3g} s against {each[-1][2]:.3g}", file=sys.stderr)
+    print(f"\n| On {solver} | Ours, s | Peak, GB | Peer | Peer, s | Ratio | Range | Target | |\n|{'---|' * 9}")
+    for row, each in zip(rows, results):
+        ours, gb, peer = (summary(column) for summary, column in zip((median, max, median), zip(*each)))
         if not ours:
             print(f"| {row.job} | Its models are missing |")
             continue
-        targets = [f"{row.target:g}×"] * bool(row.target) + [f"{row.most_gb:g} GB"] * (row.most_gb < 1e9)
+        ratios = sorted(theirs / own for own, _, theirs in each)
+        targets = [shown(row.target)] * bool(row.target) + [f"{row.most_gb:g} GB"] * (row.most_gb < 1e9)
         targets += [f"{row.most_seconds:g} s"] * (row.most_seconds < 1e9)
-        missed = {"time": peer / ours < row.target or ours > row.most_seconds, "memory": gb > row.most_gb}
+        missed = {"time": median(ratios) < row.target or ours > row.most_seconds, "memory": gb > row.most_gb}
         verdict = ", ".join(f"MISSED in {what}" for what in missed if missed[what]) or "met"
         cells = [row.job, f"{ours:.3g}", f"{gb:.2f}"]
-        cells += [row.peer, f"{peer:.3g}", f"{peer / ours:.3g}×"] if peer else [""] * 3
+        cells += (
+            [row.peer, f"{peer:.3g}", shown(median(ratios)), f"{shown(ratios[0])} to {shown(ratios[-1])}"]
+            if peer
+            else [""] * 4
+        )
         cells += [", ".join(targets), verdict] if targets and solver == "cholmod" else [""] * 2
         print(f"| {' | '.join(cells)} |", flush=True)
 
@@ -129,6 +147,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(sorted(OURS))}; all by default")
     parser.add_argument("--solver", choices=["cholmod", "scipy"], help="both by default")
+    parser.add_argument("--runs", type=int, default=3, help="how many runs each median is taken of; 3 by default")
     parser.add_argument("--work", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.work:
@@ -138,7 +157,9 @@ def main() -> None:
     if not os.environ.get("HESSIAN_TOOLS_MESHES"):
         print("HESSIAN_TOOLS_MESHES is not set, so generated shapes stand in for mountain.obj and camelhead.obj")
     for solver in [arguments.solver] if arguments.solver else ["cholmod", "scipy"]:
-        report([row for row in ROWS if row.ours.partition(":")[0] in (arguments.workloads or OURS)], solver)
+        report(
+            [row for row in ROWS if row.ours.partition(":")[0] in (arguments.workloads or OURS)], solver, arguments.runs
+        )
     return None
 
 

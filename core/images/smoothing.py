@@ -51,6 +51,7 @@ def smooth_image(colors: Array, alpha: Array, radius: float) -> Task[Array]:
     # A twist runs along a strip two pixels wide for about 3 r², which tiles allow for up to a radius of 3.
     tiles = list(_batches(labels, border, max(reach, int(min(20 * radius**2, 180)))))
     require_memory(max(tile.load for tile in tiles), what="pixels")
+    yield 0.0
     # The correction magnifies the transform's rounding errors by about radius^2.5.
     filtered = np.empty((colors.shape[2], *mask.shape), dtype=np.float32 if radius <= 2 else np.float64)
     for channel, (values, planes) in enumerate(zip(filtered, _planes(colors, labels, border), strict=True)):
@@ -58,16 +59,20 @@ def smooth_image(colors: Array, alpha: Array, radius: float) -> Task[Array]:
         values[:] = colors[:, :, channel]
         _add_planes(values, -planes, labels)
         values *= mask
+        yield 0.3 * channel / len(filtered)
         _cosine_filter(values, radius)
         _add_planes(values, planes, labels)
     result, done, total = colors.copy(), 0, sum(tile.load for tile in tiles)
     for box, core, islands, load in tiles:
+        start, end = 0.3 + 0.7 * np.array([done, done + load]) / total
+        yield start
         part = islands[labels[box]]
         space = SplineSpace(part, erode(part & (alpha[box] >= 1), BORDER), radius, reach)
         task = _correction(space, colors[box], filtered[:, box[0], box[1]], alpha[box], radius)
-        unknowns = yield from subtask(task, *(0.3 + 0.7 * np.array([done, done + load]) / total))
+        unknowns = yield from subtask(task, start, end)
         inner = tuple(slice(c.start - b.start, c.stop - b.start) for b, c in zip(box, core, strict=True))
         for channel, column in enumerate(unknowns.T):
+            yield end
             np.add(
                 filtered[channel][core], space.evaluate(column)[inner], result[core][:, :, channel], where=part[inner]
             )
@@ -125,10 +130,13 @@ def _correction(space: SplineSpace, colors: Array, filtered: Array, alpha: Array
     yield 0.5
     upper = sparse.triu(matrix, 1)
     order = np.argsort(rank_nodes(space.points, np.stack([upper.row, upper.col], axis=1)))
-    factor = Cholesky(Sparse((0, len(order))), matrix[order][:, order])
-    del matrix, upper
+    matrix = matrix[order][:, order]
+    del upper
+    yield 0.6
+    factor = Cholesky(Sparse((0, len(order))), matrix)
     yield 0.7
     factor.factor(np.zeros(len(order)))
+    yield 0.9
     loads[order] = factor.solve(loads[order])
     return np.asarray(loads)
 

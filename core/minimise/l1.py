@@ -34,6 +34,8 @@ def smooth_l1(
     mass = domain.mass if mass is None else mass
     smoother.set_weights(data_weights(energy, radius, mass))
     yield 0.0
+    system.factor(system.regularized(smoother.weights))
+    yield 0.0
     problem = _ADMM(system, values, mass, radius)
     smooth = problem.result() if smoother.stiffness < STIFF else (yield from subtask(smoother.solve(values), 0.0, 0.05))
     removed = ((smooth - values)[system.nodes] ** 2).sum(axis=1)

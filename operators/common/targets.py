@@ -157,6 +157,7 @@ def edit(call: Invocation, settings: S, prepare: Callable[[Target, S], Task[Chan
     if not started:
         raise excuses[0]
 
+    yield 0.0
     changes = []
     for index, (_, task) in enumerate(started):
         changes.append((yield from equal_subtask(task, index, len(started))))

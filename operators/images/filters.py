@@ -13,7 +13,7 @@ from ...core.images.morphology import dilate
 from ...core.images.padding import pad_islands
 from ...core.images.smoothing import FAINTEST, smooth_image
 from ...core.solver import Solver
-from ...core.tasks import Task, as_task
+from ...core.tasks import Task, as_task, subtask
 from ..common.jobs import UNCONVERGED, Invocation, Outcome
 from ..common.patches import cached_solver
 from ..common.settings import Norm
@@ -71,19 +71,20 @@ def _picture(call: Invocation, settings: ImageSettings) -> Picture:
 def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     picture, radius = _picture(call, settings), settings.radius or 1e-30
     mask, is_color, is_float = picture.alpha > 0, not picture.image.colorspace_settings.is_data, picture.image.is_float
-    colors, warnings = picture.colors(mask), []
-    yield 0.0
+    colors, warnings = (yield from picture.colors(mask)), []
     if mask.sum() > LARGEST_WHOLE and (settings.norm, settings.energy) == ("L2", "HESSIAN"):
-        result = yield from smooth_image(colors, picture.alpha, radius)
+        result = yield from subtask(smooth_image(colors, picture.alpha, radius), 0.0, 0.8)
     else:
         solver, result = _solver(mask, settings.energy), colors.copy()
         mass = solver.domain.mass * np.maximum(picture.alpha[mask], FAINTEST)
-        solution = yield from as_task(solver.smooth)(colors[mask], radius, norm=settings.norm, _mass=mass)
+        solution = yield from subtask(
+            as_task(solver.smooth)(colors[mask], radius, norm=settings.norm, _mass=mass), 0.0, 0.8
+        )
         result[mask], warnings = solution.values, [UNCONVERGED] * (not solution.converged)
     if settings.keep_range is None:
         settings.keep_range = settings.interactive and is_color
     if settings.keep_range:
-        keep_image_in_range(colors, result, mask, radius, is_color)
+        yield from subtask(keep_image_in_range(colors, result, mask, radius, is_color), 0.8, 1.0)
     if is_color and colors.min() >= 0:
         np.maximum(result, 0, out=result)  # Overshoot must not make light negative.
     if not (is_float or settings.make_float) and (not is_color or colors.shape[2] == 1):
@@ -100,8 +101,7 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
     holes = _voids(picture, settings)
     # The stencils reach two pixels, so nothing further from a hole can affect it.
     mask = dilate(holes, 2)
-    colors, known = picture.colors(~holes), ~holes[mask]
-    yield 0.0
+    colors, known = (yield from picture.colors(~holes)), ~holes[mask]
     values, hole = colors[mask], ndimage.label(mask)[0][mask]
     each = np.arange(1, hole.max() + 1)
     lower, upper = (
@@ -151,7 +151,7 @@ def pad(call: Invocation, settings: PadImageSettings) -> Task[Outcome]:
     if mask.all():
         way = "Set its Alpha to Straight" if picture.channels == 4 else "Bake or paint it on a transparent background"
         raise HessianError(f'"{settings.image}" has no transparent pixels to pad into. {way}')
-    colors, warnings = picture.colors(mask), [GLOWS] * pixel_io.is_premultiplied(picture.image)
+    colors, warnings = (yield from picture.colors(mask)), [GLOWS] * pixel_io.is_premultiplied(picture.image)
     padded = yield from pad_islands(colors, mask, settings.margin)
     yield from picture.write(colors, padded)
     return Outcome(f'Padded "{settings.image}"', warnings)

@@ -8,7 +8,7 @@ from bpy.types import Context, Image
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
-from ...core.tasks import Task
+from ...core.tasks import Task, run
 from ..common.patches import reserve_memory
 from ..scene.journal import Journal, set_properties, transaction
 from . import pixel_io
@@ -39,7 +39,7 @@ class Picture:
         rows = max(100_000 // self.alpha.shape[1], 1)
         return (slice(top, top + rows) for top in range(0, len(self.alpha), rows))
 
-    def colors(self, mask: Array) -> Array:
+    def colors(self, mask: Array) -> Task[Array]:
         """(height, width, k) straight linear colours, with one channel if the picture is grey, and zero off `mask`."""
         raw = self.pixels[:, :, : self.channels]
         is_grey = self.channels == 3 and all(
@@ -47,6 +47,7 @@ class Picture:
         )
         colors = np.empty((*mask.shape, 1 if is_grey else raw.shape[2]), dtype=np.float32)
         for strip in self._strips():
+            yield 0.0
             values = np.where(mask[strip][:, :, None], raw[strip][:, :, : colors.shape[2]], 0)
             if not np.isfinite(values).all():
                 raise HessianError(f'"{self.image.name}" has NaN or infinite pixels. Use Fill Transparent on it first')
@@ -56,20 +57,27 @@ class Picture:
 
     def write(self, colors: Array, mask: Array, as_float: bool = False) -> Task[None]:
         """Store the `colors` of the pixels in `mask`, after a last yield."""
+        as_copy = as_float and not self.image.is_float
+        if not as_copy:
+            yield from self._encode(self.image, colors, mask)
         yield 1.0
         with transaction() as journal:
-            if as_float and not self.image.is_float:
+            if as_copy:
                 self._write_float_copy(colors, mask, journal)
             else:
-                self._encode(self.image, colors, mask)
                 pixel_io.write(self.image, self.pixels, journal)
 
-    def _encode(self, image: Image, colors: Array, mask: Array) -> None:
+    def _encode(self, image: Image, colors: Array, mask: Array) -> Task[None]:
         for strip in self._strips():
-            where, pixels = mask[strip][:, :, None], self.pixels[strip]
-            np.copyto(pixels[:, :, :3], pixel_io.encode(image, colors[strip][:, :, :3], self.alpha[strip]), where=where)
+            yield 1.0
+            pixels = self.pixels[strip]
+            if not mask[strip].any():
+                continue
+            encoded = pixel_io.encode(image, colors[strip][:, :, :3], self.alpha[strip])
+            for channel in range(3):  # Long rows copy far faster than triples do.
+                np.copyto(pixels[:, :, channel], encoded[:, :, channel % encoded.shape[2]], where=mask[strip])
             if colors.shape[2] == 4:
-                np.copyto(pixels[:, :, 3:], colors[strip][:, :, 3:], where=where)
+                np.copyto(pixels[:, :, 3], colors[strip][:, :, 3], where=mask[strip])
 
     def _write_float_copy(self, colors: Array, mask: Array, journal: Journal) -> None:
         """Blender cannot change an image's depth, so a packed copy takes over its name and its users."""
@@ -78,7 +86,7 @@ class Picture:
         new = bpy.data.images.new(f"{name} Float", *old.size, alpha=True, float_buffer=True, is_data=is_data)
         journal.callback(bpy.data.images.remove, new)
         new.alpha_mode, new.use_fake_user = old.alpha_mode, True
-        self._encode(new, colors, mask)
+        run(self._encode(new, colors, mask))
         new.pixels.foreach_set(self.pixels.ravel())
         new.pack()
         set_properties(old, journal, name=f"{name} 8-bit")

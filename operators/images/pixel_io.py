@@ -12,6 +12,7 @@ from . import pixel_history
 
 GAMMAS = {"Rec.1886": 2.4, "Rec.2020": 2.4, "Gamma 2.2 Encoded Rec.709": 2.2, "Gamma 2.4 Encoded Rec.709": 2.4}
 SRGB_CURVE = ("sRGB", "Display P3")
+LINEAR_OF_BYTE = to_linear(np.arange(256, dtype=np.float32) / 255)
 
 
 def find(context: Context, name: str) -> Image:
@@ -55,6 +56,8 @@ def decode(image: Image, colors: Array, alpha: Array) -> Array:
     if is_premultiplied(image):
         colors = colors / np.where(alpha > 0, alpha, 1)[..., None]
     space = "" if image.is_float else image.colorspace_settings.name
+    if space in SRGB_CURVE and not is_premultiplied(image):
+        return np.asarray(LINEAR_OF_BYTE.take((colors * 255 + 0.5).astype(np.uint8)))
     return to_linear(colors) if space in SRGB_CURVE else colors ** GAMMAS.get(space, 1)
 
 

@@ -26,11 +26,16 @@ def smooth() -> Times:
         obj.vertex_groups.active_index = 1 - obj.vertex_groups.active_index
 
     return {
-        "mixed": cold(lambda: ops.hessian_smooth_weights(radius=radius, energy="HESSIAN_MIXED")),
-        "cold": cold(lambda: ops.hessian_smooth_weights(radius=radius, energy="HESSIAN")),
+        "first": cold(lambda: ops.hessian_smooth_weights(radius=radius), 1),
+        "cold": cold(lambda: ops.hessian_smooth_weights(radius=radius)),
         "other group": seconds(lambda: ops.hessian_smooth_weights(radius=radius), 3, next_group),
         "new radius": seconds(lambda: ops.hessian_smooth_weights(radius=next(radii)), 3),
     }
+
+
+def mixed() -> Times:
+    action = partial(ops.hessian_smooth_weights, radius=noisy_groups(mountain(), 2), energy="HESSIAN_MIXED")
+    return {"first": cold(action, 1), "": cold(action)}
 
 
 def libigl_smooth() -> Times:
@@ -45,7 +50,7 @@ def libigl_smooth() -> Times:
         matrix = (radius**4 * igl.hessian_energy(points, faces) + mass).tocsc()
         igl.min_quad_with_fixed(matrix, -(mass @ values), np.zeros(0, dtype=np.int64), np.zeros((0, 1)))
 
-    return {"": seconds(solve, 3)}
+    return {"first": seconds(solve), "": seconds(solve, 2)}
 
 
 def _halving_a_wave(blur: Callable[[float], Any], repeats: int) -> Times:
