@@ -124,7 +124,8 @@ def report(rows: list[Row], solver: str, runs: int) -> None:
             print(f"Run {run + 1}, {row.job}: {each[-1][0]:.3g} s against {each[-1][2]:.3g}", file=sys.stderr)
     print(f"\n| On {solver} | Ours, s | Peak, GB | Peer | Peer, s | Ratio | Range | Target | |\n|{'---|' * 9}")
     for row, each in zip(rows, results):
-        ours, gb, peer = (summary(column) for summary, column in zip((median, max, median), zip(*each)))
+        times, peaks, peers = zip(*each)
+        ours, gb, peer = median(times), max(peaks), median(peers)
         if not ours:
             print(f"| {row.job} | Its models are missing |")
             continue

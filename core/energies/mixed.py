@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, from_rows, from_triplets
+from ..arrays import CHUNK, Array, Sparse, from_rows, from_triplets, in_chunks
 from ..geometry.surface import Surface
 from ..geometry.triangle_frames import frame_axes
 from .border import interior_nodes, nodal_term
@@ -20,26 +20,29 @@ def mixed(surface: Surface, clamped: Array, alpha: float = 1.0) -> Term:
     """(1 − α)(Δu)² + α‖H‖², with H a 3×3 matrix on each node that is clear of free borders."""
     count, triangles = surface.size, surface.triangles
     x, y = frame_axes(surface.points, triangles)
-    flat = surface.frames.gradients[:, :, None]
-    gradients = flat.real * x[:, None] + flat.imag * y[:, None]
-    nodes = interior_nodes(surface, clamped)
-    mass = surface.face_mass[nodes]
 
-    # Gathering each node's triangles by a product of blocks is far quicker than sorting 81 triplets a face.
-    corners = from_rows(np.arange(triangles.size).reshape(-1, 3), triangles, count).T.tocsr()[nodes]
-    factors = -(surface.frames.area * surface.triangle_weights)[corners.indices] / np.sqrt(mass).repeat(
-        np.diff(corners.indptr)
-    )
-    weighted = gradients.reshape(-1, 3, 1)[corners.data] * factors[:, None, None]
-    divergence = sparse.bsr_matrix(
-        (weighted, corners.indices, corners.indptr), (3 * len(nodes), len(triangles)), blocksize=(3, 1)
-    )
-    starts = np.arange(0, triangles.size + 1, 3)
+    def hat_gradients(part: slice) -> Array:
+        flat = surface.frames[part].gradients[:, :, None]
+        return np.asarray(flat.real * x[part, None] + flat.imag * y[part, None])
+
+    nodes = interior_nodes(surface, clamped)
+    mass, gradients = surface.face_mass[nodes], in_chunks(hat_gradients, len(triangles))
+    corners = from_rows(np.arange(triangles.size).reshape(-1, 3), triangles, count).T.tocsr()
+    areas, starts = surface.frames.area * surface.triangle_weights, np.arange(0, triangles.size + 1, 3)
     gradient = sparse.bsr_matrix((gradients.reshape(-1, 1, 3), triangles.ravel(), starts), (len(triangles), 3 * count))
-    blocks = divergence @ gradient
-    rows = sparse.bsr_matrix(
-        (blocks.data.reshape(-1, 9, 1), blocks.indices, blocks.indptr), (9 * len(nodes), count)
-    ).tocsr()
+
+    def rows_of(part: slice) -> Sparse:
+        # Gathering each node's triangles by a product of blocks is far quicker than sorting 81 triplets a face.
+        own = corners[nodes[part]]
+        factors = -areas[own.indices] / np.sqrt(mass[part]).repeat(np.diff(own.indptr))
+        weighted, height = gradients.reshape(-1, 3, 1)[own.data] * factors[:, None, None], own.shape[0]
+        divergence = sparse.bsr_matrix((weighted, own.indices, own.indptr), (3 * height, len(areas)), blocksize=(3, 1))
+        blocks = divergence @ gradient
+        return sparse.bsr_matrix(
+            (blocks.data.reshape(-1, 9, 1), blocks.indices, blocks.indptr), (9 * height, count)
+        ).tocsr()
+
+    rows = sparse.vstack([rows_of(slice(at, at + CHUNK)) for at in range(0, len(nodes) or 1, CHUNK)], format="csr")
     if clamped.any():
         border = nodal_term(surface, list(_border_terms(surface, clamped, x, y)), nodes, 9).rows
         rows.resize(border.shape)

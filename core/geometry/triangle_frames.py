@@ -61,9 +61,14 @@ def flatten_triangles(points: Array, triangles: Array, min_aspect: float = MIN_A
 
 def frame_axes(points: Array, triangles: Array) -> tuple[Array, Array]:
     """(triangles, 3) twice: the directions in space of each frame's real and imaginary axes."""
-    sides, axis, length = _longest_sides(points, triangles)
-    up = _altitudes(sides, axis, dot(sides, axis[:, None]))[0]
-    flat = lengths(up) < MIN_ASPECT * length
+
+    def axis_and_altitude(part: slice) -> Array:
+        sides, axis, length = _longest_sides(points, triangles[part])
+        return np.column_stack([axis, _altitudes(sides, axis, dot(sides, axis[:, None]))[0], length])
+
+    both = in_chunks(axis_and_altitude, len(triangles))
+    axis, up = both[:, :3], both[:, 3:6]
+    flat = lengths(up) < MIN_ASPECT * both[:, 6]
     if flat.any():
         # A zero-area triangle has no plane, so it borrows the mean one of its sound neighbours.
         normals, spread = np.cross(axis, up)[~flat], np.zeros((len(points), 3, 3))

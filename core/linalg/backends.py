@@ -34,14 +34,17 @@ def load_cvxopt() -> Any:
 
 def minimum_degree(links: Array, count: int) -> Array:
     """The rank of each node of a graph in an approximate minimum degree order. Needs cvxopt."""
-    graph = _to_cvxopt(np.ones(len(links)), links.max(axis=1), links.min(axis=1), count)
+    graph = _to_cvxopt([np.ones(len(links))], [np.maximum(*links.T)], [np.minimum(*links.T)], count)
     return np.argsort(np.asarray(load_cvxopt().amd.order(graph)).ravel())
 
 
-def _to_cvxopt(values: Array, rows: Array, columns: Array, count: int) -> Any:
-    cvxopt = load_cvxopt()
-    i, j = (cvxopt.matrix(np.asarray(a, dtype=np.int64)) for a in (rows, columns))
-    return cvxopt.spmatrix(cvxopt.matrix(values), i, j, (count, count))
+def _to_cvxopt(values: list[Array], rows: list[Array], columns: list[Array], count: int) -> Any:
+    """A square matrix from triplets that come in parts."""
+    cvxopt, size = load_cvxopt(), (sum(map(len, values)), 1)
+    triplets = cvxopt.matrix(0.0, size), cvxopt.matrix(0, size), cvxopt.matrix(0, size)
+    for joined, parts in zip(triplets, (values, rows, columns), strict=True):
+        np.concatenate(parts, out=np.asarray(joined)[:, 0])
+    return cvxopt.spmatrix(*triplets, (count, count))
 
 
 class Cholmod:
@@ -50,10 +53,10 @@ class Cholmod:
     def __init__(self, upper: Sparse) -> None:
         self._cvxopt = cvxopt = load_cvxopt()
         count = upper.shape[0]
-        own = np.arange(count)
-        rows, columns = np.append(own, upper.indices), np.append(own, own.repeat(np.diff(upper.indptr)))
-        self._lower = _to_cvxopt(np.append(np.ones(count), upper.data), rows, columns, count)
-        del rows, columns
+        own = np.arange(count, dtype=np.int32)
+        self._lower = _to_cvxopt(
+            [np.ones(count), upper.data], [own, upper.indices], [own, own.repeat(np.diff(upper.indptr))], count
+        )
         self._diagonal = upper.indptr[:-1] + own
         # The options are shared with every other user of cvxopt, so they go back as they were.
         options = dict(cvxopt.cholmod.options)

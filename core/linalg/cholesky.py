@@ -13,7 +13,8 @@ from .substructures import Substructures
 
 LARGEST_WHOLE = 2_400_000
 """More unknowns than this are factored in parts."""
-BAND = 150_000
+BAND = 250_000
+"""Entries of the rows that are multiplied out at once. Small arrays reuse memory, and large ones wait on fresh pages."""
 ROUNDING = 1e-14
 """A shift of this share of the diagonal outweighs the rounding errors of a factorisation."""
 
@@ -42,10 +43,12 @@ def fallback_reason() -> str:
 def _strict_upper_triangle(rows: Sparse, extra: Sparse | None) -> Sparse:
     """The strict upper triangle of rowsᵀ rows + extra, assembled in bands to save memory."""
     columns, uppers = rows.T.tocsr(), []
-    for start in range(0, rows.shape[1], BAND):
-        band = (columns[start : start + BAND] if rows.shape[1] > BAND else columns) @ rows
+    count = rows.shape[1]
+    step = max(count * BAND // max(rows.nnz, 1), count // 30, 1)
+    for start in range(0, count, step):
+        band = (columns[start : start + step] if count > step else columns) @ rows
         if extra is not None:
-            band += extra[start : start + BAND]
+            band += extra[start : start + step]
         own = np.arange(start, start + band.shape[0], dtype=band.indices.dtype).repeat(np.diff(band.indptr))
         kept = np.flatnonzero(band.indices > own)
         uppers.append(Sparse((band.data[kept], band.indices[kept], np.searchsorted(kept, band.indptr)), band.shape))
@@ -64,10 +67,13 @@ class Cholesky:
         self._use_backend(Cholmod if has_cholmod() else SuperLU)
 
     def _set_rows(self, rows: Sparse) -> None:
-        self._rows, squares = rows, Sparse((rows.data**2, rows.indices, rows.indptr), rows.shape)
-        self.diagonal: Array = squares.T @ np.ones(rows.shape[0]) + (
-            0 if self._extra is None else self._extra.diagonal()
-        )
+        self._rows, count = rows, rows.shape[1]
+        self.diagonal: Array = np.zeros(count) if self._extra is None else self._extra.diagonal()
+        step = max(BAND, count)
+        for start in range(0, rows.nnz, step):
+            self.diagonal += np.bincount(
+                rows.indices[start : start + step], rows.data[start : start + step] ** 2, count
+            )
 
     def replace_rows(self, rows: Sparse) -> None:
         """Take other rows on the same unknowns, and keep what can be kept. It needs a new `factor`."""

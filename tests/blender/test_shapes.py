@@ -17,7 +17,7 @@ def volume(points, faces):
 
 
 @pytest.mark.parametrize("norm", ["L2", "L1"])
-@pytest.mark.parametrize("noise", [0.004, 0.016])
+@pytest.mark.parametrize("noise", [0.004, 0.01, 0.016])
 def test_a_noisy_annulus_keeps_its_hole(norm, noise):
     points, faces = shapes.annulus(0.04)
     obj, rim = add_mesh(points + shapes.noise(points.shape, noise), faces), np.linalg.norm(points, axis=1) < 0.301

@@ -3,7 +3,10 @@ import pytest
 import shapes
 
 from hessian_tools.core import HessianError, Solver, Surface
+from hessian_tools.core.energies import surface_energy
 from hessian_tools.core.linalg import cholesky, limits, substructures
+from hessian_tools.core.minimise.fitting import Smoother, data_weights
+from hessian_tools.core.tasks import run
 
 
 def smoothed():
@@ -71,3 +74,19 @@ def test_columns_that_cancel_are_not_taken_for_a_wrong_answer(monkeypatch):
     weights = np.random.default_rng(0).dirichlet(np.ones(3), len(points))
     Solver(Surface(points, faces)).smooth(weights, 0.1)
     assert cholesky.has_cholmod()
+
+
+@pytest.mark.usefixtures("both_solvers")
+@pytest.mark.parametrize("shape", [shapes.hemisphere(0.1), shapes.quad_grid(12)], ids=["same pattern", "new pattern"])
+def test_a_smoother_that_takes_another_energy_gives_what_a_new_one_does(shape):
+    first = Surface(*shape)
+    second, fixed = first.with_points(first.points + shapes.noise(first.points.shape, 0.01)), first.points[:, 0] > 0.4
+
+    def solved(smoother):
+        smoother.set_weights(data_weights(smoother.system.energy, 0.2))
+        return run(smoother.solve(shapes.noise((first.size, 5), 1)))
+
+    reused = Smoother(surface_energy(first), fixed)
+    solved(reused)
+    reused.replace_energy(surface_energy(second))
+    np.testing.assert_allclose(solved(reused), solved(Smoother(surface_energy(second), fixed)), atol=1e-9)

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from hessian_tools.core import Grid, Solver, Surface
+from hessian_tools.core.energies.differences import grid_energy
 from hessian_tools.core.linalg import cholesky, ordering
 
 
@@ -17,6 +18,20 @@ def test_nested_dissection_keeps_the_fill_of_a_large_grid_low(monkeypatch):
     matrix = (grid.dirichlet + sparse.identity(grid.size))[order][:, order].tocsc()
     fill = splu(matrix, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}).L.nnz
     assert fill < 31 / 8 * grid.size * np.log2(grid.size) * 0.6  # George's bound is for nine-point stencils.
+
+
+def test_ordering_by_cells_fills_no_more_than_ordering_by_their_links(monkeypatch):
+    monkeypatch.setattr(ordering, "MOST_LINKS", 0)
+    grid = Grid(np.ones((120, 120)))
+    rows = grid_energy(grid).operator
+    matrix = rows.T @ rows + sparse.identity(grid.size)
+    links = np.column_stack(sparse.triu(matrix, 1).nonzero())
+
+    def fill(rank):
+        ordered = matrix[np.argsort(rank)][:, np.argsort(rank)].tocsc()
+        return splu(ordered, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}).L.nnz
+
+    assert fill(ordering.rank_by_cells(grid.points, rows)) < 1.1 * fill(ordering.rank_nodes(grid.points, links))
 
 
 def test_a_large_image_halves_a_wave():
