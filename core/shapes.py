@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import dijkstra
 
 from .arrays import Array, dot, lengths, pair_lengths, unit
-from .energies import surface_energy
+from .energies import NAMES, surface_energy
 from .energies.energy import Energy
 from .errors import HessianError
 from .geometry.surface import Surface
@@ -26,8 +26,6 @@ FLOW_ASPECT = 1e-3
 TRACE, COLLAPSE = 1e-5, 0.03
 MILD = 0.15
 """Noise that makes up less than this share of the area needs only a rough pass before the first step."""
-EARLY_GAP, LAST_GAP = 0.1, 0.015
-"""The duality gaps of a longer flow. Each step changes the energy by far more, and closer ones give the same shape."""
 REFITS = 3
 """So many sharpening steps fit the first shape again, along the normals. Edges that were rounded grow back."""
 
@@ -62,6 +60,7 @@ def smooth_shape(
     if not isinstance(surface, Surface):
         raise HessianError("Smoothing a shape needs a Surface. Build one from the arrays first")
     require_choice(norm, NORMS, "norm")
+    require_choice(energy, NAMES, "energy")
     if as_integer(steps, "The steps") < 1:
         raise HessianError("The steps must be 1 or more")
     constraints = FlowConstraints(1.0 - as_mask(fixed, len(surface.node_of)), sharpen=as_flag(sharpen, "`sharpen`"))
@@ -89,31 +88,22 @@ def flow(
         normals = unit(unoriented_normals(surface, shape) @ basis @ basis.T)
         return np.where(surface.face_mass[:, None] > 0, normals * dot(normals, moves)[:, None], moves)
 
-    def assembled(current: Surface, step: int) -> Task[Energy]:
-        if radius is not None and not step:
-            current = yield from _prefilter(current, radius, norm)
-        yield 0.0
-        built = surface_energy(current, energy)
-        if step and sharpens:
-            built = _reweight(current, built, 2.0 if step <= REFITS else 1.0)
-        yield 0.0
-        return built
-
     for step in range(steps):
         current, data = _surface_at(surface, points) if step else surface, points
         if sharpens and 0 < step <= REFITS:
             data = points + along_normals(surface.points - points, points)
+        energy_of = partial(_step_energy, step=step, radius=radius, energy=energy, norm=norm, sharpens=sharpens)
         if radius is not None and tiles:
-            task = smooth_in_tiles(current, tiles, data @ basis, radius, fixed, None, partial(assembled, step=step))
+            task = smooth_in_tiles(current, tiles, data @ basis, radius, fixed, None, energy_of)
             solution = Solution((yield from equal_subtask(task, step, steps)))
         else:
-            built = yield from subtask(assembled(current, step), step / steps, step / steps)
+            built = yield from subtask(energy_of(current), step / steps, step / steps)
             if radius is None:
                 task = Interpolator(built, fixed).solve(data @ basis)
                 solution = Solution((yield from equal_subtask(task, step, steps)))
             else:
                 smoother = _smoother_for(built, fixed, smoother)
-                gap = GAP if steps == 1 else LAST_GAP if step == steps - 1 else EARLY_GAP
+                gap = _gap(step, steps, sharpens)
                 solution = yield from equal_subtask(_smooth(smoother, data @ basis, radius, norm, gap), step, steps)
         moves = (solution.values - points @ basis) @ basis.T
         if constraints.along_normals:
@@ -125,6 +115,33 @@ def flow(
             points, restored = _restore_volume(volumes, points, influence, basis @ basis.T)
             converged &= restored or step < steps - 1
     return Solution((points - surface.points)[surface.node_of], converged)
+
+
+def _step_energy(
+    current: Surface, step: int, radius: float | None, energy: str, norm: str, sharpens: bool
+) -> Task[Energy]:
+    """The energy of one step, measured on the `current` shape."""
+    if radius is not None and not step:
+        current = yield from _prefilter(current, radius, norm)
+    yield 0.0
+    built = surface_energy(current, energy)
+    if sharpens and 0 < step <= REFITS:
+        # Hinges find creases without a solve. Over many steps, though, they would draw them into saw teeth.
+        built = _reweight(built, surface_energy(current, "CROUZEIX_RAVIART"), 2.0)
+    elif sharpens and step:
+        built = _reweight(built, built, 1.0)
+    yield 0.0
+    return built
+
+
+def _gap(step: int, steps: int, sharpens: bool) -> float:
+    """The duality gap for a step under L1. In a longer flow, the next step changes the energy by far more."""
+    if steps == 1:
+        return GAP
+    if not sharpens or step > REFITS:
+        return 4e-3
+    # A step that is followed by a refit only has to show where the creases are.
+    return 0.1 if step < min(REFITS, steps - 1) else 0.015
 
 
 def _prefilter(surface: Surface, radius: float, norm: str) -> Task[Surface]:
@@ -165,13 +182,14 @@ def _surface_at(surface: Surface, points: Array) -> Surface:
     )
 
 
-def _reweight(domain: Surface, energy: Energy, crease: float) -> Energy:
+def _reweight(energy: Energy, gauge: Energy, crease: float) -> Energy:
     """The energy reweighted as in sparse recovery, so that `crease` times the mean bending costs half as much.
 
     The L1 norm charges a rounded edge as much as a sharp one, so alone it keeps creases but makes
-    none. It also pulls thin parts into needles, which reweighting spares.
+    none. It also pulls thin parts into needles, which reweighting spares. `gauge` measures the bending.
     """
-    bends = np.sqrt(density(surface_energy(domain, "CROUZEIX_RAVIART"), domain.points))
+    domain = energy.domain
+    bends = np.sqrt(density(gauge, domain.points))
     typical = crease * np.maximum(domain.piece_mean(bends), 0.1 / np.maximum(domain.piece_size, 1e-100))[domain.piece]
     return energy.weighted(np.maximum(1 / (1 + (bends / typical) ** 2), 0.02))
 

@@ -14,7 +14,7 @@ from .substructures import Substructures
 LARGEST_WHOLE = 2_400_000
 """More unknowns than this are factored in parts."""
 BAND = 250_000
-"""Entries of the rows that are multiplied out at once. Small arrays reuse memory, and large ones wait on fresh pages."""
+"""Entries of the rows that are multiplied out at once. Small arrays reuse memory; large ones wait on fresh pages."""
 ROUNDING = 1e-14
 """A shift of this share of the diagonal outweighs the rounding errors of a factorisation."""
 
