@@ -125,11 +125,10 @@ def _step_energy(
         current = yield from _prefilter(current, radius, norm)
     yield 0.0
     built = surface_energy(current, energy)
-    if sharpens and 0 < step <= REFITS:
-        # Hinges find creases without a solve. Over many steps, though, they would draw them into saw teeth.
-        built = _reweight(built, surface_energy(current, "CROUZEIX_RAVIART"), 2.0)
-    elif sharpens and step:
-        built = _reweight(built, built, 1.0)
+    if sharpens and step:
+        # Hinges find creases without solving for slopes. Over many steps, though, they draw them into saw teeth.
+        gauge = surface_energy(current, "CROUZEIX_RAVIART") if energy == "HESSIAN" and step <= REFITS else built
+        built = _reweight(built, gauge, 2.0 if step <= REFITS else 1.0)
     yield 0.0
     return built
 

@@ -73,3 +73,11 @@ def scenario(user):
     yield from user.key("Z", ctrl=True)
     yield from user.idle()
     assert np.array_equal(shape(), noisy)
+
+    # A value that Blender remembers but the job does not apply must not show in the redo panel.
+    scenes.set_group(bpy.context.object, "Ramp", points[:, 0])
+    for options in ({"limit": 3}, {}):
+        with user.here():
+            bpy.ops.object.hessian_smooth_weights("INVOKE_DEFAULT", True, interactive=True, **options)
+        yield from user.idle()
+        assert bpy.context.window_manager.operators[-1].limit == options.get("limit", 0)
