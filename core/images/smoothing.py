@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, sparse
 
-from ..arrays import Array, Sparse, group_mean
+from ..arrays import Array, Sparse
 from ..energies.differences import grid_energy
 from ..geometry.grid import Grid
 from ..linalg.cholesky import Cholesky
@@ -19,6 +19,7 @@ from ..linalg.limits import require_memory
 from ..linalg.ordering import rank_nodes
 from ..tasks import Task, subtask
 from .morphology import erode
+from .planes import Box, add_planes, fit_planes, measured_from
 from .splines import SplineSpace
 
 REACH = 11.0
@@ -29,8 +30,6 @@ BORDER = 3
 """Pixels this near a border or a faint pixel stay unknowns of their own. Two would leave 1e-3 at the tip of a slit."""
 FAINTEST = 1e-3
 """A faint pixel says little about the colour, so it has little say, but never less than this."""
-
-Box = tuple[slice, slice]
 
 
 class _Tile(NamedTuple):
@@ -45,64 +44,53 @@ class _Tile(NamedTuple):
 
 def smooth_image(colors: Array, alpha: Array, radius: float) -> Task[Array]:
     """`colors` (height, width, k), which must be finite, smoothed where `alpha` is above zero."""
-    mask, radius = alpha > 0, float(np.clip(radius, 1e-3, 10 * max(alpha.shape)))
+    # Past three times the image's size only the best plane is left, and rounding errors would grow.
+    mask, radius = alpha > 0, float(np.clip(radius, 1e-3, 3 * max(alpha.shape)))
     labels = mask.view(np.uint8) if mask.all() else ndimage.label(mask)[0]
-    border, reach = mask & ~erode(alpha >= 1, BORDER), int(REACH * radius) + 2
-    # A twist runs along a strip two pixels wide for about 3 r², which tiles allow for up to a radius of 3.
-    tiles = list(_batches(labels, border, max(reach, int(min(20 * radius**2, 180)))))
+    border = mask & ~erode(alpha >= 1, BORDER)
+    tiles = list(_batches(labels, border, _margin(alpha[border], radius)))
     require_memory(max(tile.load for tile in tiles), what="pixels")
     yield 0.0
-    # The correction magnifies the transform's rounding errors by about radius^2.5.
-    filtered = np.empty((colors.shape[2], *mask.shape), dtype=np.float32 if radius <= 2 else np.float64)
-    for channel, (values, planes) in enumerate(zip(filtered, _planes(colors, labels, border), strict=True)):
+    planes = fit_planes(colors, labels, border)
+    # The correction magnifies the transform's rounding errors by about radius^2.5, and a sun's would show in the sky.
+    is_mild = radius <= 2 and max(colors.max(), -colors.min()) < 100
+    filtered = np.empty((colors.shape[2], *mask.shape), dtype=np.float32 if is_mild else np.float64)
+    for channel, values in enumerate(filtered):
         yield 0.3 * channel / len(filtered)
         values[:] = colors[:, :, channel]
-        _add_planes(values, -planes, labels)
+        add_planes(values, -planes[channel], labels)
         values *= mask
         yield 0.3 * channel / len(filtered)
         _cosine_filter(values, radius)
-        _add_planes(values, planes, labels)
     result, done, total = colors.copy(), 0, sum(tile.load for tile in tiles)
     for box, core, islands, load in tiles:
         start, end = 0.3 + 0.7 * np.array([done, done + load]) / total
         yield start
-        part = islands[labels[box]]
-        space = SplineSpace(part, erode(part & (alpha[box] >= 1), BORDER), radius, reach)
-        task = _correction(space, colors[box], filtered[:, box[0], box[1]], alpha[box], radius)
+        part, own = islands[labels[box]], measured_from(planes, box)
+        space = SplineSpace(part, erode(part & (alpha[box] >= 1), BORDER), radius, int(REACH * radius) + 2)
+        rows, columns = np.nonzero(space.strip)
+        down, across, level = own[:, :, labels[box][rows, columns]].transpose(1, 0, 2)
+        given = colors[box][rows, columns] - (down * rows + across * columns + level).T
+        task = _correction(
+            space, given, filtered[:, box[0], box[1]][:, rows, columns].T, alpha[box][rows, columns], radius
+        )
         unknowns = yield from subtask(task, start, end)
         inner = tuple(slice(c.start - b.start, c.stop - b.start) for b, c in zip(box, core, strict=True))
         for channel, column in enumerate(unknowns.T):
             yield end
-            np.add(
-                filtered[channel][core], space.evaluate(column)[inner], result[core][:, :, channel], where=part[inner]
-            )
+            values = space.evaluate(column)[inner]
+            values += filtered[channel][core]
+            add_planes(values, measured_from(planes, core)[channel], labels[core])
+            np.copyto(result[core][:, :, channel], values, where=part[inner])
         done += load
     return result
 
 
-def _planes(colors: Array, labels: Array, border: Array) -> Iterator[Array]:
-    """For each channel, (3, labels) the planes that best fit the islands' borders. Without them ramps would bend."""
-    places, island, count = np.argwhere(border), labels[border], int(labels.max()) + 1
-    centres = group_mean(places, island, count)
-    offsets = places - centres[island]
-    spread = group_mean((offsets[:, :, None] * offsets[:, None]).reshape(-1, 4), island, count).reshape(-1, 2, 2)
-    for values in colors[border].T:
-        moments = group_mean(offsets * values[:, None], island, count)
-        slopes = np.linalg.solve(spread + 1e-9 * np.eye(2), moments[:, :, None])[:, :, 0]
-        yield np.vstack([slopes.T, group_mean(values, island, count) - (slopes * centres).sum(axis=1)])
-
-
-def _add_planes(values: Array, planes: Array, labels: Array) -> None:
-    """Add to each pixel its island's plane. Rows change label in few places, so each run is filled as one."""
-    columns = np.arange(values.shape[1])
-    if planes.shape[1] == 2:
-        values += (planes[0, 1] * np.arange(len(values)) + planes[2, 1]).astype(values.dtype)[:, None]
-        values += (planes[1, 1] * columns).astype(values.dtype)
-        return
-    for row, (line, own) in enumerate(zip(values, labels, strict=True)):
-        starts = np.append(0, np.flatnonzero(own[1:] != own[:-1]) + 1)
-        (down, across, level), runs = planes[:, own[starts]], np.append(starts[1:], len(own)) - starts
-        line += (level + row * down).repeat(runs) + across.repeat(runs) * columns
+def _margin(alpha: Array, radius: float) -> int:
+    """How far tiles must overlap, given the `alpha` of the border's pixels. Faint parts smooth more widely."""
+    radius /= max(float(np.quantile(alpha[:: len(alpha) // 100_000 + 1], 0.1)), FAINTEST) ** 0.25
+    # A twist runs along a strip two pixels wide for about 3 r², which this allows for up to a radius of 3.
+    return int(max(REACH * radius + 2, min(20 * radius**2, 180)))
 
 
 def _cosine_filter(channel: Array, radius: float) -> None:
@@ -117,14 +105,12 @@ def _cosine_filter(channel: Array, radius: float) -> None:
         channel[:] = smoothed
 
 
-def _correction(space: SplineSpace, colors: Array, filtered: Array, alpha: Array, radius: float) -> Task[Array]:
-    """(unknowns, k) what has to be added to `filtered` (k, height, width)."""
+def _correction(space: SplineSpace, given: Array, filtered: Array, alpha: Array, radius: float) -> Task[Array]:
+    """(unknowns, k) what has to be added to the `filtered` colours. These, the `given` and `alpha` lie on the strip."""
     yield 0.0
-    strip = space.strip
-    require_memory(int(strip.sum()), what="pixels")
-    rows, weights = grid_energy(Grid(strip)).operator, np.maximum(alpha[strip], FAINTEST).astype(float) / radius**4
-    start = filtered[:, strip].T.astype(np.float64)
-    loads = weights[:, None] * (colors[strip] - start) - rows.T @ (rows @ start)
+    require_memory(len(given), what="pixels")
+    rows, weights = grid_energy(Grid(space.strip)).operator, np.maximum(alpha, FAINTEST).astype(float) / radius**4
+    loads = weights[:, None] * (given - filtered) - rows.T @ (rows @ filtered.astype(np.float64))
     task = space.restrict(Sparse(rows.T.tocsr() @ rows + sparse.diags(weights)), loads, radius**-4)
     matrix, loads = yield from subtask(task, 0.1, 0.5)
     yield 0.5

@@ -126,14 +126,17 @@ def distances_to(points: Array, starts: Array, ends: Array) -> tuple[Array, Arra
     return lengths(offsets - along[:, :, None] * spans), along
 
 
-def widest_smoothing(points: Array, segments: Segments) -> Array:
-    """(points,) the widest radius at which the bones nearby keep their own flesh. A wider one wipes out a finger's."""
-    longest = np.zeros(segments.bone.max() + 1)
-    np.maximum.at(longest, segments.bone, lengths(segments.ends - segments.starts))
+def widest_smoothing(points: Array, segments: Segments, areas: Array) -> Array:
+    """(points,) the widest radius at which the bones nearby keep their flesh, whose `areas` (bones,) may be zero.
+
+    A wider one would wipe out a finger's. A stub of a bone that carries much flesh counts as longer.
+    """
+    sizes, used = np.sqrt(areas) / 2, areas[segments.bone] > 0
+    np.maximum.at(sizes, segments.bone, lengths(segments.ends - segments.starts))
 
     def radii(part: slice) -> Array:
-        gaps = distances_to(points[part], segments.starts, segments.ends)[0]
-        return np.asarray((0.12 * longest[segments.bone] + 0.25 * gaps).min(axis=1))
+        gaps = distances_to(points[part], segments.starts[used], segments.ends[used])[0]
+        return np.asarray((0.12 * sizes[segments.bone[used]] + 0.25 * gaps).min(axis=1, initial=np.inf))
 
     return in_chunks(radii, len(points))
 

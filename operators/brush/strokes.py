@@ -1,5 +1,7 @@
 """A stroke: dabs that each smooth a footprint and write at once, into a journal that can take them all back."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -47,15 +49,15 @@ def smooth_stroke(call: Invocation, settings: StrokeSettings) -> Outcome:
     return Outcome(f"Smoothed with {count} dab(s)", [*stroke.target.warnings, *[missed] * (not count)])
 
 
-def _has_deform_bones(armature: Object) -> bool:
-    return any(bone.use_deform for bone in armature.data.bones)
-
-
-def _rest_bones(obj: Object, armature: Object) -> Segments:
-    """The deform bones at rest, measured from the mesh's origin as its patches are."""
-    segments = bone_segments(read_skeleton(armature)[1])
-    shift = meshes.matrix(armature.matrix_world.translation - obj.matrix_world.translation)
-    return replace(segments, starts=segments.starts + shift, ends=segments.ends + shift)
+def _rest_bones(obj: Object, indices: list[int]) -> Iterator[tuple[Segments, Array]]:
+    """Each armature's bones at rest, from the mesh's origin, and each one's place among the group `indices` or -1."""
+    column_of = {obj.vertex_groups[index].name: column for column, index in enumerate(indices)}
+    for rig in armatures_of(obj):
+        with suppress(HessianError):  # One that has no size, or no deform bones, sets no limit.
+            segments = bone_segments(read_skeleton(rig)[1])
+            shift = meshes.matrix(rig.matrix_world.translation - obj.matrix_world.translation)
+            columns = np.array([column_of.get(bone.name, -1) for bone in rig.data.bones])
+            yield replace(segments, starts=segments.starts + shift, ends=segments.ends + shift), columns
 
 
 class Stroke:
@@ -63,7 +65,7 @@ class Stroke:
         """With no `limit`, a vertex may have four bones, or as many as any under the brush has."""
         self.target, self._journal, self._limit, self._domain = Target(obj, mode), journal, limit, "POINT"
         self._columns = None
-        self._bones: list[Segments] = []
+        self._bones: list[tuple[Segments, Array]] = []
         if subject == "COLOR":
             self._color = obj.data.attributes.active_color_name
             if self._color not in obj.data.color_attributes:
@@ -72,7 +74,7 @@ class Stroke:
         else:
             self._columns = GroupColumns(self.target, GroupSettings("HESSIAN", True, subject, limit))
             if (self._columns.chosen & self._columns.is_bone).any():
-                self._bones = [_rest_bones(obj, rig) for rig in armatures_of(obj) if _has_deform_bones(rig)]
+                self._bones = list(_rest_bones(obj, self._columns.indices))
         chosen = self.target.selection(self._domain)
         self._unmasked = chosen.unmasked
         self._allowed = chosen.unmasked * chosen.selected if selection.counts_in(obj.data, mode) else chosen.unmasked
@@ -104,9 +106,9 @@ class Stroke:
             groups.limit = max(USUAL_LIMIT, int((groups.old.values[:, groups.is_bone] > 0).sum(axis=1).max()))
         columns = np.flatnonzero(groups.chosen)
         old = groups.old.values[:, columns]
-        widest = np.full(surface.size, np.inf)
-        for segments in self._bones:
-            widest = np.clip(widest_smoothing(surface.points, segments), 1e-3 * footprint.radius, widest)
+        widest, areas = np.full(surface.size, np.inf), np.append(surface.mass @ surface.gather(groups.old.values), 0)
+        for segments, own in self._bones:
+            widest = np.clip(widest_smoothing(surface.points, segments, areas[own]), 1e-3 * footprint.radius, widest)
         new, bones = smooth_patch(surface, old, held, footprint.radius, widest=widest), groups.is_bone[columns]
         new[:, bones] = remove_ringing(surface, new[:, bones], old[:, bones] > 0)
         groups.set(columns, new, influence)

@@ -93,3 +93,12 @@ def test_an_image_past_the_limit_is_refused(monkeypatch):
     grey(X / 64)
     with refused("4,096 pixels are more than the limit"):
         ops.hessian_smooth(image="Image")
+
+
+def test_no_data_markers_at_the_limit_of_floats_are_refused_until_they_are_filled():
+    image = grey(np.where(VOID, -3.4e38, 0.1 * X), is_data=True)
+    with refused("Fill No Data"):
+        ops.hessian_smooth(image=image.name)
+    ops.hessian_fill(image=image.name, no_data=-3.4e38)
+    ops.hessian_smooth(image=image.name)
+    close(pixels_of(image)[:, :, 0], 0.1 * X, 1e-4)

@@ -81,3 +81,24 @@ def test_an_island_that_is_cut_into_tiles_agrees_with_the_exact_solve(radius, wi
     assert len(list(smoothing._batches(alpha.astype(int), alpha > 0, 180))) > 2
     exact = Solver(Grid(alpha)).smooth(colors.ravel(), radius)
     close(run(smoothing.smooth_image(colors, alpha, radius)).ravel(), exact, 1e-3)
+
+
+def test_tiles_overlap_further_where_the_image_is_faint(monkeypatch):
+    monkeypatch.setattr(smoothing, "LARGE", 1000)
+    x = np.mgrid[:3, :2400][1]
+    colors, alpha = (np.sin(x / 97) > 0).astype(np.float32)[:, :, None], np.full(x.shape, 1 / 256, dtype=np.float32)
+    exact = Solver(Grid(alpha)).smooth(colors.ravel(), 4 * 12)
+    close(run(smoothing.smooth_image(colors, alpha, 12)).ravel(), exact, 1e-3)
+
+
+@pytest.mark.parametrize("radius", [2, 300, 1e9])
+def test_a_ramp_at_a_great_height_stays(radius):
+    y, x = np.mgrid[:300, :400]
+    colors = (1000 + x / 512 + y / 1024).astype(np.float32)[:, :, None]
+    close(run(smoothing.smooth_image(colors, np.ones(x.shape, dtype=np.float32), radius)), colors, 2e-4)
+
+
+def test_a_sun_at_the_border_leaves_the_distant_sky_alone():
+    colors = np.full((*X.shape, 1), 0.05, dtype=np.float32)
+    colors[:2, :2] = 1e5
+    close(run(smoothing.smooth_image(colors, 1.0 * (DISC | (X < 80)), 2))[:, 80:], 0.05, 1e-4)

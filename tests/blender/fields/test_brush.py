@@ -231,3 +231,22 @@ def test_a_brush_far_larger_than_a_finger_leaves_each_joint_its_flesh(groups):
     weights = weights_of(obj)
     assert weights.max(axis=0).min() > 0.75
     assert np.abs(np.diff(weights[np.argsort(stored(obj)[:, 2]), 1])).max() < 0.25
+
+
+def test_a_socket_bone_and_a_flattened_armature_do_not_hinder_the_brush():
+    def blended(obj):
+        stroke([(0.2, 0, 1)], size=0.3, groups="DEFORM")
+        return weights_of(obj)
+
+    expected, (obj, armature) = blended(limb()[0]), limb()
+    scenes.activate(armature)
+    bpy.ops.object.mode_set(mode="EDIT")
+    socket = armature.data.edit_bones.new("Socket")
+    socket.head, socket.tail = (0.2, 0, 1), (0.2, 0, 1.001)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    other = obj.modifiers.new("Other", "ARMATURE")
+    other.object, other.show_viewport = scenes.add_armature({"Flat": ((0, 0, 0), (0, 0, 1))}), False
+    other.object.scale.x = 0
+    scenes.activate(obj)
+    bpy.context.view_layer.update()
+    close(blended(obj), expected)
