@@ -10,6 +10,8 @@ from .system import System
 NORMS = ("L2", "L1")
 GAP = 7e-4
 """Stop when the objective is within this share of its minimum, by the duality gap."""
+ROUGH_GAP = 0.01
+"""Down to this gap the L2 solve's factor serves. Below it, a second with a penalty of (λ / deviation)² pays."""
 MAX_ITERATIONS = 2000
 RELAXATION = 1.8
 HALVING = np.sqrt(2)
@@ -43,9 +45,11 @@ def smooth_l1(
     if np.sqrt(removed.max(initial=0)) <= 3e-7 * np.ptp(values, axis=0).max(initial=0) or not len(energy.areas):
         return Solution(smooth)
     deviation = np.sqrt(np.average(removed, weights=mass[system.nodes]))
-    if strength is not None:
-        problem = _ADMM(system, values, mass, np.sqrt(strength / (HALVING * deviation)))
-    return (yield from subtask(problem.solve(strength or HALVING * radius**2 * deviation, gap), 0.05, 1.0))
+    strength = strength or HALVING * radius**2 * deviation
+    if gap < ROUGH_GAP:
+        yield 0.05
+        problem = _ADMM(system, values, mass, np.sqrt(strength / deviation))
+    return (yield from subtask(problem.solve(strength, gap), 0.05, 1.0))
 
 
 class _ADMM:
