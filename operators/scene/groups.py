@@ -30,7 +30,8 @@ def read_weights(obj: Object, vertices: Array, groups: Sequence[int]) -> Weights
         return source if len(indices) == len(source) else map(source.__getitem__, indices)
 
     # Asking a group is several times quicker than listing a vertex's groups, but prints an error for a non-member.
-    if len(groups) and all(len(vertex.groups) == count for vertex in chosen()):
+    # From Blender 5 on, the group of an evaluated object answers for the original mesh.
+    if len(groups) and not obj.is_evaluated and all(len(vertex.groups) == count for vertex in chosen()):
         with suppress(RuntimeError, IndexError):
             columns = [np.fromiter(map(obj.vertex_groups[index].weight, indices), np.float64) for index in groups]
             return Weights(np.column_stack(columns), np.ones((len(indices), len(groups)), dtype=bool))
