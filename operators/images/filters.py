@@ -72,6 +72,8 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     picture, radius = _picture(call, settings), settings.radius or 1e-30
     mask, is_color, is_float = picture.alpha > 0, not picture.image.colorspace_settings.is_data, picture.image.is_float
     colors, warnings = (yield from picture.colors(mask)), []
+    if max(colors.max(), -colors.min()) > 1e30:  # The overshoot beside them would not fit in a float.
+        raise HessianError(f'"{settings.image}" has values near the limit of floats. Use Fill No Data on them first')
     if mask.sum() > LARGEST_WHOLE and (settings.norm, settings.energy) == ("L2", "HESSIAN"):
         result = yield from subtask(smooth_image(colors, picture.alpha, radius), 0.0, 0.8)
     else:

@@ -51,10 +51,6 @@ class Picture:
             values = np.where(mask[strip][:, :, None], raw[strip][:, :, : colors.shape[2]], 0)
             if not np.isfinite(values).all():
                 raise HessianError(f'"{self.image.name}" has NaN or infinite pixels. Use Fill Transparent on it first')
-            if max(values.max(), -values.min()) > 1e30:
-                raise HessianError(
-                    f'"{self.image.name}" has values near the limit of floats. Use Fill No Data on them first'
-                )
             values[:, :, :3] = pixel_io.decode(self.image, values[:, :, :3], self.alpha[strip])
             colors[strip] = values
         return colors

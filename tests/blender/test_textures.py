@@ -102,3 +102,9 @@ def test_no_data_markers_at_the_limit_of_floats_are_refused_until_they_are_fille
     ops.hessian_fill(image=image.name, no_data=-3.4e38)
     ops.hessian_smooth(image=image.name)
     close(pixels_of(image)[:, :, 0], 0.1 * X, 1e-4)
+
+
+def test_a_void_is_filled_whatever_markers_lie_far_from_it():
+    image = grey(np.where(Y > 60, 3.4e38, 0.1 * X), alpha=1.0 * ~VOID, is_data=True)
+    ops.hessian_fill(image=image.name)
+    close(pixels_of(image)[:61, :, 0], 0.1 * X[:61], 1e-4)
