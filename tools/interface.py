@@ -1,4 +1,4 @@
-"""Describe what scripts can rely on: operators, stored properties and core's signatures.
+"""Describe what scripts can rely on: operators, tools, stored properties, preferences and core's signatures.
 
 Run as a script, it adds what is new to tests/released/interface.json. Do that at each release.
 """
@@ -34,12 +34,28 @@ def _property(prop: Any) -> dict[str, Any]:
 
 def _operators() -> Interface:
     found: Interface = {}
-    for module in ("object", "image", "view3d"):
+    for module in dir(bpy.ops):
         for name in (name for name in dir(getattr(bpy.ops, module)) if name.startswith("hessian_")):
             arguments = getattr(getattr(bpy.ops, module), name).get_rna_type().properties[1:]
             found[f"{module}.{name}"] = {}
-            found |= {f"{module}.{name}({each.identifier})": _property(each) for each in arguments}
+            for each in arguments:
+                found |= _properties(f"{module}.{name}({each.identifier})", each)
     return found
+
+
+def _tools() -> Interface:
+    """The names that `wm.tool_set_by_id` takes."""
+    from bl_ui.space_toolsystem_toolbar import VIEW3D_PT_tools_active as toolbar
+
+    names = [getattr(tool, "idname", "") for tools in toolbar._tools.values() for tool in tools]
+    return {name: {} for name in names if name.startswith("hessian_tools.")}
+
+
+def _preferences() -> Interface:
+    from hessian_tools.operators.common.preferences import HessianPreferences
+
+    declared = HessianPreferences.bl_rna.properties
+    return {f"preferences.{name}": _property(declared[name]) for name in HessianPreferences.__annotations__}
 
 
 def _properties(path: str, prop: Any) -> Interface:
@@ -61,6 +77,8 @@ def _core() -> Interface:
     for name, function in functions.items():
         found[f"core.{name}"] = {}
         for position, each in enumerate(inspect.signature(function).parameters.values()):
+            if each.name.startswith("_"):
+                continue
             found[f"core.{name}({each.name})"] = {
                 "position": None if each.kind == each.KEYWORD_ONLY else position,
                 "default": REQUIRED if each.default is each.empty else repr(each.default),
@@ -70,9 +88,11 @@ def _core() -> Interface:
 
 def describe() -> Interface:
     """The interface of the add-on that is enabled."""
-    found = _operators() | _core()
-    for owner, name in (("Object", "hessian"), ("Image", "hessian"), ("WindowManager", "hessian_preview")):
-        found |= _properties(f"{owner}.{name}", getattr(bpy.types, owner).bl_rna.properties[name])
+    from hessian_tools.operators import POINTERS
+
+    found = _operators() | _tools() | _preferences() | _core()
+    for owner, name, _ in POINTERS:
+        found |= _properties(f"{owner.__name__}.{name}", owner.bl_rna.properties[name])
     return found
 
 
