@@ -9,12 +9,32 @@ import numpy as np
 import pytest
 import scenes
 import shapes
+import tomllib
 from checks import close, refused
 from rigs import POINTS, at_frames, is_stale
 from scenes import add_handles, shown
 
+from hessian_tools.operators.handles.rig.ownership import FORMAT_VERSION
+
 ops = bpy.ops.object
 RELEASED = json.loads(interface.RELEASED.read_text())
+MANIFEST = tomllib.loads((interface.RELEASED.parents[2] / "blender_manifest.toml").read_text())
+FIRST_VERSION_TO_WRITE = {2: (0, 1, 0)}
+"""By format. Format 1 is left out, since its builds were numbered 0.1.0 too."""
+
+
+def test_the_version_rises_with_the_format():
+    """Blender tells builds apart by their version alone."""
+    assert list(FIRST_VERSION_TO_WRITE) == list(range(2, FORMAT_VERSION + 1))
+    versions = list(FIRST_VERSION_TO_WRITE.values())
+    assert versions == sorted(set(versions))
+    assert tuple(map(int, MANIFEST["version"].split("."))) >= versions[-1]
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_has_a_file(version):
+    from_format(version)
+    assert {obj.hessian.version for obj in bpy.data.objects if obj.type == "MESH"} == {version}
 
 
 def test_the_released_interface_stands():
@@ -91,17 +111,27 @@ def test_a_bake_of_format_1_can_be_freed():
     close(at_frames(obj), recorded(obj))
 
 
-def test_a_puppet_of_format_1_keeps_its_picture():
-    image = from_format(1, "Puppet").active_material.node_tree.nodes.active.image
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_puppet_keeps_its_picture(version):
+    image = from_format(version, "Puppet").active_material.node_tree.nodes.active.image
     close(scenes.pixels_of(image)[[0, 20], [0, 20]], [(0, 0, 0, 0), (1, 1, 0, 1)])
 
 
-def test_an_original_stored_in_format_1_comes_back():
-    from_format(1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_original_of_floats_comes_back(version):
+    from_format(version)
     image = bpy.data.images["Height"]
     assert scenes.pixels_of(image)[:, :, :3].std() < 0.5
     bpy.ops.image.hessian_restore(image="Height")
     close(scenes.pixels_of(image)[:, :, :3], shapes.noise((16, 16, 3), 1))
+
+
+def test_a_stored_original_of_bytes_comes_back():
+    from_format(2)
+    image, original = bpy.data.images["Paint"], np.arange(768).reshape(16, 16, 3) * 37 % 256 / 255
+    assert np.abs(scenes.pixels_of(image)[:, :, :3] - original).max() > 0.3
+    bpy.ops.image.hessian_restore(image="Paint")
+    close(scenes.pixels_of(image)[:, :, :3], original)
 
 
 @pytest.mark.parametrize("name", ["Mesh", "Puppet"])
@@ -118,7 +148,7 @@ def test_a_rig_of_format_1_switches_to_rigid_and_back_with_its_keys(name):
     close(at_frames(obj), recorded(obj), 1e-4)
 
 
-@pytest.mark.parametrize("name", ["Flat", "Curved", "Linear"])
+@pytest.mark.parametrize("name", ["Flat", "Curved", "Linear", "Puppet"])
 def test_a_rig_of_format_2_plays_bakes_and_binds_again(name):
     obj = from_format(2, name)
     assert np.ptp(recorded(obj), axis=0).max() > 0.1
@@ -129,3 +159,10 @@ def test_a_rig_of_format_2_plays_bakes_and_binds_again(name):
     ops.hessian_free_bake()
     ops.hessian_bind()
     close(at_frames(obj), recorded(obj), 0.01)
+
+
+def test_a_rigid_rig_of_format_2_keeps_its_held_rotation_stiffness_and_keyed_depth():
+    rig = from_format(2, "Flat").hessian
+    assert (rig.posing, rig.stiffness_group) == ("RIGID", "Stiff")
+    assert [handle.hold_rotation for handle in rig.handles] == [True, True, False]
+    assert [bpy.context.scene.frame_set(frame) or rig.handles[1].depth for frame in (1, 5)] == [0, 3]

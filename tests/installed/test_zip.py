@@ -56,6 +56,8 @@ def test_pip_installs_a_core_that_needs_no_bpy(source, tmp_path):
         run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, wanted)
         wanted = next(tmp_path.glob("*.whl"))
     run(*pip, "install", "--no-deps", "--target", tmp_path / "site", wanted)
+    version = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]
+    assert (tmp_path / f"site/hessian_tools-{version}.dist-info").is_dir()
     script = """
 import sys
 from hessian_tools import core
