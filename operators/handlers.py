@@ -37,7 +37,7 @@ def _after_undo(*_: Any) -> None:
 
     revisions["data"] += 1
     pixel_history.sync_with_undo()
-    watch.note_undo()
+    watch.check_all()
 
 
 @handlers.persistent

@@ -1,4 +1,8 @@
-"""Hand a rig over when Join merges its mesh into another. Blender deletes the object, and its handles with it."""
+"""Hand a rig over when Join merges its mesh into another. Blender deletes the object, and its handles with it.
+
+The proof of a join is that one update both deletes a rig and appends its vertices to another mesh. Undo can return
+to just after that update, so each join is remembered.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -26,8 +30,18 @@ class _Rig:
     """By the Empty's session UID: its handle, and its parent inverse if it is a child of the mesh."""
 
 
+@dataclass(frozen=True)
+class _Join:
+    rig: _Rig
+    into: int
+    """The session UID of the object that took the rig's mesh."""
+    vertex_count: int
+    """Of the joined mesh."""
+
+
 _last_seen: dict[int, _Rig] = {}
-"""By the mesh object's session UID. Deleted rigs stay, since undo and redo can return to just after their join."""
+"""The rigs that existed after the last update, by the mesh object's session UID."""
+_joins: list[_Join] = []
 
 
 def remember(obj: Object, world: Matrix) -> None:
@@ -42,24 +56,40 @@ def remember(obj: Object, world: Matrix) -> None:
     )
 
 
-def adopt_joined_rigs(obj: Object, world: Matrix) -> bool:
-    """Give `obj` the handles of the deleted rigs whose vertices it now holds, and tell whether there were any."""
-    objects, adopted = {each.session_uid: each for each in bpy.data.objects}, False
-    for rig in [rig for uid, rig in _last_seen.items() if uid not in objects and rig.count < len(obj.data.vertices)]:
-        empties = [objects[uid] for uid in rig.handles if ownership.is_alive(objects.get(uid))]
+def note_deletions(changed: dict[Object, Matrix]) -> None:
+    """Remember which of the rigs that have just gone were joined. `changed` has the edited meshes' world matrices."""
+    existing = {obj.session_uid for obj in bpy.data.objects}
+    for uid in _last_seen.keys() - existing:
+        rig = _last_seen.pop(uid)
+        for obj, world in changed.items():
+            if _first_vertex(obj, rig, _change_of_space(rig, world)):
+                _joins.append(_Join(rig, obj.session_uid, len(obj.data.vertices)))
+
+
+def adopt_joined_rigs(obj: Object, world: Matrix) -> None:
+    """Give `obj` the handles that its joins have left without a rig."""
+    for join in reversed(_joins):  # One that was undone and made again has the later state of the rig.
+        if (join.into, join.vertex_count) != (obj.session_uid, len(obj.data.vertices)):
+            continue
+        objects = {each.session_uid: each for each in bpy.data.objects}
+        empties = [objects[uid] for uid in join.rig.handles if ownership.is_alive(objects.get(uid))]
         orphans = [empty for empty in empties if ownership.rig_owner(empty) is None]
-        change = np.linalg.pinv(meshes.matrix(world)) @ rig.world
-        if orphans and (first := _first_vertex(obj, rig, change)):
+        change = _change_of_space(join.rig, world)
+        if orphans and (first := _first_vertex(obj, join.rig, change)):
             with Journal() as journal:
-                _adopt(obj, rig, orphans, change, first, journal)
+                _adopt(obj, join.rig, orphans, change, first, journal)
                 journal.pop_all()
-            adopted = True
-    return adopted
+
+
+def _change_of_space(rig: _Rig, world: Matrix) -> Array:
+    """(4, 4) from the space of the deleted rig to that of an object with this matrix."""
+    return np.asarray(np.linalg.pinv(meshes.matrix(world)) @ rig.world)
 
 
 def _first_vertex(obj: Object, rig: _Rig, change: Array) -> int:
     """Where the rig's vertices start in the joined mesh, or 0 if they are not in it. Join appends them in order."""
-    if not any(handle.attribute in obj.data.attributes for handle, _ in rig.handles.values()):
+    has_weights = any(handle.attribute in obj.data.attributes for handle, _ in rig.handles.values())
+    if not has_weights or len(obj.data.vertices) <= rig.count:
         return 0
     points, wanted = meshes.positions(obj.data), meshes.transform(change, rig.probes)
     scale = float(max(np.abs(points).max(), np.abs(rig.world[:3, 3]).max()))
@@ -106,3 +136,4 @@ def _adopt(obj: Object, rig: _Rig, orphans: list[Object], change: Array, first: 
 
 def forget() -> None:
     _last_seen.clear()
+    _joins.clear()

@@ -15,6 +15,8 @@ INTERACTIVE_SETTINGS: dict[str, object] = {"posing": "RIGID", "overlap_gap": 0.5
 """For rigs that are begun in a window. The gap of scripts is too small for a viewport to tell the parts apart."""
 DEPTH = "hessian_depth"
 """The custom property of a flat rigid rig's Empties. It lies on them so that it is keyed with their moves."""
+IN_DOUBT = "in doubt"
+"""Stands in `bound_shape` when a transform may have been applied in a way that could not be followed."""
 CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 
 
@@ -109,7 +111,8 @@ def drop_unused_settings(obj: Object) -> None:
     """Remove `obj.hessian` if it holds nothing, as after a failed operator or in a file from version 0.1."""
     if obj.is_property_set("hessian") and not (obj.library or obj.override_library or obj.hessian.handles):
         rig = obj.hessian
-        if all(getattr(rig, name) == rig.bl_rna.properties[name].default for name in SETTINGS):
+        is_default = all(getattr(rig, name) == rig.bl_rna.properties[name].default for name in SETTINGS)
+        if is_default and rig.version <= FORMAT_VERSION:  # A later format may hold what we cannot see.
             obj.property_unset("hessian")
 
 

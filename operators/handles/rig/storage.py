@@ -188,6 +188,16 @@ def store(
         tree.name = nodes.NAME
 
 
+def store_in_new_space(obj: Object, handles: Sequence[Handle], basis: Basis | None, journal: Journal) -> None:
+    """Store the same handles with other rest matrices. A modifier that the user has removed stays away."""
+    if ownership.find_modifier(obj):
+        store(obj, handles, basis, journal)
+        return
+    set_properties(obj.hessian, journal, **_basis_properties(basis))
+    journal.callback(_store_handles, obj, load(obj))
+    _store_handles(obj, handles)
+
+
 def _fill_tree(tree: NodeTree, handles: Sequence[Handle], basis: Basis | None, gap: float) -> None:
     rests = [handle.rest for handle in handles]
     if basis:

@@ -1,7 +1,7 @@
 """Track which rigs are stale, so that panels and overlays never have to scan a mesh to find out."""
 
 import bpy
-from bpy.types import Depsgraph, Mesh, Object, Scene
+from bpy.types import Collection, Depsgraph, Mesh, Object, Scene
 from mathutils import Matrix
 
 from . import ownership
@@ -10,8 +10,6 @@ _edited: set[int] = set()
 """The rigged objects whose mesh differs from the one that was bound."""
 _watched: set[int] = set()
 """The rigged objects that have been seen in this session."""
-_undone: set[int] = set()
-"""Those that have not been seen since an undo, which may have returned to just after Apply Transform."""
 
 
 def stale_reason(obj: Object) -> str:
@@ -23,6 +21,8 @@ def stale_reason(obj: Object) -> str:
         return "A handle was deleted"
     if ownership.borrows(obj):
         return "This copy shares its handles"
+    if rig.bound_shape == ownership.IN_DOUBT:
+        return "Its transform may have been applied, so check the pose"
     if obj.session_uid in _edited:
         return "The mesh or its stiffness was edited" if rig.basis and rig.stiffness_group else "The mesh was edited"
     if ownership.find_modifier(obj) is None:
@@ -48,15 +48,24 @@ def note_update(depsgraph: Depsgraph, meshes: set[Mesh]) -> None:
     """Follow the rigs that an update has touched. `meshes` are those whose own data has changed."""
     updated = {update.id.original for update in depsgraph.updates if isinstance(update.id, Object)}
     if _watched:
-        from . import joins
-
-        for obj in (o for o in updated if o.data in meshes and o.mode == "OBJECT" and not o.data.library):
-            joins.adopt_joined_rigs(obj, obj.evaluated_get(depsgraph).matrix_world)
+        _follow_joins(depsgraph, [obj for obj in updated if obj.data in meshes])
         if any(obj.type == "EMPTY" for obj in updated):
             # A handle does not update its mesh while the modifier is off.
             updated |= {obj for obj in depsgraph.scene.objects if obj.session_uid in _watched}
     for obj in filter(ownership.handles_of, updated):
         _follow(obj, depsgraph, obj.data in meshes)
+
+
+def _follow_joins(depsgraph: Depsgraph, edited: list[Object]) -> None:
+    from . import joins
+
+    usable = [obj for obj in edited if obj.mode == "OBJECT" and not obj.data.library]
+    worlds = {obj: obj.evaluated_get(depsgraph).matrix_world for obj in usable}
+    # Deleting an object updates what held it, so other updates are spared the search.
+    if worlds or any(isinstance(update.id, Collection | Scene) for update in depsgraph.updates):
+        joins.note_deletions(worlds)
+    for obj, world in worlds.items():
+        joins.adopt_joined_rigs(obj, world)
 
 
 def note_frame(scene: Scene, depsgraph: Depsgraph) -> None:
@@ -72,37 +81,33 @@ def note_file() -> None:
         ownership.drop_unused_settings(obj)
     for obj in filter(ownership.handles_of, bpy.context.scene.objects):
         _follow(obj, bpy.context.evaluated_depsgraph_get(), False)
-    _check_all()
+    check_all()
 
 
 def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool) -> None:
     """Repair the rig if its mesh has a new space, check whether it is stale, and record where it stands."""
-    from . import placement
+    from . import applied_transforms, placement
 
-    world, was_watched = obj.evaluated_get(depsgraph).matrix_world.copy(), obj.session_uid in _watched
-    mesh_changed |= obj.session_uid in _undone
-    _undone.discard(obj.session_uid)
-    repaired = placement.can_follow(obj) and placement.follow_applied_transform(obj, world, was_watched, mesh_changed)
-    if repaired or mesh_changed or not was_watched:
+    world = obj.evaluated_get(depsgraph).matrix_world.copy()
+    repaired = False
+    if placement.can_follow(obj):
+        report = applied_transforms.read_report(obj, depsgraph) if mesh_changed else applied_transforms.Report()
+        repaired = applied_transforms.follow(obj, world, report)
+    if repaired or mesh_changed or obj.session_uid not in _watched:
         check(obj)
-    _record(obj, world)
+    _record(obj, world, depsgraph)
 
 
-def _record(obj: Object, world: Matrix) -> None:
+def _record(obj: Object, world: Matrix, depsgraph: Depsgraph | None = None) -> None:
     from . import joins, placement
 
     _watched.add(obj.session_uid)
     if placement.can_follow(obj):
-        placement.record(obj, world, obj.session_uid not in _edited)
+        placement.write(obj, world, obj.session_uid not in _edited, depsgraph)
         joins.remember(obj, world)
 
 
-def note_undo() -> None:
-    _undone.update(_watched)
-    _check_all()
-
-
-def _check_all() -> None:
+def check_all() -> None:
     _edited.clear()
     for obj in filter(ownership.handles_of, bpy.data.objects):
         check(obj)
@@ -110,9 +115,10 @@ def _check_all() -> None:
 
 def forget() -> None:
     if _watched:
-        from . import joins
+        from . import applied_transforms, joins, placement
 
+        applied_transforms.forget()
         joins.forget()
+        placement.forget()
     _edited.clear()
     _watched.clear()
-    _undone.clear()
