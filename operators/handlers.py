@@ -31,12 +31,19 @@ def _after_frame(scene: Scene, depsgraph: Depsgraph) -> None:
 
 
 @handlers.persistent
+def _before_undo(*_: Any) -> None:
+    from .images import watch as images
+
+    images.prepare_for_undo()
+
+
+@handlers.persistent
 def _after_undo(*_: Any) -> None:
     from .handles.rig import watch
-    from .images import pixel_history
+    from .images import watch as images
 
     revisions["data"] += 1
-    pixel_history.sync_with_undo()
+    images.note_undo()
     watch.check_all()
 
 
@@ -46,28 +53,40 @@ def _after_load(*_: Any) -> None:
     _check_file()
 
 
+@handlers.persistent
+def _before_save(*_: Any) -> None:
+    from .images import watch as images
+
+    images.note_save()
+
+
 def _check_file() -> None:
     from .handles.rig import watch
+    from .images import watch as images
 
     revisions["data"] += 1
     watch.note_file()
+    images.note_file()
 
 
 def _forget_file() -> None:
     from .handles.rig import watch
-    from .images import pixel_history
+    from .images import watch as images
 
     cache.clear()
-    pixel_history.forget()
+    images.forget()
     watch.forget()
 
 
 _HANDLERS = (
     (handlers.depsgraph_update_post, _after_update),
     (handlers.frame_change_post, _after_frame),
+    (handlers.undo_pre, _before_undo),
+    (handlers.redo_pre, _before_undo),
     (handlers.undo_post, _after_undo),
     (handlers.redo_post, _after_undo),
     (handlers.load_post, _after_load),
+    (handlers.save_pre, _before_save),
 )
 
 

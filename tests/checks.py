@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import scenes
 
+import hessian_tools
+
 
 def close(actual, expected, tolerance=1e-5):
     np.testing.assert_allclose(actual, expected, atol=tolerance, rtol=0)
@@ -77,6 +79,15 @@ def refused(cause):
     with pytest.raises(RuntimeError, match=cause):
         yield
     assert not differences(before)
+
+
+@contextmanager
+def without_the_add_on():
+    hessian_tools.unregister()
+    try:
+        yield
+    finally:
+        hessian_tools.register()
 
 
 def undoable(action):

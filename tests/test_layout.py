@@ -21,7 +21,7 @@ LAYERS = [
     ["core.handles", "core.images", "core.skin", "core.transfer"],
     ["core.solver", "core.shapes"],
     ["core"],
-    ["operators.scene"],
+    ["operators.scene", "operators.pixels"],
     ["operators.common"],
     ["operators.fields", "operators.shapes", "operators.images", "operators.skin", "operators.handles.rig"],
     ["operators.handles", "operators.brush"],

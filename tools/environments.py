@@ -23,6 +23,7 @@ PEERS = [
     "libigl==2.6.*",
     "hypothesis",
     "pytest",
+    "pytest-xdist",
     "pip",
     "markdown",
     "types-Markdown",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 import typing
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -89,6 +90,25 @@ def pixels_of(image: Image) -> Array:
     pixels = np.empty(len(image.pixels), dtype=np.float32)
     image.pixels.foreach_get(pixels)
     return pixels.reshape(image.size[1], image.size[0], -1)
+
+
+def as_rendered(image: Image) -> Array:
+    """The premultiplied linear pixels that Blender's colour management makes of an image."""
+    settings = bpy.context.scene.render.image_settings
+    settings.file_format = "OPEN_EXR"
+    settings.color_depth = "32"
+    settings.color_mode = "RGBA"
+    with tempfile.TemporaryDirectory() as folder:
+        image.save_render(f"{folder}/linear.exr")
+        rendered = bpy.data.images.load(f"{folder}/linear.exr")
+        pixels = pixels_of(rendered)
+    bpy.data.images.remove(rendered)
+    return pixels
+
+
+def save_and_reopen(path: Path) -> None:
+    bpy.ops.wm.save_as_mainfile(filepath=str(path))
+    bpy.ops.wm.open_mainfile(filepath=str(path))
 
 
 def _get(collection: Any, field: str) -> Array:

@@ -14,6 +14,7 @@ from ..common import mirroring
 from ..common.patches import Patch, reserve_memory
 from ..common.targets import Target
 from ..scene import attributes, meshes
+from ..scene.selection import Clipping
 from .nearby import NearbyFaces
 
 DETOUR = 1.45
@@ -22,6 +23,8 @@ RIM = 0.6
 """The effect fades over this outer share of the radius."""
 SMOOTHING = 1 / 3
 """The smoothing radius over the brush's."""
+SAME_PLACE = 1e-3
+"""Of the brush's reach. That is above the tracer's rounding, and below an edge of any patch that a dab can solve."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,12 @@ class Footprint:
 class Canvas:
     """A mesh as it is stored, and as it was shown when the stroke began."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, clipping: Clipping | None) -> None:
         obj, stored, linear = target.obj, target.geometry, target.linear
         self.origin, self.mirrored = meshes.invertible_world(obj)[:3, 3], obj.data.use_mirror_x
         self._size = float(lengths(np.ptp(meshes.matrix(obj.bound_box), axis=0)))
+        self._clipping = clipping
+        self._has_mask = any(modifier.type == "MASK" and modifier.show_viewport for modifier in obj.modifiers)
         hidden = meshes.hidden_faces(obj.data)
         self.stored, self._other_side = NearbyFaces(stored, linear, hidden), NearbyFaces(stored, linear, hidden)
         self.shown, self._rest = self.stored, stored.positions
@@ -81,11 +86,22 @@ class Canvas:
         if is_posed:
             # Modifiers keep a vertex's stored position in the tracer. Of its copies, the nearest to the brush counts.
             tree = cKDTree(np.column_stack([rest, 1e-4 * gaps]))
-            across = gaps[tree.query(np.pad(patch.geometry.positions, ((0, 0), (0, 1))))[1]]
+            copy_of = tree.query(np.pad(patch.geometry.positions, ((0, 0), (0, 1))))[1]
+            places = points[copy_of]
+            is_seen = self._is_drawn(places)
+            if self._has_mask:  # What it takes away has no copy, and would pass for its nearest neighbour.
+                is_seen &= lengths(rest[copy_of] - patch.geometry.positions) <= SAME_PLACE * reach
         else:
-            across = lengths(patch.geometry.positions - centre)
+            places = patch.geometry.positions
+            is_seen = self._is_drawn(places)
+        across = lengths(places - centre)
         depth = np.clip((1 - np.maximum(across, along / (DETOUR * stretch)) / size) / RIM, 0, 1)
+        depth[~is_seen] = 0
         return Footprint(patch, surface, depth**2 * (3 - 2 * depth), self._twins(patch), SMOOTHING * size * stretch)
+
+    def _is_drawn(self, places: Array) -> Array:
+        """(places,) which of these, given from the object's origin, the view does not clip away."""
+        return self._clipping.shows(places + self.origin) if self._clipping else np.ones(len(places), dtype=bool)
 
     def _twins(self, patch: Patch) -> Array:
         if not self.mirrored:

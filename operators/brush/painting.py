@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ..common import preferences, undo
 from ..common.runner import describe_failure
 from ..scene.journal import Journal
+from ..scene.selection import Clipping
 from .strokes import Stroke, Subject
 
 SPACING = 0.3
@@ -55,7 +56,8 @@ class Painting:
         undo.prepare(obj)
         subject: Subject = "COLOR" if obj.mode == "VERTEX_PAINT" else brush.brush_groups
         limit = brush.brush_limit if subject == "DEFORM" and not brush.brush_auto_limit else None
-        self._stroke = Stroke(obj, obj.mode, subject, limit, self._journal)
+        self._clipping = Clipping.of(context.region_data)
+        self._stroke = Stroke(obj, obj.mode, subject, limit, self._journal, self._clipping)
         self._tree = BVHTree.FromObject(obj, context.evaluated_depsgraph_get())
 
     def _dab(self, context: Context, place: Array, pressure: float) -> None:
@@ -70,11 +72,13 @@ class Painting:
     def _surface_at(self, context: Context, stroke: Stroke, place: Array) -> tuple[Vector, int] | None:
         """The world location and the index of the first visible face under a pixel."""
         view, world = (context.region, context.region_data, tuple(place)), context.object.matrix_world
-        start = world.inverted() @ view3d_utils.region_2d_to_origin_3d(*view)
-        direction = (world.inverted().to_3x3() @ view3d_utils.region_2d_to_vector_3d(*view)).normalized()
+        eye = view3d_utils.region_2d_to_origin_3d(*view)
+        sight = view3d_utils.region_2d_to_vector_3d(*view)
+        start = world.inverted() @ Vector(self._clipping.entry(np.array(eye), np.array(sight)))
+        direction = (world.inverted().to_3x3() @ sight).normalized()
         for _ in range(100):
             point, _, face, _ = self._tree.ray_cast(start, direction)
-            if point is None:
+            if point is None or not self._clipping.shows(np.array(world @ point)):
                 break
             if not stroke.canvas.shown.hidden[face]:
                 return world @ point, face

@@ -20,6 +20,7 @@ from ..fields.group_columns import GroupColumns, GroupSettings
 from ..scene import attributes, meshes, selection
 from ..scene.active import armatures_of
 from ..scene.journal import Journal, transaction
+from ..scene.selection import Clipping
 from ..skin.skeletons import read_skeleton
 from .footprints import Canvas, Footprint
 
@@ -61,8 +62,19 @@ def _rest_bones(obj: Object, indices: list[int]) -> Iterator[tuple[Segments, Arr
 
 
 class Stroke:
-    def __init__(self, obj: Object, mode: str, subject: Subject, limit: int | None, journal: Journal) -> None:
-        """With no `limit`, a vertex may have four bones, or as many as any under the brush has."""
+    def __init__(
+        self,
+        obj: Object,
+        mode: str,
+        subject: Subject,
+        limit: int | None,
+        journal: Journal,
+        clipping: Clipping | None = None,
+    ) -> None:
+        """With no `limit`, a vertex may have four bones, or as many as any under the brush has.
+
+        A stroke in a viewport has that view's `clipping`, and leaves alone what it cuts away.
+        """
         self.target, self._journal, self._limit, self._domain = Target(obj, mode), journal, limit, "POINT"
         self._columns = None
         self._bones: list[tuple[Segments, Array]] = []
@@ -78,7 +90,7 @@ class Stroke:
         chosen = self.target.selection(self._domain)
         self._unmasked = chosen.unmasked
         self._allowed = chosen.unmasked * chosen.selected if selection.counts_in(obj.data, mode) else chosen.unmasked
-        self.canvas = Canvas(self.target)
+        self.canvas = Canvas(self.target, clipping)
 
     def dab(self, location: Array, size: float, strength: float, face: int = -1) -> bool:
         """Smooth within a ball in the world. Returns whether it held anything that may change."""

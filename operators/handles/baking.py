@@ -47,7 +47,9 @@ def bake(call: Invocation, settings: BakeSettings) -> Task[Outcome]:
         if obj.show_only_shape_key:
             raise HessianError(f'"{obj.name}" shows its active shape key alone, so a bake would not play. Unpin it')
         earlier, warnings = ownership.baked_keys(obj), order_warnings(obj)
-        if not earlier:
+        if earlier:
+            shape_keys.require_unlocked(obj, bakes.in_action(obj, earlier))
+        else:
             require_deforming(obj)
     reserve_memory(0, 40.0 * len(geometry.positions) * len(frames))
     offsets = []
@@ -81,6 +83,7 @@ def free_bake(call: Invocation) -> Outcome:
     with transaction() as journal:
         meshes.require_editable(obj)
         require_single_user(obj)
+        shape_keys.require_unlocked(obj, ownership.baked_keys(obj))
         _switch_modifier(obj, True, journal)
         bakes.remove_keys(obj, ownership.baked_keys(obj))
         obj.hessian.baked_keys = ""

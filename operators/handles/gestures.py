@@ -24,13 +24,14 @@ def hover(context: Context, event: Event) -> set[str]:
 
 def press(context: Context, event: Event) -> set[str]:
     """Drag the handle under the mouse, or a new one on the surface. A press beside the mesh is passed on."""
+    from ..scene.selection import Clipping
     from .rig.picking import ray_hit
 
     obj = active_rig(context)
     index = screen.under_mouse(context, event, obj)
     is_new = index < 0
     if is_new:
-        location = ray_hit(obj, *screen.mouse_ray(context, event))
+        location = ray_hit(obj, *screen.mouse_ray(context, event), Clipping.of(context.region_data))
         if location is None:
             return {"PASS_THROUGH"}
         how = "EXEC_DEFAULT" if len(obj.data.vertices) <= LARGEST_AT_ONCE else "INVOKE_DEFAULT"

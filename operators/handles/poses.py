@@ -21,12 +21,13 @@ class ShapeKeySettings:
 
 def reset(call: Invocation) -> Outcome:
     obj = ownership.active_rig(call.context)
+    warnings = empties.lock_warnings(handle.object for handle in obj.hessian.handles if handle.object)
     with transaction() as journal:
         _reset(obj, journal)
         if call.context.scene.tool_settings.use_keyframe_insert_auto:
             for handle in (handle for handle in obj.hessian.handles if handle.object):
                 keying.key_channels(handle.object)
-    return Outcome("Reset the pose")
+    return Outcome("Reset the pose", warnings)
 
 
 def _reset(obj: Object, journal: Journal) -> None:
@@ -37,7 +38,8 @@ def _reset(obj: Object, journal: Journal) -> None:
     if any(ownership.is_borrowed(obj, handle.object) for handle in handles):
         raise HessianError(f'"{obj.name}" shares the handles of its original. Bind it first, to give it its own')
     for handle in sorted(handles, key=lambda handle: empties.generation(handle.object)):
-        empties.place(obj, handle.object, handle.rest, journal)
+        with empties.keeping_locked(handle.object):
+            empties.place(obj, handle.object, handle.rest, journal)
 
 
 def remove_rig(call: Invocation) -> Outcome:
@@ -62,6 +64,7 @@ def apply(call: Invocation) -> Outcome:
         deformer = Deformer(obj)
         require_single_user(obj)
         require_deforming(obj)
+        shape_keys.require_unlocked(obj)
         warnings = order_warnings(obj)
         # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
         keys = shape_keys.all_keys(obj)

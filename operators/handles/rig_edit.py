@@ -191,6 +191,7 @@ class RigEdit:
                 )
             places = self._matched_places(pose) if pose else {}
             empties.turn_all(obj, places, journal)
+            warnings += empties.lock_warnings(places)
             duplicates.detach_borrowers(obj, journal)
             handles, basis = self._create_handles(pose, journal), None
             set_properties(obj.hessian, journal, **vars(self.settings))

@@ -7,6 +7,7 @@ from bpy.types import Context
 
 from ..common import options
 from ..common.base import JobOperator
+from .properties import original_of
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
@@ -113,7 +114,7 @@ class IMAGE_OT_hessian_restore(ImageOperator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         image = getattr(context, "edit_image", None)
-        unchanged = image and not (image.is_property_set("hessian") and image.hessian.original)
+        unchanged = image and not original_of(image)
         return super().poll(context) and cls.poll_needs(not unchanged, "This image has not been smoothed or filled")
 
     @staticmethod

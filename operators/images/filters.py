@@ -18,7 +18,7 @@ from ..common.jobs import UNCONVERGED, Invocation, Outcome
 from ..common.patches import cached_solver
 from ..common.settings import Norm
 from ..scene import meshes
-from . import pixel_io
+from . import originals, packing, pixel_io
 from .pictures import Picture
 
 LARGEST_WHOLE = 150_000
@@ -70,7 +70,9 @@ def _picture(call: Invocation, settings: ImageSettings) -> Picture:
 
 def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     picture, radius = _picture(call, settings), settings.radius or 1e-30
-    mask, is_color, is_float = picture.alpha > 0, not picture.image.colorspace_settings.is_data, picture.image.is_float
+    mask = picture.alpha > 0
+    is_color = not picture.image.colorspace_settings.is_data
+    is_float = not picture.encoding.holds_bytes
     colors, warnings = (yield from picture.colors(mask)), []
     if max(colors.max(), -colors.min()) > 1e30:  # The overshoot beside them would not fit in a float.
         raise HessianError(f'"{settings.image}" has values near the limit of floats. Use Fill No Data on them first')
@@ -92,10 +94,14 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     if not (is_float or settings.make_float) and (not is_color or colors.shape[2] == 1):
         changes = np.abs(result[::3, ::3] - colors[::3, ::3])[mask[::3, ::3]] * 255
         warnings += [TERRACES] * bool((changes > 0.05).any() and (changes > 0.5).sum() < 0.2 * (changes > 0.05).sum())
-    warnings += [LINEAR] * (settings.make_float and is_color and not is_float)
-    yield from picture.write(result, mask, settings.make_float)
-    kept = f', as a float image. The 8-bit one is "{settings.image} 8-bit"' * (settings.make_float and not is_float)
-    return Outcome(f'Smoothed "{settings.image}"{kept}', warnings)
+    message = f'Smoothed "{settings.image}"'
+    if is_float or not settings.make_float:
+        warnings += yield from picture.write(result, mask)
+        return Outcome(message, warnings)
+    if is_color:
+        warnings.append(LINEAR)
+    yield from picture.write_float_copy(result, mask)
+    return Outcome(f'{message}, as a float image. The 8-bit one is "{settings.image} 8-bit"', warnings)
 
 
 def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
@@ -125,8 +131,8 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
     changed = holes | (picture.alpha < 1) if settings.make_opaque else holes
     if settings.make_opaque and picture.channels == 3:
         picture.pixels[:, :, 3:] = picture.alpha[:] = 1
-    warnings += [GLOWS] * bool(pixel_io.is_premultiplied(picture.image) and not picture.alpha.all())
-    yield from picture.write(colors, changed)
+    warnings += [GLOWS] * bool(picture.encoding.is_premultiplied and not picture.alpha.all())
+    warnings += yield from picture.write(colors, changed)
     return Outcome(f'Filled "{settings.image}"', warnings)
 
 
@@ -138,7 +144,8 @@ def _voids(picture: Picture, settings: FillImageSettings) -> Array:
         settings.use_no_data = settings.no_data is not None
     if settings.use_no_data:
         value = settings.no_data or 0.0
-        holes |= (np.abs(raw[:, :, :3] - value) <= (1e-6 * abs(value) if picture.image.is_float else 0.5 / 255)).all(2)
+        tolerance = 0.5 / 255 if picture.encoding.holds_bytes else 1e-6 * abs(value)
+        holes |= (np.abs(raw[:, :, :3] - value) <= tolerance).all(2)
     if holes.all():
         raise HessianError(f'Every pixel of "{settings.image}" is a void, so there is nothing to fill in from')
     if not holes.any():
@@ -153,17 +160,18 @@ def pad(call: Invocation, settings: PadImageSettings) -> Task[Outcome]:
     if mask.all():
         way = "Set its Alpha to Straight" if picture.channels == 4 else "Bake or paint it on a transparent background"
         raise HessianError(f'"{settings.image}" has no transparent pixels to pad into. {way}')
-    colors, warnings = (yield from picture.colors(mask)), [GLOWS] * pixel_io.is_premultiplied(picture.image)
+    colors, warnings = (yield from picture.colors(mask)), [GLOWS] * picture.encoding.is_premultiplied
     padded = yield from pad_islands(colors, mask, settings.margin)
-    yield from picture.write(colors, padded)
+    warnings += yield from picture.write(colors, padded)
     return Outcome(f'Padded "{settings.image}"', warnings)
 
 
 def restore(call: Invocation, settings: ImageSettings) -> Outcome:
     image = pixel_io.find(call.context, settings.image)
     pixel_io.require_editable(image)
-    pixel_io.restore(image)
-    return Outcome(f'Restored "{image.name}"')
+    packing.mend(image)
+    warnings = originals.restore(image)
+    return Outcome(f'Restored "{image.name}"', warnings)
 
 
 def _solver(mask: Array, energy: str) -> Solver:

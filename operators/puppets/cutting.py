@@ -9,6 +9,7 @@ from ...core.geometry.cutout import cut_out
 from ..common.jobs import Invocation, Outcome
 from ..handles.rig.ownership import INTERACTIVE_SETTINGS
 from ..images import pixel_io
+from ..pixels.scratch import pixels_of
 from ..scene.journal import transaction
 from . import objects, presenting
 
@@ -29,7 +30,7 @@ def from_image(call: Invocation, settings: PuppetSettings) -> Outcome:
         raise HessianError("No picture was given. Pass a file path, or the name of an open image")
     with transaction() as journal:
         image = pixel_io.find(call.context, settings.image or objects.load_image(settings.filepath, journal).name)
-        mask = pixel_io.alpha_of(image, pixel_io.raw(image)) > settings.threshold
+        mask = pixel_io.alpha_of(image, pixels_of(image)) > settings.threshold
         points, triangles = cut_out(mask, settings.resolution, objects.triangulate)
         size = np.array(image.size, dtype=np.float64)
         obj = objects.create(

@@ -24,3 +24,14 @@ def set_properties(owner: Any, journal: Journal, **values: Any) -> None:
         old = getattr(owner, name)
         journal.callback(setattr, owner, name, old[:] if hasattr(old, "__len__") else old)
         setattr(owner, name, value)
+
+
+def set_id_properties(owner: Any, journal: Journal, **values: Any) -> None:
+    """The same for ID properties, which the owner may not have yet. They may hold numbers, strings and lists."""
+    for name, value in values.items():
+        if name in owner:
+            old = owner[name]
+            journal.callback(owner.__setitem__, name, old.to_list() if hasattr(old, "to_list") else old)
+        else:
+            journal.callback(owner.pop, name, None)
+        owner[name] = value

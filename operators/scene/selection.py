@@ -1,13 +1,13 @@
-"""Read what is selected, hidden and masked, as the current mode means it."""
+"""Read what is selected, hidden, masked and clipped away, as the current mode and view mean it."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from bpy.types import Mesh
+from bpy.types import Mesh, RegionView3D
 
 from ...core.arrays import Array
 from .journal import Journal
-from .meshes import Geometry, builtin, edges, hidden_faces, read
+from .meshes import Geometry, builtin, edges, hidden_faces, matrix, read
 
 PAINT_MODES = ("WEIGHT_PAINT", "VERTEX_PAINT", "TEXTURE_PAINT")
 
@@ -19,6 +19,34 @@ class Selection:
     selected: Array
     unmasked: Array
     """From 0, where hidden or fully masked, to 1."""
+
+
+@dataclass(frozen=True)
+class Clipping:
+    """The part of the world that a viewport draws."""
+
+    planes: Array
+    """(planes, 4) each has the drawn side where a x + b y + c z + d is positive."""
+
+    @classmethod
+    def of(cls, view: RegionView3D) -> "Clipping":
+        """The view's Clip Start, and the four sides of its clipping region (Alt+B) if it has one."""
+        projection = matrix(view.perspective_matrix)
+        planes = [projection[3] + projection[2]]
+        if view.use_clip_planes:
+            planes.extend(matrix([plane[:] for plane in view.clip_planes])[:4])
+        return cls(np.array(planes))
+
+    def shows(self, points: Array) -> Array:
+        """(points,) which of these places in the world are drawn."""
+        return np.asarray((points @ self.planes[:, :3].T + self.planes[:, 3] >= 0).all(axis=-1))
+
+    def entry(self, origin: Array, direction: Array) -> Array:
+        """(3,) the first place on a ray that can be drawn: where it has crossed every plane that it enters by."""
+        rates = self.planes[:, :3] @ direction
+        heights = self.planes[:, :3] @ origin + self.planes[:, 3]
+        is_entered = rates > 0
+        return np.asarray(origin + direction * (-heights[is_entered] / rates[is_entered]).max(initial=0))
 
 
 def counts_in(mesh: Mesh, mode: str) -> bool:

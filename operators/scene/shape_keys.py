@@ -1,5 +1,6 @@
 """Read and write vertex positions, in the active shape key if there is one."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,10 @@ def set_positions(obj: Object, key: ShapeKey | None, points: Array, journal: Jou
 
 
 def move_shape(obj: Object, key: ShapeKey | None, moves: Array, journal: Journal) -> None:
-    """Move a key and, as Edit Mode does, the keys that are relative to it."""
+    """Move a key and, as Edit Mode does, the keys that are relative to it.
+
+    Locked ones follow too. What a key adds to the one beneath is what its lock protects, and that then stays.
+    """
     if key is None:
         set_positions(obj, None, meshes.positions(obj.data) + moves, journal)
         return
@@ -57,6 +61,18 @@ def add_key(obj: Object, name: str, offsets: Array, journal: Journal) -> ShapeKe
     key.value = 0.0
     key.points.foreach_set("co", (key_positions(key.relative_key) + offsets).astype(np.float32).ravel())
     return key
+
+
+def locked_names(obj: Object) -> list[str]:
+    return [key.name for key in all_keys(obj) if key.lock_shape]
+
+
+def require_unlocked(obj: Object, names: Container[str] | None = None) -> None:
+    """Refuse if any of the named keys is locked, or without names any key at all."""
+    if locked := [name for name in locked_names(obj) if names is None or name in names]:
+        raise HessianError(
+            f'This would change the locked shape key(s) {", ".join(locked)} of "{obj.name}". Unlock those first'
+        )
 
 
 def require_relative(obj: Object) -> None:

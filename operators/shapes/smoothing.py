@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import bpy
 import numpy as np
 
 from ...core.arrays import Array
@@ -160,6 +161,9 @@ class Shape:
         require_finite(world_moves, "The smoothed positions")
         obj, moves = self.target.obj, np.zeros(self.positions.shape)
         moves[patch.vertices] = world_moves @ np.linalg.inv(self.target.linear).T
+        if self.target.mode == "SCULPT":
+            sculpt = bpy.context.scene.tool_settings.sculpt
+            moves[:, [sculpt.lock_x, sculpt.lock_y, sculpt.lock_z]] = 0
         moves = mirrors.along_seams(self.mirrors, self.positions, moves)
         if obj.data.has_custom_normals:
             self.target.warnings.append("Its custom normals were made for the old shape. Clear them if they show")

@@ -54,6 +54,7 @@ def transfer_shape_keys(call: Invocation, settings: TransferKeysSettings) -> Tas
     least = STILL * float(lengths(np.ptp(matches.body.points, axis=0)))
     written: set[str] = set()
     kept: set[str] = set()
+    locked: set[str] = set()
     with transaction() as journal:
         if [key.name for key in shape_keys.all_keys(body)[1:]] != list(moves):
             raise HessianError(
@@ -63,13 +64,20 @@ def transfer_shape_keys(call: Invocation, settings: TransferKeysSettings) -> Tas
             meshes.require_unchanged(part.obj, part.geometry)
             nodes = fitting.cloth.node_of[rows]
             wanted = _effects(body, {name: each[nodes] for name, each in offsets.items()}, least)
-            taken = set() if settings.replace else {key.name for key in shape_keys.all_keys(part.obj)}
-            _write(
-                part, body, {name: each for name, each in wanted.items() if name not in taken}, settings.drive, journal
-            )
-            written, kept = written | (set(wanted) - taken), kept | (set(wanted) & taken)
+            own_locked = wanted.keys() & shape_keys.locked_names(part.obj)
+            own = wanted.keys() & {key.name for key in shape_keys.all_keys(part.obj)}
+            staying = own_locked if settings.replace else own
+            effects = {name: each for name, each in wanted.items() if name not in staying}
+            _write(part, body, effects, settings.drive, journal)
+            written |= effects.keys()
+            kept |= staying - own_locked
+            locked |= own_locked
         matched = fitting.finish(journal)
-    warnings = [f"Kept the targets' own {', '.join(sorted(kept))}. Turn on Replace to overwrite those"] * bool(kept)
+    warnings = []
+    if kept:
+        warnings.append(f"Kept the targets' own {', '.join(sorted(kept))}. Turn on Replace to overwrite those")
+    if locked:
+        warnings.append(f"Kept the targets' locked {', '.join(sorted(locked))}. Unlock those to replace them")
     return Outcome(
         f"Transferred {len(written)} of {len(moves)} shape key(s) to {len(fitting.objects)} mesh(es). {matched}",
         [*warnings, *fitting.warnings],

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from contextlib import suppress
 
 import bpy
 import interface
@@ -166,3 +167,21 @@ def test_a_rigid_rig_of_format_2_keeps_its_held_rotation_stiffness_and_keyed_dep
     assert (rig.posing, rig.stiffness_group) == ("RIGID", "Stiff")
     assert [handle.hold_rotation for handle in rig.handles] == [True, True, False]
     assert [bpy.context.scene.frame_set(frame) or rig.handles[1].depth for frame in (1, 5)] == [0, 3]
+
+
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="Blender 4.5 is the first to read the files of Blender 5")
+@pytest.mark.parametrize("way_in", ["open", "append", "link"])
+def test_the_depths_of_a_rig_from_blender_5_play_in_any_version(way_in):
+    path = str(interface.RELEASED.with_name("format_2_blender_5.blend"))
+    if way_in == "open":
+        with suppress(RuntimeError):  # Blender 4.5 reports that it lacks the render engine, and opens the file.
+            bpy.ops.wm.open_mainfile(filepath=path)
+    else:
+        with bpy.data.libraries.load(path, link=way_in == "link") as (source, wanted):
+            wanted.objects = source.objects
+        for each in wanted.objects:
+            bpy.context.scene.collection.objects.link(each)
+    obj = bpy.data.objects["Puppet"]
+    assert not is_stale(obj)
+    assert np.ptp(recorded(obj)[-1, :, 2]) > 0.02
+    close(at_frames(obj), recorded(obj), 2e-5)

@@ -4,6 +4,8 @@ from bpy.types import Context, UILayout
 
 from ...operators.brush.declarations import tool_is_active
 from ...operators.common import actions
+from ...operators.images.properties import ORIGINAL_FAULTS, original_of
+from ...operators.pixels import stored
 from ...operators.scene.active import active_attribute
 from . import reasons
 from .widgets import button, buttons, notices, number_or_auto, paragraph
@@ -101,6 +103,9 @@ def image(layout: UILayout, context: Context) -> None:
     layout.prop(context.scene.hessian, "image_radius")
     for listed in (actions.SMOOTH_IMAGE, actions.FILL_IMAGE, [actions.RESTORE_IMAGE]):
         buttons(layout, context, *((action, "") for action in listed))
+    original = original_of(context.edit_image) if context.edit_image else None
+    if original and (fault := ORIGINAL_FAULTS.get(stored.last_state(original))):
+        paragraph(layout.box(), context, fault, "ERROR")
 
 
 def brush_settings(layout: UILayout, context: Context) -> None:

@@ -9,6 +9,7 @@ update shows the command. An undo step holds no such report, so each repair is r
 whenever undo returns to its step.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import bpy
@@ -31,7 +32,7 @@ class Report:
     """What Blender says that one update has touched."""
 
     mesh_and_transform: bool = False
-    """Both the mesh's own data and its object's transform."""
+    """Both the mesh's own data and its object's transform, and the Empties only as the two commands touch them."""
     applied_empties: frozenset[Object] = frozenset()
     """Those that Apply Transform has run on as well, because they were selected."""
 
@@ -62,25 +63,28 @@ _made: dict[int, _Repair] = {}
 """By the serial number of the record that each was worked out from."""
 
 
-def read_report(obj: Object, depsgraph: Depsgraph) -> Report:
-    """The report of an update that has changed the data of the object's mesh."""
-    updates = {update.id.original: update for update in depsgraph.updates}
-    if obj not in updates or not updates[obj].is_updated_transform:
-        return Report()
-    # Moving an Empty flags its transform alone, and `update_tag` flags everything. Apply Transform adds geometry.
-    touched = [updates[handle.object] for handle in obj.hessian.handles if handle.object in updates]
-    applied = [update.id.original for update in touched if update.is_updated_geometry and not update.is_updated_shading]
-    return Report(mesh_and_transform=True, applied_empties=frozenset(applied))
+def read_reports(rigs: Iterable[Object], depsgraph: Depsgraph) -> dict[Object, Report]:
+    """The reports for rigs whose meshes' data an update has changed. Any write may spoil them, so read them first."""
+    moved = {update.id.original for update in depsgraph.updates if update.is_updated_transform}
+    reshaped = {update.id.original for update in depsgraph.updates if update.is_updated_geometry}
+    reshaded = {update.id.original for update in depsgraph.updates if update.is_updated_shading}
+    reports = {}
+    for obj in rigs:
+        empties = {handle.object for handle in obj.hessian.handles}
+        # Parenting and `update_tag` flag all of an Empty. Our commands flag its transform, and Apply its geometry too.
+        if obj in moved and not empties & reshaded:
+            reports[obj] = Report(mesh_and_transform=True, applied_empties=frozenset(empties & reshaped))
+    return reports
 
 
-def follow(obj: Object, world: Matrix, report: Report) -> bool:
+def follow(obj: Object, world: Matrix, report: Report | None) -> bool:
     """Repair the rig if its mesh has a new space, or mark it stale if that is in doubt. Tells whether it did either."""
     record = placement.read(obj)
     if record is None or record.vertex_count != len(obj.data.vertices):
         return False
     present = meshes.matrix(world)
     if record.is_latest:
-        repair = _repair_after_update(obj, record, present, report)
+        repair = _repair_after_update(obj, record, present, report or Report())
     elif record.is_of_this_session:
         repair = _repair_after_undo(obj, record, present)
     else:

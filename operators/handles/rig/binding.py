@@ -9,7 +9,6 @@ from ....core.arrays import Array
 from ...scene import groups, meshes
 from ...scene.journal import Journal, set_properties
 from . import ownership, storage
-from .trees import tables
 
 
 def stamp(obj: Object, geometry: meshes.Geometry, held: Sequence[bool], journal: Journal) -> None:
@@ -42,7 +41,7 @@ def still_fits(obj: Object) -> bool:
 
 def _basis_fits(obj: Object) -> bool:
     basis = storage.load_basis(obj)
-    if basis is None or not tables.is_whole(basis.tables) or not set(basis.names) <= set(obj.data.attributes.keys()):
+    if basis is None or not set(basis.names) <= set(obj.data.attributes.keys()):
         return False
     # Reading a group is too slow to do during a stroke.
     return bool(obj.mode == "WEIGHT_PAINT" or _stiffness_digest(obj) == obj.hessian.bound_stiffness)

@@ -7,27 +7,24 @@ from bpy.types import Object
 
 from ....core.arrays import Array
 from ....core.handles.deformation import deform
-from ....core.handles.rigid_binding import RigidBinding
-from . import storage
+from . import storage, table_checks
 from .ownership import DEPTH
-from .trees import tables
 
 
 class Deformer:
     """Reads the weights once, and the Empties at each call."""
 
     def __init__(self, obj: Object) -> None:
-        self.obj, self.handles, self.binding = obj, storage.load(obj), None
+        self.obj = obj
+        self.handles = storage.load(obj)
+        table_checks.require_whole(obj)
         basis = storage.load_basis(obj)
-        if basis is None:
+        self.binding = storage.load_binding(obj, basis) if basis else None
+        if self.binding is None:
             self.weights = storage.weights(obj, self.handles)
-            return
-        stored, fields = tables.read(basis.tables), np.array([storage.read_points(obj, n) for n in basis.names]).T
-        # Handles that came with a join have no part in the tables until the next bind.
-        self.handles = self.handles[: len(stored.handles)]
-        self.binding = RigidBinding(
-            stored, basis.space, *np.split(fields, np.cumsum([len(stored.carriers), len(self.handles)]), 1)
-        )
+        else:
+            # Handles that came with a join have no part in the tables until the next bind.
+            self.handles = self.handles[: len(self.binding.tables.handles)]
 
     def motions(self) -> Array:
         return storage.motions(self.obj, self.handles)

@@ -1,6 +1,7 @@
 """The Empties that stand for handles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count
 
 import bpy
@@ -58,14 +59,45 @@ def place(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
         empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
 
 
+def locked_components(empty: Object) -> dict[str, list[bool]]:
+    """For each of the Empty's channels, which of its numbers are locked."""
+    rotation = list(empty.lock_rotation)
+    # Unless a rotation of four numbers is locked number by number, a lock on any axis must hold them all.
+    of_four = [empty.lock_rotation_w, *rotation] if empty.lock_rotations_4d else [any(rotation)] * 4
+    return {
+        "location": list(empty.lock_location),
+        "rotation_euler": rotation,
+        "rotation_quaternion": of_four,
+        "rotation_axis_angle": of_four,
+        "scale": list(empty.lock_scale),
+    }
+
+
+@contextmanager
+def keeping_locked(empty: Object) -> Iterator[None]:
+    """Put back after the block whatever it has written to the Empty's locked channels."""
+    before = {name: getattr(empty, name)[:] for name in CHANNELS}
+    yield
+    for name, locks in locked_components(empty).items():
+        for index in np.flatnonzero(locks).tolist():
+            getattr(empty, name)[index] = before[name][index]
+
+
+def lock_warnings(objects: Iterable[Object]) -> list[str]:
+    """A warning that names those of the objects that have a locked channel, if any has."""
+    names = [each.name for each in objects if any(map(any, locked_components(each).values()))]
+    return [f"The locked channels of {', '.join(names)} stay as they are"] if names else []
+
+
 def turn_all(obj: Object, places: dict[Object, Array], journal: Journal) -> None:
     """Put objects at matrices in the mesh's space, parents first. Euler angles stay near their old values."""
     for each in sorted(places, key=generation):
         location, euler = each.location.copy(), each.rotation_euler.copy()
-        place(obj, each, places[each], journal)
-        each.rotation_euler.make_compatible(euler)
-        if each.parent not in places:
-            each.location = location  # It only turns, and rounding must not look like a move.
+        with keeping_locked(each):
+            place(obj, each, places[each], journal)
+            each.rotation_euler.make_compatible(euler)
+            if each.parent not in places:
+                each.location = location  # It only turns, and rounding must not look like a move.
 
 
 def generation(obj: Object) -> int:

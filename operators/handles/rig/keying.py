@@ -30,10 +30,10 @@ def key_rest_first(obj: Object, empty: Object, scene: Scene) -> None:
         return
     keyed = {curve.data_path for curve in all_curves(empty)}
     if names := tuple(name for name in channels(empty) if name not in keyed):
+        rest = next(handle.rest for handle in storage.load(obj, to_edit=False) if handle.object == empty)
         with Journal() as journal:
-            empties.place(
-                obj, empty, next(h.rest for h in storage.load(obj, to_edit=False) if h.object == empty), journal
-            )
+            with empties.keeping_locked(empty):
+                empties.place(obj, empty, rest, journal)
             key_channels(empty, names, frame=scene.frame_start)
         key_channels(empty, names)
 

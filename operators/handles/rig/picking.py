@@ -11,6 +11,7 @@ from mathutils import Vector
 from ....core.arrays import Array
 from ....core.geometry.proximity import closest_on_triangles
 from ...scene import attributes, meshes
+from ...scene.selection import Clipping
 from . import ownership
 
 
@@ -21,14 +22,16 @@ def triangles(mesh: Mesh) -> Array:
     return np.asarray(meshes.corner_vertices(mesh)[meshes.triangle_corners(mesh)])
 
 
-def ray_hit(obj: Object, origin: Vector, direction: Vector) -> Vector | None:
-    """Where a ray in world space meets the surface as it is shown."""
+def ray_hit(obj: Object, origin: Vector, direction: Vector, clipping: Clipping) -> Vector | None:
+    """Where a ray in world space first meets the surface as it is shown, within the view's `clipping`."""
     inverse = obj.matrix_world.inverted_safe()
     shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
     if not len(shown.data.polygons):
         return None
-    hit, location, _, _ = shown.ray_cast(inverse @ origin, inverse.to_3x3() @ direction)
-    return obj.matrix_world @ location if hit else None
+    start = Vector(clipping.entry(meshes.matrix(origin), meshes.matrix(direction)))
+    hit, location, _, _ = shown.ray_cast(inverse @ start, inverse.to_3x3() @ direction)
+    place = obj.matrix_world @ location
+    return place if hit and clipping.shows(meshes.matrix(place)) else None
 
 
 @contextmanager

@@ -80,6 +80,14 @@ def load_basis(obj: Object) -> Basis | None:
     return Basis(rig.tables, rig.basis, rig.basis_count, meshes.matrix(rig.space).reshape(4, 4), rig.is_flat)
 
 
+def load_binding(obj: Object, basis: Basis) -> RigidBinding:
+    """The tables and attributes of a rigid rig, as arrays."""
+    solved = tables.read(basis.tables)
+    fields = np.array([read_points(obj, name) for name in basis.names]).T
+    weights, bubbles, shares = np.split(fields, np.cumsum([len(solved.carriers), len(solved.handles)]), axis=1)
+    return RigidBinding(solved, basis.space, weights, bubbles, shares)
+
+
 def attribute_names(obj: Object) -> set[str]:
     """Those of all the attributes that the object's rig uses."""
     handles = ownership.handles_of(obj)
@@ -190,10 +198,12 @@ def store(
 
 def store_in_new_space(obj: Object, handles: Sequence[Handle], basis: Basis | None, journal: Journal) -> None:
     """Store the same handles with other rest matrices. A modifier that the user has removed stays away."""
-    if ownership.find_modifier(obj):
+    has_lost_tables = ownership.is_rigid(obj) and basis is None
+    if ownership.find_modifier(obj) and not has_lost_tables:
         store(obj, handles, basis, journal)
         return
-    set_properties(obj.hessian, journal, **_basis_properties(basis))
+    if basis:
+        set_properties(obj.hessian, journal, space=basis.space.ravel())
     journal.callback(_store_handles, obj, load(obj))
     _store_handles(obj, handles)
 

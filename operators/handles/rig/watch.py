@@ -1,13 +1,20 @@
 """Track which rigs are stale, so that panels and overlays never have to scan a mesh to find out."""
 
+from typing import TYPE_CHECKING
+
 import bpy
 from bpy.types import Collection, Depsgraph, Mesh, Object, Scene
 from mathutils import Matrix
 
 from . import ownership
 
+if TYPE_CHECKING:
+    from .applied_transforms import Report
+
 _edited: set[int] = set()
 """The rigged objects whose mesh differs from the one that was bound."""
+_table_faults: dict[int, str] = {}
+"""What is wrong with the tables of each rigid rig, or an empty string."""
 _watched: set[int] = set()
 """The rigged objects that have been seen in this session."""
 
@@ -21,6 +28,8 @@ def stale_reason(obj: Object) -> str:
         return "A handle was deleted"
     if ownership.borrows(obj):
         return "This copy shares its handles"
+    if fault := _table_faults.get(obj.session_uid):
+        return fault
     if rig.bound_shape == ownership.IN_DOUBT:
         return "Its transform may have been applied, so check the pose"
     if obj.session_uid in _edited:
@@ -31,15 +40,21 @@ def stale_reason(obj: Object) -> str:
 
 
 def check(obj: Object) -> None:
-    """Compare a rigged object's mesh with the one that was bound."""
-    from . import binding
+    """Compare a rigged object's mesh and tables with those that were bound."""
+    from . import binding, table_checks
+    from .trees import nodes
 
+    if obj.hessian.version > ownership.FORMAT_VERSION:
+        return
+    nodes.mend_drivers(obj)
+    _table_faults[obj.session_uid] = table_checks.fault(obj) if ownership.is_rigid(obj) else ""
     if obj.mode != "EDIT":
         (_edited.discard if binding.still_fits(obj) else _edited.add)(obj.session_uid)
 
 
 def mark_bound(obj: Object) -> None:
     _edited.discard(obj.session_uid)
+    _table_faults.pop(obj.session_uid, None)
     if ownership.handles_of(obj):
         _record(obj, obj.matrix_world)
 
@@ -47,13 +62,21 @@ def mark_bound(obj: Object) -> None:
 def note_update(depsgraph: Depsgraph, meshes: set[Mesh]) -> None:
     """Follow the rigs that an update has touched. `meshes` are those whose own data has changed."""
     updated = {update.id.original for update in depsgraph.updates if isinstance(update.id, Object)}
+    edited = [obj for obj in updated if obj.data in meshes]
+    reports = {}
+    if edited_rigs := list(filter(ownership.handles_of, edited)):
+        from .applied_transforms import read_reports
+
+        reports = read_reports(edited_rigs, depsgraph)
     if _watched:
-        _follow_joins(depsgraph, [obj for obj in updated if obj.data in meshes])
+        _follow_joins(depsgraph, edited)
         if any(obj.type == "EMPTY" for obj in updated):
             # A handle does not update its mesh while the modifier is off.
             updated |= {obj for obj in depsgraph.scene.objects if obj.session_uid in _watched}
     for obj in filter(ownership.handles_of, updated):
-        _follow(obj, depsgraph, obj.data in meshes)
+        _follow(obj, depsgraph, obj.data in meshes, reports.get(obj))
+        if _table_faults.get(obj.session_uid):  # Their file may be back, which Blender does not announce.
+            check(obj)
 
 
 def _follow_joins(depsgraph: Depsgraph, edited: list[Object]) -> None:
@@ -84,15 +107,12 @@ def note_file() -> None:
     check_all()
 
 
-def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool) -> None:
+def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool, report: "Report | None" = None) -> None:
     """Repair the rig if its mesh has a new space, check whether it is stale, and record where it stands."""
     from . import applied_transforms, placement
 
     world = obj.evaluated_get(depsgraph).matrix_world.copy()
-    repaired = False
-    if placement.can_follow(obj):
-        report = applied_transforms.read_report(obj, depsgraph) if mesh_changed else applied_transforms.Report()
-        repaired = applied_transforms.follow(obj, world, report)
+    repaired = placement.can_follow(obj) and applied_transforms.follow(obj, world, report)
     if repaired or mesh_changed or obj.session_uid not in _watched:
         check(obj)
     _record(obj, world, depsgraph)
@@ -121,4 +141,5 @@ def forget() -> None:
         joins.forget()
         placement.forget()
     _edited.clear()
+    _table_faults.clear()
     _watched.clear()

@@ -7,19 +7,13 @@ import numpy as np
 import pytest
 import scenes
 import shapes
-from checks import close
+from checks import close, without_the_add_on
 from rigs import POINTS, QUADS, TILTED, animate, at_frames, is_stale, make_rig
-from scenes import activate, add_handles, empties_of, shown
+from scenes import activate, add_handles, empties_of, save_and_reopen, shown
 
-import hessian_tools
 from hessian_tools.operators.common.actions import FINISHES
 
 ops = bpy.ops.object
-
-
-def reopen(path):
-    bpy.ops.wm.save_as_mainfile(filepath=str(path))
-    bpy.ops.wm.open_mainfile(filepath=str(path))
 
 
 @pytest.mark.parametrize("operator", ["transform_apply", "origin_set"])
@@ -34,7 +28,7 @@ def test_undoing_to_an_applied_transform_changes_nothing(rig, operator, tmp_path
         bpy.ops.ed.undo,
         bpy.ops.ed.undo,
         bpy.ops.ed.redo,
-        lambda: reopen(tmp_path / "a.blend"),
+        lambda: save_and_reopen(tmp_path / "a.blend"),
         ops.hessian_bind,
     ):
         step()
@@ -44,14 +38,11 @@ def test_undoing_to_an_applied_transform_changes_nothing(rig, operator, tmp_path
 
 def test_a_transform_applied_without_the_add_on_is_followed_when_the_file_opens(rig, tmp_path):
     animate(rig)
-    hessian_tools.unregister()
-    try:
+    with without_the_add_on():
         rig.location, rig.scale, bpy.data.objects["Handle 1"].location.z = (1, 0, 0), (2, 2, 2), 0.3
         expected = at_frames(rig)
         ops.transform_apply()
         bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "rig.blend"))
-    finally:
-        hessian_tools.register()
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "rig.blend"))
     close(at_frames(bpy.data.objects["Mesh"]), expected, 1e-4)
 
@@ -139,13 +130,13 @@ def test_a_reopened_override_poses_keys_and_resets(rig, tmp_path):
         linked.collections = ["Character"]
     bpy.context.scene.collection.children.link(linked.collections[0])
     linked.collections[0].override_hierarchy_create(bpy.context.scene, bpy.context.view_layer, do_fully_editable=True)
-    reopen(tmp_path / "shot.blend")
+    save_and_reopen(tmp_path / "shot.blend")
     obj = activate(bpy.data.objects["Mesh", None])
     assert not is_stale(obj)
     ops.hessian_handle_select(index=2)
     assert bpy.context.object == bpy.data.objects["Handle 3", None]
     animate(obj)
-    reopen(tmp_path / "shot.blend")
+    save_and_reopen(tmp_path / "shot.blend")
     obj = bpy.data.objects["Mesh", None]
     close(at_frames(obj, (1, 5)), [POINTS, TILTED])
     ops.hessian_reset_pose()
@@ -184,7 +175,7 @@ def test_other_objects_and_images_gain_no_property(rig):
 def test_empty_settings_in_older_files_go_and_chosen_ones_stay(tmp_path):
     assert not scenes.add_mesh(POINTS, QUADS, name="Plain").hessian.handles
     scenes.add_mesh(POINTS, QUADS, name="Chosen").hessian.bounded = True
-    reopen(tmp_path / "old.blend")
+    save_and_reopen(tmp_path / "old.blend")
     assert [bpy.data.objects[name].is_property_set("hessian") for name in ("Plain", "Chosen")] == [False, True]
 
 

@@ -31,6 +31,10 @@ def pose(obj):
     return scenes.shown(obj)[: len(obj.data.vertices)]
 
 
+def values_of(empties):
+    return [[*np.ravel(each.matrix_parent_inverse), *np.ravel(each.matrix_basis), *each.location] for each in empties]
+
+
 def poses():
     bpy.context.view_layer.update()
     return {obj.name: pose(obj) for obj in rigs()}
@@ -77,6 +81,49 @@ class User:
             empty.keyframe_insert("location")
         bpy.ops.ed.undo_push()
         return {obj.name: ANY}
+
+    def on_handles(self, obj, operator, **arguments):
+        """Run one of Blender's commands on some or all of the handles. They must stay as it leaves them."""
+        empties = empties_of(obj)
+        activate(*self.pick([empties, empties, [self.pick(empties)]]))
+        bpy.context.view_layer.objects.active = obj
+        bpy.context.view_layer.update()
+        seen = []
+
+        def look_first(*_):
+            seen.append(values_of(empties))
+
+        bpy.app.handlers.depsgraph_update_post.insert(0, look_first)
+        try:
+            self.call(operator, **arguments)
+            bpy.context.view_layer.update()
+        finally:
+            bpy.app.handlers.depsgraph_update_post.remove(look_first)
+        close(values_of(empties), seen[0], 0)
+
+    def to_deltas(self, obj):
+        has_keys = any(empty.animation_data for empty in empties_of(obj))
+        self.on_handles(obj, ops.transforms_to_deltas, mode=self.pick(["ALL", "LOC"]))
+        return {obj.name: ANY} if has_keys else None  # Keys put the cleared channels back.
+
+    def clear_location(self, obj):
+        self.on_handles(obj, ops.location_clear)
+        return {obj.name: ANY}
+
+    def parent_again(self, obj):
+        frames = [np.array(obj.matrix_world @ empty.matrix_parent_inverse)[:3, :3] for empty in empties_of(obj)]
+        if max(map(np.linalg.cond, frames)) > 1.001:
+            return self.select(obj)  # Blender would drop the shear of a stretched handle, which no pose brings back.
+        self.on_handles(obj, ops.parent_set, keep_transform=True)
+        return {obj.name: ANY}  # Its keys do not follow.
+
+    def unpack(self, obj):
+        bpy.ops.file.unpack_all(method="USE_LOCAL")
+        bpy.ops.ed.undo_push()
+
+    def pack(self, obj):
+        bpy.ops.file.pack_all()
+        bpy.ops.ed.undo_push()
 
     def change_frame(self, obj):
         bpy.context.scene.frame_set(self.pick([1, 4, 9]))
@@ -137,8 +184,7 @@ class User:
         bpy.ops.ed.undo_push()
 
     def reopen(self):
-        bpy.ops.wm.save_as_mainfile(filepath=str(self.folder / "rig.blend"))
-        bpy.ops.wm.open_mainfile(filepath=str(self.folder / "rig.blend"))
+        scenes.save_and_reopen(self.folder / "rig.blend")
         self.start()
 
     def start(self):
@@ -183,15 +229,11 @@ def lasting_poses():
 
 ACTIONS = {"transform": 3, "apply_transform": 3, "set_origin": 1, "move_handle": 2, "change_frame": 1}
 ACTIONS |= {"add_modifier": 1, "edit": 1, "bind": 1, "duplicate": 1, "join": 1, "select": 1}
-ACTIONS |= {"undo": 4, "redo": 2, "reopen": 0.5}
+ACTIONS |= {"to_deltas": 1, "clear_location": 1, "parent_again": 0.5, "unpack": 1, "pack": 0.3}
+ACTIONS |= {"undo": 5, "redo": 2, "reopen": 1}
 
 
-UNDO_TO_AN_APPLY_WITH_A_KEYED_HANDLE = 375
-
-
-@pytest.mark.parametrize(
-    "seed", sorted({*range(int(os.environ.get("HESSIAN_TOOLS_SEQUENCES", 20))), UNDO_TO_AN_APPLY_WITH_A_KEYED_HANDLE})
-)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HESSIAN_TOOLS_SEQUENCES", 20))))
 def test_ordinary_work_never_damages_a_rig(seed, tmp_path):
     user, points = User(seed, tmp_path), POINTS + shapes.noise(POINTS.shape, 0.01, seed) * [1, 1, seed % 2]
     obj = scenes.add_mesh(points, QUADS)
@@ -200,7 +242,7 @@ def test_ordinary_work_never_damages_a_rig(seed, tmp_path):
     add_handles(obj, points[[0, 60, 110]])[2].location.z += 0.3
     if seed % 4 > 1:
         ops.hessian_bind(posing="RIGID")
-    user.start()
+    user.reopen()
     odds = np.array(list(ACTIONS.values()))
     names = user.rng.choice(list(ACTIONS), 20, p=odds / odds.sum())
     for index, name in enumerate(names):

@@ -1,5 +1,6 @@
 """The handles' modifier: its tree, and the Empties and depths that it takes as inputs."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,12 +8,16 @@ import bpy
 from bpy.types import Modifier, NodeTree, Object
 
 from ....scene.journal import Journal
+from ....scene.node_trees import socket
 from ..ownership import DEPTH, FORMAT_VERSION, TREE_STAMP
 from .linear import TERM_STAMP
 from .stages import STAGE_STAMP
 from .tables import SHAPES
 
 NAME = "Hessian Handles"
+BYPASS = "Hessian Bypass"
+"""The name of the node that keeps a rig at rest while its tables are foreign."""
+INPUT_PATH_OF_5_2 = re.compile(r"(modifiers\[.*\])\.properties\.inputs\.(\w+)\.value")
 
 
 def new_tree(fill: Callable[[NodeTree], None], journal: Journal) -> NodeTree:
@@ -34,6 +39,27 @@ def remove_tree(tree: NodeTree) -> None:
     ours = [each for each in used if any(stamp in each for stamp in (TERM_STAMP, STAGE_STAMP, SHAPES))]
     if unused := [each for each in ours if not each.users]:
         bpy.data.batch_remove(unused)
+
+
+def bypass(tree: NodeTree, is_on: bool) -> None:
+    """Let the tree hand its mesh on unchanged, or take that back. Nothing is written if it is so already."""
+    switch = tree.nodes.get(BYPASS)
+    ends = {node.type: node for node in tree.nodes if node.type in ("GROUP_INPUT", "GROUP_OUTPUT")}
+    if bool(switch) == is_on or len(ends) < 2:
+        return
+    result = ends["GROUP_OUTPUT"].inputs[0]
+    if is_on:
+        switch = tree.nodes.new("GeometryNodeSwitch")
+        switch.name = BYPASS
+        socket(switch.inputs, "Switch").default_value = True
+        for link in result.links:
+            tree.links.new(link.from_socket, socket(switch.inputs, "False"))
+        tree.links.new(ends["GROUP_INPUT"].outputs[0], socket(switch.inputs, "True"))
+        tree.links.new(switch.outputs[0], result)
+    else:
+        for link in socket(switch.inputs, "False").links:
+            tree.links.new(link.from_socket, result)
+        tree.nodes.remove(switch)
 
 
 def connect(modifier: Modifier, tree: NodeTree, empties: Sequence[Object | None]) -> None:
@@ -61,6 +87,23 @@ def _add_driver(modifier: Modifier, identifier: str) -> Any:
     if bpy.app.version >= (5, 2):
         return getattr(modifier.properties.inputs, identifier).driver_add("value")
     return modifier.driver_add(f'["{identifier}"]')
+
+
+def mend_drivers(obj: Object) -> None:
+    """Respell the paths of depth drivers that were saved in Blender 5.2 or later, for an earlier Blender.
+
+    Blender itself converts them only the other way.
+    """
+    if bpy.app.version >= (5, 2):
+        return
+    for curve in filter(_drives_depth, getattr(obj.animation_data, "drivers", ())):
+        if found := INPUT_PATH_OF_5_2.fullmatch(curve.data_path):
+            modifier, identifier = found.groups()
+            curve.data_path = f'{modifier}["{identifier}"]'
+            curve.is_valid = True
+            curve.driver.is_valid = True
+            curve.driver.type = curve.driver.type  # Setting this has Blender build the driver's relations again.
+            obj.update_tag()
 
 
 def remove_drivers(obj: Object) -> None:

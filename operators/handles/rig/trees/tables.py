@@ -6,11 +6,13 @@ import bpy
 import numpy as np
 from bpy.types import Image
 
-from .....core.errors import HessianError
 from .....core.handles.rigid import Tables
+from ....pixels import stored
+from ....pixels.scratch import data_image, pixels_of
 from ....scene.journal import Journal
 
 WIDTH = 512
+KIND = "Tables"
 SHAPES = "hessian_tables"
 """The image's property with the shape of each table."""
 ORDER = (
@@ -33,10 +35,9 @@ def write(tables: Tables, journal: Journal) -> Image:
     vectors = np.concatenate([array.reshape(-1, 3) for array in arrays.values()])
     pixels = np.ones((-(-len(vectors) // WIDTH) * WIDTH, 4), dtype=np.float32)
     pixels[: len(vectors), :3] = vectors
-    image = bpy.data.images.new(".Hessian Tables", WIDTH, len(pixels) // WIDTH, float_buffer=True, is_data=True)
+    image = data_image(pixels.reshape(-1, WIDTH, 4))
     journal.callback(bpy.data.images.remove, image)
-    image.pixels.foreach_set(pixels.ravel())
-    image.pack()
+    stored.seal(image, KIND)
     image[SHAPES] = {name: array.shape for name, array in arrays.items()}
     return image
 
@@ -49,21 +50,21 @@ def layout(image: Image) -> dict[str, Part]:
     return parts
 
 
+def _height(image: Image) -> int:
+    """The rows of pixels that the image's tables need."""
+    last = layout(image)[ORDER[-1]]
+    return -(-(last.first + int(np.prod(last.shape[:-1]))) // WIDTH)
+
+
 def texel(image: Image) -> tuple[float, float, float]:
     """The step in texture coordinates from one pixel to the next, where the image repeats."""
-    last = layout(image)[ORDER[-1]]
-    return 1 / WIDTH, 1 / (-(-(last.first + int(np.prod(last.shape[:-1]))) // WIDTH) * WIDTH), 0.0
+    return 1 / WIDTH, 1 / (_height(image) * WIDTH), 0.0
 
 
-def is_whole(image: Image) -> bool:
-    """Whether the pixels are there. They may have been unpacked to a file that is now missing."""
-    return bool(image.size[0] == WIDTH and image.is_float)
+def has_right_size(image: Image) -> bool:
+    return bool(image.is_float and image.size[:] == (WIDTH, _height(image)))
 
 
 def read(image: Image) -> Tables:
-    if not is_whole(image):
-        raise HessianError("The rig's tables are missing from the file. Press Bind Again")
-    pixels = np.empty(len(image.pixels), dtype=np.float32)
-    image.pixels.foreach_get(pixels)
-    values = pixels.reshape(-1, 4)[:, :3].astype(np.float64).ravel()
+    values = pixels_of(image)[:, :, :3].astype(np.float64).ravel()
     return Tables(**{n: values[3 * p.first :][: np.prod(p.shape)].reshape(p.shape) for n, p in layout(image).items()})

@@ -1,0 +1,51 @@
+"""Images that last for one block, through which Blender's own codecs and colour management do work for us."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import bpy
+import numpy as np
+from bpy.types import Image
+
+from ...core.arrays import Array
+
+
+def pixels_of(image: Image) -> Array:
+    """(height, width, channels) the pixels as Blender hands them out, bottom row first."""
+    pixels = np.empty(len(image.pixels), dtype=np.float32)
+    image.pixels.foreach_get(pixels)
+    return pixels.reshape(image.size[1], image.size[0], -1)
+
+
+def data_image(pixels: Array, as_bytes: bool = False) -> Image:
+    """A new image that holds `pixels` (height, width, up to 4) as plain numbers, and packs them without loss."""
+    height, width, channels = pixels.shape
+    if channels < 4:
+        pixels = np.pad(pixels, ((0, 0), (0, 0), (0, 4 - channels)), constant_values=1)
+    image = bpy.data.images.new(".Hessian", width, height, alpha=True, float_buffer=not as_bytes, is_data=True)
+    try:
+        image.alpha_mode = "CHANNEL_PACKED"
+        image.pixels.foreach_set(np.ascontiguousarray(pixels, dtype=np.float32).ravel())
+        image.pack()
+    except BaseException:
+        bpy.data.images.remove(image)
+        raise
+    return image
+
+
+@contextmanager
+def removed_after(image: Image) -> Iterator[Image]:
+    try:
+        yield image
+    finally:
+        bpy.data.images.remove(image)
+
+
+@contextmanager
+def loaded_afresh(image: Image) -> Iterator[Image]:
+    """A copy that reads the image's file anew, and so has none of its unsaved changes."""
+    copy = image.copy()
+    try:
+        yield copy
+    finally:
+        bpy.data.images.remove(copy)

@@ -1,0 +1,114 @@
+"""Data that the add-on keeps in packed images, each named and checked by its content.
+
+Unpack Resources names a file after its image, and keeps a file of that name that is already there. So two images
+must share a name only if they hold the same bytes. Panels ask about these too, so this needs no numpy.
+"""
+
+import hashlib
+from enum import Enum
+from pathlib import Path
+
+import bpy
+from bpy.types import Image
+
+DIGEST = "hessian_digest"
+"""The image's property with the SHA-1 of its file's bytes."""
+NAME_DIGITS = 16
+"""Of the digest. That is 64 bits, and leaves room in a name for Blender's own numbering."""
+
+
+class State(Enum):
+    WHOLE = "The bytes are those that were stored"
+    MISSING = "It was unpacked, and its file is gone"
+    FOREIGN = "The bytes are others than were stored"
+    UNSEALED = "It has no digest, as in files of version 0.1, and it has been outside the file"
+
+
+_last_states: dict[tuple[int, str], State] = {}
+"""By the image's session UID and path."""
+
+
+def seal(image: Image, kind: str) -> None:
+    """Pack the image, take its present bytes for the right ones, and name it after its `kind` and those bytes."""
+    if image.library is None and (image.is_dirty or not image.packed_file):
+        image.pack()
+    image[DIGEST] = _digest(image)
+    if image.library is None:
+        image.name = f".Hessian {kind} {image[DIGEST][:NAME_DIGITS]}"
+        # A path would take the place of that name at the next unpacking.
+        image.filepath_raw = ""
+        image.packed_files[0].filepath = ""
+
+
+def check(image: Image, kind: str) -> State:
+    """Compare the image's bytes with those that were stored."""
+    upgrade(image, kind)
+    state = _state(image)
+    last = _last_states.get(_key(image), state)
+    if state != last:
+        _load_again(image)  # Its pixels are what the file held before.
+    _last_states[_key(image)] = state
+    return state
+
+
+def last_state(image: Image) -> State:
+    """What `check` last found. It writes nothing, and reads a file only once, so panels may call it."""
+    if _key(image) not in _last_states:
+        _last_states[_key(image)] = State.WHOLE if _was_never_unpacked(image) else _state(image)
+    return _last_states[_key(image)]
+
+
+def upgrade(image: Image, kind: str) -> None:
+    """Prepare an image that a file has just brought, so that Unpack Resources and colour management cannot harm it."""
+    _read_as_data(image)
+    if DIGEST not in image and _was_never_unpacked(image):
+        seal(image, kind)
+
+
+def _read_as_data(image: Image) -> None:
+    """Under an OCIO configuration that has another name for data, Blender gives the image a colour space on loading."""
+    if not image.colorspace_settings.is_data:
+        image.colorspace_settings.is_data = True
+        _load_again(image)
+
+
+def _load_again(image: Image) -> None:
+    if not image.is_dirty:
+        image.buffers_free()
+        image.update_tag()
+
+
+def _was_never_unpacked(image: Image) -> bool:
+    return bool(image.packed_file and not image.filepath and not image.is_dirty)
+
+
+def _key(image: Image) -> tuple[int, str]:
+    return image.session_uid, image.filepath
+
+
+def _state(image: Image) -> State:
+    digest = _digest(image)
+    if not digest:
+        return State.MISSING
+    if DIGEST not in image:
+        return State.UNSEALED
+    return State.WHOLE if digest == image[DIGEST] and not image.is_dirty else State.FOREIGN
+
+
+def _file_bytes(image: Image) -> bytes:
+    """The contents of the image's file, whether it is packed or on disk. They are empty if it cannot be read."""
+    if image.packed_file:
+        return bytes(image.packed_file.data)
+    try:
+        return Path(bpy.path.abspath(image.filepath, library=image.library)).read_bytes()
+    except OSError:
+        return b""
+
+
+def _digest(image: Image) -> str:
+    contents = _file_bytes(image)
+    return hashlib.sha1(contents, usedforsecurity=False).hexdigest() if contents else ""
+
+
+def forget() -> None:
+    _last_states.clear()
