@@ -103,9 +103,8 @@ def character(path: Path, out: Path) -> Array:
     """Our posed error and overlap, then Blender's. It draws the pose in which ours is furthest from the author's."""
     model = characters.load(path)
     ops.hessian_auto_weights()
-    ours, merged = model.weights(), model.merged()
-    ops.parent_set(type="ARMATURE_AUTO")
-    results = {"The author's": model.authored, "Ours": ours, "Blender's, joined and merged": model.weights_from(merged)}
+    ours = model.weights()
+    results = {"The author's": model.authored, "Ours": ours, "Blender's, joined and merged": model.blenders_weights()}
     pose, faces = model.poses[model.errors(ours).mean(axis=1).argmax()], model.faces()
     figure, grid = pictures.sheet(2, 3, 4)
     for column, (name, weights) in zip(grid.T, results.items()):

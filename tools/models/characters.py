@@ -79,8 +79,12 @@ class Character:
         scenes.activate(self.armature, obj)
         return obj
 
-    def weights_from(self, merged: Object) -> Array:
-        return np.asarray(scenes.weights_of(merged, self.bones)[cKDTree(scenes.stored(merged)).query(self.points)[1]])
+    def blenders_weights(self) -> Array:
+        """(vertices, bones) from Automatic Weights on a merged copy, which is left selected in place of the meshes."""
+        merged = self.merged()
+        bpy.ops.object.parent_set(type="ARMATURE_AUTO")
+        nearest = cKDTree(scenes.stored(merged)).query(self.points)[1]
+        return np.asarray(scenes.weights_of(merged, self.bones)[nearest])
 
 
 def _four_bones(weights: Array) -> Array:

@@ -35,9 +35,10 @@ def test_a_limb_is_parented_and_blends_only_around_its_joints():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "automatic"), [("CesiumMan.glb", 0.8212), ("Knight.glb", 0.5835)])
+@pytest.mark.parametrize(("name", "least_overlap"), [("CesiumMan.glb", 0.8212), ("Knight.glb", 0.5835)])
 @pytest.mark.parametrize("dirt", ["none", "torn", "flipped", "tiny", "posed"])
-def test_real_characters_match_their_authors_better_than_automatic_weights(model, name, automatic, dirt):
+def test_real_characters_stay_near_their_authors_weights_whatever_their_dirt(model, name, least_overlap, dirt):
+    """The floors are what Automatic Weights reaches on the clean meshes with their seams left split."""
     character = characters.load(model(name), only_used_bones=True)
     for obj in character.meshes:
         mesh = bmesh.new()
@@ -53,7 +54,7 @@ def test_real_characters_match_their_authors_better_than_automatic_weights(model
         bone.rotation_quaternion = (1, 0.3, 0, 0.2)
     ops.hessian_auto_weights()
     assert_sound(character.weights())
-    assert character.overlap() > automatic
+    assert character.overlap() > least_overlap
     ops.hessian_auto_weights(limit=2)
     assert_sound(character.weights(), 2)
 
@@ -103,7 +104,7 @@ def test_loose_parts_follow_what_they_sit_on_or_keep_apart(follow):
     button, arm = add_mesh(0.02 * points + [1.02, 0, 1.5], faces), add_mesh(TUBE[0] + [1.6, 0, 0], TUBE[1])
     bones = {"Body": ((0, 0, 0), (0, 0, 3)), "Arm": ((1.6, 0, 0), (1.6, 0, 3))}
     activate(add_armature(bones, chain=False), body, button, arm)
-    button.location.x = 0 if follow else 0.25
+    button.location.x = 0.1  # It is now nearest to the body's skin, and to the arm's bone.
     ops.hessian_auto_weights(loose_follow=follow)
     close(weights_of(body, bones)[:, 0], 1)
     close(weights_of(button, bones)[:, 0], follow, 0.01)
@@ -227,7 +228,8 @@ def test_a_b_bone_counts_along_its_curve():
     points[:, 0] += 0.6 * points[:, 2] * (2 - points[:, 2])
     obj = add_mesh(points, faces)
     activate(armature, obj)
-    ops.hessian_auto_weights()
+    # The string lies in the air, and as a helper it would be no rival.
+    ops.hessian_auto_weights(skip_helpers=False)
     close(weights_of(obj, ["Bow"]), 1, 1e-3)
 
 

@@ -1,5 +1,7 @@
 """Automatic weights on what real characters have besides a body: helpers, sheets, eyes, armour and clothes."""
 
+from typing import NamedTuple
+
 import bpy
 import numpy as np
 import pytest
@@ -147,9 +149,13 @@ def test_tails_that_overshoot_their_children_end_at_them():
     assert (weights_of(limb).argmax(axis=1) == TUBE[0][:, 2] // 0.6)[middles].all()
 
 
-def test_a_shirt_and_trousers_stay_together():
-    lower, upper = shapes.tube(0.2, 0.45, 24, 10), shapes.tube(0.205, 0.35, 17, 9)
-    trousers, shirt = add_mesh(lower[0] + (0, 0, 0.75), lower[1]), add_mesh(upper[0] + (0, 0, 1.2), upper[1])
+@pytest.mark.parametrize("height", [1.15, 1.2], ids=["at the joint", "above it"])
+def test_a_shirt_and_trousers_stay_together(height):
+    """Only at the joint would each hem, left to itself, follow another bone."""
+    lower = shapes.tube(0.2, height - 0.75, 24, 10)
+    upper = shapes.tube(0.205, 1.55 - height, 17, 9)
+    trousers = add_mesh(lower[0] + (0, 0, 0.75), lower[1])
+    shirt = add_mesh(upper[0] + (0, 0, height), upper[1])
     armature = weight([trousers, shirt], SPINE)
     armature.pose.bones["Chest"].rotation_quaternion = (1, 0.5, 0, 0)
     waist = shown(trousers)[-24:]
@@ -157,9 +163,51 @@ def test_a_shirt_and_trousers_stay_together():
     assert np.linalg.norm(shown(shirt)[:17, None] - ring, axis=2).min(axis=1).max() < 0.015
 
 
-@pytest.mark.parametrize(("name", "blender"), [("mage", 1.07), ("robot", 1.19), ("platformer", 3.17), ("fox", 3.06)])
-def test_imports_pose_nearer_to_their_authors_weights_than_blenders(name, blender):
-    character = characters.load(characters.path_of(name) or pytest.skip("HESSIAN_TOOLS_CHARACTERS is not set"))
+class PosedErrors(NamedTuple):
+    """Mean distances from the poses under the author's weights, in % of the character's size."""
+
+    ours: float
+    blenders: float
+
+
+def posed_errors(name, only_used_bones):
+    path = characters.path_of(name) or shapes.model_path(f"{name}.glb")
+    if not path:
+        pytest.skip(f"{name}.glb is in neither HESSIAN_TOOLS_CHARACTERS nor HESSIAN_TOOLS_MESHES")
+    character = characters.load(path, only_used_bones)
     ops.hessian_auto_weights()
-    assert_sound(character.weights())
-    assert character.errors(character.weights()).mean() < min(blender, 0.85)
+    ours = character.weights()
+    assert_sound(ours)
+    blenders = character.blenders_weights()
+    # Blender leaves bare what it fails to solve, such as 7% of the robot. Much more would be no comparison.
+    assert blenders.any(axis=1).mean() > 0.9
+    return PosedErrors(character.errors(ours).mean(), character.errors(blenders).mean())
+
+
+LARGEST_ERROR = 0.85
+"""The fox is the worst of these characters, at 0.75."""
+AHEAD_OF_BLENDER = ["robot", "platformer", "fox", "CesiumMan"]
+BEHIND_BLENDER = ["mage", "Knight"]
+"""Once their helper bones are set not to deform. Blender cannot tell those from the others."""
+
+
+@pytest.mark.parametrize("name", [*AHEAD_OF_BLENDER, *BEHIND_BLENDER])
+def test_with_every_bone_deforming_imports_pose_nearer_to_their_authors_than_under_blenders_weights(name):
+    errors = posed_errors(name, only_used_bones=False)
+    assert errors.ours < LARGEST_ERROR
+    assert errors.ours < errors.blenders
+
+
+@pytest.mark.parametrize("name", AHEAD_OF_BLENDER)
+def test_with_only_the_authors_bones_deforming_some_still_pose_nearer_than_under_blenders_weights(name):
+    errors = posed_errors(name, only_used_bones=True)
+    assert errors.ours < LARGEST_ERROR
+    assert errors.ours < errors.blenders
+
+
+@pytest.mark.parametrize("name", BEHIND_BLENDER)
+def test_with_only_the_authors_bones_deforming_others_pose_up_to_a_tenth_worse_than_under_blenders_weights(name):
+    errors = posed_errors(name, only_used_bones=True)
+    assert errors.ours < LARGEST_ERROR
+    assert errors.ours < 1.1 * errors.blenders
+    assert errors.ours > errors.blenders, "Ours are now the better. Move the character to AHEAD_OF_BLENDER"
