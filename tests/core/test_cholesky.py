@@ -44,12 +44,18 @@ def test_factoring_in_parts_gives_the_same_result(monkeypatch, name, shape):
     def results():
         solver, values = Solver(Surface(*shape, weld=False), name), shapes.noise((len(shape[0]), 2), 1)
         smoothed = [solver.smooth(values, radius) for radius in (0.05, 50)]
-        return [*smoothed, solver.interpolate(values, values[:, 0] > 1), solver.modes(2)[0] + 0 * values]
+        fields = [*smoothed, solver.interpolate(values, values[:, 0] > 1)]
+        # The first three eigenvalues of each flat piece are zero, whatever solves for them.
+        eigenvalues, _ = solver.modes(3 * solver.domain.piece_count + 1)
+        return fields, eigenvalues
 
-    expected = results()
+    expected_fields, expected_eigenvalues = results()
+    assert expected_eigenvalues[-1] > 1
     monkeypatch.setattr(cholesky, "LARGEST_WHOLE", 0)
     monkeypatch.setattr(substructures, "PART", 300)
-    np.testing.assert_allclose(results(), expected, atol=1e-6)
+    fields, eigenvalues = results()
+    np.testing.assert_allclose(fields, expected_fields, atol=1e-6)
+    np.testing.assert_allclose(eigenvalues, expected_eigenvalues, atol=1e-6)
     assert not cholesky.fallback_reason()
 
 

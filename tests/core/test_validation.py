@@ -37,7 +37,8 @@ CALLS = {
 }
 JUNK = [None, "text", b"x", object(), {"a": 1}, {1}, len, 1j, 2.5, [], [None], ["a", "b"], [[0, 1], [2]], [[[[0] * 3]]]]
 JUNK += [np.ones(2), np.ones(3, int), np.ones((9, 0)), np.full(9, 1j), np.full(9, "a"), np.full(9, None), 10**400]
-TAKES_ANYTHING = {"weld", "entrywise", "bounded", "sharpen"}
+FLAGS = {"weld", "entrywise", "bounded", "sharpen"}
+"""These take whatever has a truth value, which an array of several items has not."""
 
 
 @pytest.mark.parametrize(("call", "name"), [(call, name) for call in CALLS for name in CALLS[call][1]])
@@ -50,7 +51,9 @@ def test_junk_is_taken_or_refused_but_never_crashes(call, name):
             function(**good | {name: junk})
         except HessianError:
             refused.append(id(junk))
-    assert name in TAKES_ANYTHING or {id(junk) for junk in JUNK[1:5]} <= set(refused)
+    arrays = [junk for junk in JUNK if isinstance(junk, np.ndarray)]
+    must_refuse = arrays if name in FLAGS else JUNK[1:5]
+    assert {id(junk) for junk in must_refuse} <= set(refused)
 
 
 def test_the_error_names_the_argument():
