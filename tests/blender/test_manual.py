@@ -14,10 +14,14 @@ import scenes
 import shapes
 from checks import close
 
+from hessian_tools.operators.common import redo
+
 from .skin import clothes
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FOR_BUTTONS = {"interactive", "auto_radius", "filter_image", "filter_folder", *redo.FLAGS}
+"""Properties that only the interface sets."""
 
 
 def blocks(page, language):
@@ -45,7 +49,7 @@ def test_python_blocks_run_in_turn(page, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_and_links_exist(page):
-    """Shell blocks build, test or benchmark the whole project, so here their arguments are only parsed."""
+    """Shell blocks build, test or benchmark the whole project, so here only their scripts are looked for."""
     for words in (shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines()):
         assert all((ROOT / word).exists() for word in words if word.endswith(".py"))
         if "tools/dev.py" in words and "build" not in words:
@@ -59,11 +63,11 @@ def test_the_reference_lists_every_operator_and_argument():
     rows = {row.split("`")[1]: row for row in (ROOT / "docs/scripting.md").read_text().splitlines() if row[:3] == "| `"}
     for module in ("object", "image"):
         for name in (name for name in dir(getattr(bpy.ops, module)) if name.startswith("hessian_")):
-            for option in getattr(getattr(bpy.ops, module), name).get_rna_type().properties[1:]:
-                assert option.is_hidden or f"`{option.identifier}" in rows[f"{module}.{name}"], (
-                    name,
-                    option.identifier,
-                )
+            options = getattr(getattr(bpy.ops, module), name).get_rna_type().properties[1:]
+            # Some arguments for scripts are hidden too, so that alone is no excuse.
+            wanted = {each.identifier for each in options if not (each.is_hidden and each.identifier in FOR_BUTTONS)}
+            listed = set(re.findall(r"`(\w+)", rows[f"{module}.{name}"]))
+            assert wanted <= listed, name
 
 
 def test_the_pictures_are_small():

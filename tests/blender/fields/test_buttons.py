@@ -1,5 +1,8 @@
 """What the sidebar's buttons do beyond the defaults of scripts."""
 
+from types import SimpleNamespace
+from unittest.mock import Mock
+
 import bpy
 import numpy as np
 import pytest
@@ -22,10 +25,14 @@ def press(action, **more):
     return operator_of(action)(**action.properties | more)
 
 
-def test_every_action_has_its_own_name_and_is_in_a_menu():
+def test_every_action_has_its_own_name_and_is_in_a_menu(monkeypatch):
     assert len({action.label for action in actions.ALL}) == len(actions.ALL)
-    listed = [action for value in vars(menus).values() if isinstance(value, tuple) for action in value]
-    assert all(action in listed for action in actions.ALL)
+    drawn = []
+    monkeypatch.setattr(menus, "button", lambda layout, action: drawn.append(action))
+    for mode in ("OBJECT", "PAINT_VERTEX"):
+        for draw in (menus.tools, menus.handles, menus.image):
+            draw(Mock(), SimpleNamespace(mode=mode))
+    assert not [action.label for action in actions.ALL if action not in drawn]
 
 
 @pytest.mark.parametrize("mode", ["OBJECT", "PAINT_VERTEX"])
