@@ -133,7 +133,8 @@ def test_a_wire_is_smoothed_with_free_ends():
     line = np.linspace((0, 0, 0), (4, 2, 0), 100)
     obj = add_mesh(line + np.outer(shapes.noise(100, 0.005), [0, 0, 1]), [], np.arange(99)[:, None] + [0, 1])
     ops.hessian_smooth_shape(radius=1)
-    close(stored(obj), line, 0.01)
+    # The noise reaches 0.012. Averaged over a radius of some twenty vertices, about a tenth of that is left.
+    close(stored(obj), line, 0.002)
 
 
 def test_bad_input_is_refused():

@@ -22,6 +22,7 @@ def test_modes_start_with_the_affine_functions_and_replace_older_ones():
     close(modes[:, 0], 1)
     affine = np.column_stack([X, Y])
     close(affine @ np.linalg.lstsq(affine, modes[:, 1:3], rcond=None)[0], modes[:, 1:3])
+    assert np.linalg.matrix_rank(modes[:, 1:3], tol=1e-3) == 2  # Zeros, or one ramp twice, would be affine too.
     assert abs(np.corrcoef(modes[:, 3], X * Y)[0, 1]) > 0.99
 
 

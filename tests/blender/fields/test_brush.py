@@ -84,6 +84,7 @@ def test_strength_scales_a_dab():
         before = weights_of(obj)
         stroke([(0, 0, 0)], strength=strength)
         changes.append(weights_of(obj) - before)
+    assert np.abs(changes[0]).max() > 0.04  # The size of the noise.
     close(changes[1], changes[0] / 4)
 
 
@@ -103,6 +104,7 @@ def test_it_crosses_seams():
         set_group(obj, "Noise", values[same])
         stroke([(0.01, 0.02, 0)], 0.3)
         results.append(weights_of(obj)[:, 0])
+    assert np.abs(results[0] - values).max() > 0.1  # The size of the noise.
     close(results[1], results[0][same])
 
 
@@ -238,7 +240,9 @@ def test_a_socket_bone_and_a_flattened_armature_do_not_hinder_the_brush():
         stroke([(0.2, 0, 1)], size=0.3, groups="DEFORM")
         return weights_of(obj)
 
-    expected, (obj, armature) = blended(limb()[0]), limb()
+    expected = blended(limb()[0])
+    assert np.abs(expected - 0.5).min() < 0.2  # The hard step has become a blend.
+    obj, armature = limb()
     scenes.activate(armature)
     bpy.ops.object.mode_set(mode="EDIT")
     socket = armature.data.edit_bones.new("Socket")

@@ -9,6 +9,7 @@ from checks import close, refused
 from scenes import attribute_of, set_attribute, set_group, weights_of
 
 from hessian_tools.core import Solver, Surface
+from hessian_tools.operators.common import patches
 
 ops = bpy.ops.object
 POINTS, QUADS = shapes.quad_grid(21)
@@ -113,7 +114,13 @@ def test_a_selection_blends_in_without_a_kink():
 
 
 @pytest.mark.parametrize("torn", [False, True])
-def test_a_small_selection_is_solved_locally_to_the_same_result(torn):
+def test_a_small_selection_is_solved_locally_to_the_same_result(torn, monkeypatch):
+    def recording_solver(domain, energy):
+        sizes.append(domain.size)
+        return Solver(domain, energy)
+
+    sizes = []
+    monkeypatch.setattr(patches, "Solver", recording_solver)
     points, faces = shapes.jittered_square(60)
     values = shapes.noise(len(points), 1)
     if torn:
@@ -123,6 +130,8 @@ def test_a_small_selection_is_solved_locally_to_the_same_result(torn):
     scenes.select(obj, chosen)
     ops.hessian_smooth_attribute(attribute="Data", radius=0.05, only_selected=True)
     close(attribute_of(obj, "Data"), Solver(Surface(points, faces)).smooth(values, 0.05, fixed=~chosen), 1e-4)
+    # With its margin, the selection covers under a third of the mesh.
+    assert max(sizes) < 60**2 / 3
 
 
 @pytest.mark.parametrize("known", ["SELECTED", "UNSELECTED", "ASSIGNED"])
@@ -186,6 +195,7 @@ def test_unselected_bytes_survive_exactly(grid):
     before = attribute_of(grid, "Color")
     ops.hessian_smooth_attribute(attribute="Color", only_selected=True)
     close(attribute_of(grid, "Color")[~DISC], before[~DISC], 0)
+    assert attribute_of(grid, "Color")[DISC].std() < before[DISC].std() / 2
 
 
 @pytest.mark.parametrize("bounds", [{"bounds": "KNOWN"}, {"bounds": "CUSTOM", "lower": 4, "upper": 8}])

@@ -277,12 +277,13 @@ def test_adding_a_handle_after_the_object_was_stretched_keeps_the_pose():
 def test_a_jump_of_a_buckled_pose_is_reported(capfd):
     obj, empties = rigid_rig(*BAR, shapes.nearest(BAR[0], [(-0.5, 0, 0), (0.5, 0, 0)]))
     empties[1].location = (-0.2, 0.1, 0)
+    jumps = []
     for vertex in (200, 230, 25):
         before = shown(obj)
         add_handles(obj, [before[vertex]])
-        assert ("The pose moved" in capfd.readouterr().out) == (
-            np.linalg.norm(shown(obj) - before, axis=1).max() > 0.01
-        )
+        jumps.append(np.linalg.norm(shown(obj) - before, axis=1).max() > 0.01)
+        assert ("The pose moved" in capfd.readouterr().out) == jumps[-1]
+    assert set(jumps) == {True, False}, "The bar must jump once and stay once, or the report is not put to the test"
 
 
 def test_the_front_stays_when_normals_flip_and_layers_stay_flat():
