@@ -163,6 +163,10 @@ def test_a_shirt_and_trousers_stay_together(height):
     assert np.linalg.norm(shown(shirt)[:17, None] - ring, axis=2).min(axis=1).max() < 0.015
 
 
+LARGEST_ERROR = 0.85
+"""The fox is the worst of these characters, at 0.75."""
+
+
 class PosedErrors(NamedTuple):
     """Mean distances from the poses under the author's weights, in % of the character's size."""
 
@@ -171,6 +175,7 @@ class PosedErrors(NamedTuple):
 
 
 def posed_errors(name, only_used_bones):
+    """Ours are checked on their own first, so that this holds even where Blender gives nothing to compare with."""
     path = characters.path_of(name) or shapes.model_path(f"{name}.glb")
     if not path:
         pytest.skip(f"{name}.glb is in neither HESSIAN_TOOLS_CHARACTERS nor HESSIAN_TOOLS_MESHES")
@@ -178,14 +183,16 @@ def posed_errors(name, only_used_bones):
     ops.hessian_auto_weights()
     ours = character.weights()
     assert_sound(ours)
+    our_error = character.errors(ours).mean()
+    assert our_error < LARGEST_ERROR
     blenders = character.blenders_weights()
+    if name == "robot" and not blenders.any():
+        pytest.skip("This version's Automatic Weights fails on the whole robot, as that of 5.2 does")
     # Blender leaves bare what it fails to solve, such as 7% of the robot. Much more would be no comparison.
     assert blenders.any(axis=1).mean() > 0.9
-    return PosedErrors(character.errors(ours).mean(), character.errors(blenders).mean())
+    return PosedErrors(our_error, character.errors(blenders).mean())
 
 
-LARGEST_ERROR = 0.85
-"""The fox is the worst of these characters, at 0.75."""
 AHEAD_OF_BLENDER = ["robot", "platformer", "fox", "CesiumMan"]
 BEHIND_BLENDER = ["mage", "Knight"]
 """Once their helper bones are set not to deform. Blender cannot tell those from the others."""
@@ -194,20 +201,17 @@ BEHIND_BLENDER = ["mage", "Knight"]
 @pytest.mark.parametrize("name", [*AHEAD_OF_BLENDER, *BEHIND_BLENDER])
 def test_with_every_bone_deforming_imports_pose_nearer_to_their_authors_than_under_blenders_weights(name):
     errors = posed_errors(name, only_used_bones=False)
-    assert errors.ours < LARGEST_ERROR
     assert errors.ours < errors.blenders
 
 
 @pytest.mark.parametrize("name", AHEAD_OF_BLENDER)
 def test_with_only_the_authors_bones_deforming_some_still_pose_nearer_than_under_blenders_weights(name):
     errors = posed_errors(name, only_used_bones=True)
-    assert errors.ours < LARGEST_ERROR
     assert errors.ours < errors.blenders
 
 
 @pytest.mark.parametrize("name", BEHIND_BLENDER)
 def test_with_only_the_authors_bones_deforming_others_pose_up_to_a_tenth_worse_than_under_blenders_weights(name):
     errors = posed_errors(name, only_used_bones=True)
-    assert errors.ours < LARGEST_ERROR
     assert errors.ours < 1.1 * errors.blenders
     assert errors.ours > errors.blenders, "Ours are now the better. Move the character to AHEAD_OF_BLENDER"
