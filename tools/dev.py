@@ -41,10 +41,18 @@ def lint(python: Path) -> int:
         return subprocess.call([*mypy, "hessian_tools", "tools", "examples"], cwd=folder) or failed
 
 
+def test(python: Path, arguments: list[str]) -> int:
+    """Run pytest with a process on each core. A later `-n 0` runs it in one, as a debugger needs."""
+    spread = ["-n", "auto", "--dist", "loadgroup"]
+    # The processes fill the cores already, and more threads would only fight over them.
+    environment = {"OMP_NUM_THREADS": "1", **os.environ}
+    return subprocess.call([python, "-P", "-m", "pytest", *spread, *arguments], cwd=ROOT, env=environment)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, summary in {**SCRIPTS, "test": "run pytest, with any further arguments", "lint": "ruff and mypy"}.items():
+    for name, summary in {**SCRIPTS, "test": "run pytest on every core; --quick runs a sample", "lint": "ruff and mypy"}.items():
         command = commands.add_parser(name, help=summary, add_help=name == "lint", allow_abbrev=False)
         command.add_argument("--bpy", choices=environments.VERSIONS, default="4.5", help="the Blender version")
     build = commands.add_parser("build", help="write the extension's zip to dist/")
@@ -61,7 +69,7 @@ def main() -> int:
     for name in filter(os.environ.get, ("HESSIAN_TOOLS_MESHES", "HESSIAN_TOOLS_CHARACTERS", "HESSIAN_TOOLS_MAKEHUMAN")):
         os.environ[name] = str(Path(os.environ[name]).resolve())
     if arguments.command == "test":
-        return subprocess.call([python, "-P", "-m", "pytest", *rest], cwd=ROOT)
+        return test(python, rest)
     return subprocess.call([python, ROOT / "tools" / f"{arguments.command}.py", *rest])
 
 

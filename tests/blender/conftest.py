@@ -11,12 +11,20 @@ def addon():
 
 
 @pytest.fixture(autouse=True)
-def empty_file(capfd):
+def empty_file(capfd, monkeypatch):
+    """Blender prints what a handler or a callback raises, and carries on. So all that a test prints is searched."""
+    read = capfd.readouterr
+
+    def read_and_search():
+        printed = read()
+        assert "Traceback" not in printed.err, printed.err
+        return printed
+
+    monkeypatch.setattr(capfd, "readouterr", read_and_search)
     scenes.reset()
     yield
     bpy.context.view_layer.update()
-    # Blender prints what a handler or a callback raises, and carries on.
-    assert "Traceback" not in capfd.readouterr().err
+    read_and_search()
 
 
 @pytest.fixture

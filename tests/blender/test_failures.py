@@ -1,7 +1,6 @@
 """Whatever goes wrong, and whenever, the scene stays as it was."""
 
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import bpy
@@ -158,7 +157,7 @@ def interrupt(monkeypatch, steps, action):
 
 
 @pytest.mark.parametrize("name", [*SOLVES, "bake", "to_armature"])
-def test_stopping_at_any_step(name, monkeypatch):
+def test_stopping_early_or_late(name, monkeypatch):
     def stop(task):
         task.close()
         raise HessianError("Stopped")
@@ -167,9 +166,11 @@ def test_stopping_at_any_step(name, monkeypatch):
     before = snapshot()
     for steps in 2 ** np.arange(12):
         interrupt(monkeypatch, steps, stop)
-        with suppress(RuntimeError):
+        try:
             ALL[name]()
             break
+        except RuntimeError as error:
+            assert "Stopped" in str(error)
         assert not differences(before)
     assert steps > 1
     assert differences(before)
@@ -240,6 +241,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
     ALL[name]()  # The first call also runs the class bodies of the modules that it imports.
     build_scene(name)
     traced(ALL[name], lambda place, frame: counts(frame) and calls.append(place))
+    assert calls
     build_scene(name)
     before, faults = snapshot(), {}
     for target in dict.fromkeys(calls):

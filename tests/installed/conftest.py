@@ -10,6 +10,14 @@ import pytest
 import zips
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process runs all of these. They share an installation, the downloaded wheels and the free displays."""
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent):
+            item.add_marker(pytest.mark.xdist_group("installed"))
+
+
 @pytest.fixture(scope="package")
 def built_zip(tmp_path_factory):
     return zips.build(zips.this_platform(), tmp_path_factory.mktemp("dist"), Path(sys.executable))

@@ -11,9 +11,10 @@ import pytest
 from PIL import Image
 
 SCRIPTS = Path(__file__).parent / "scripts"
+SCENARIOS = ["handles", "fields", "skin", "transfer", "brush", "sidebar", "puppet", "images", "clipping", "unpacked"]
 
 
-@pytest.mark.parametrize("scenario", ["handles", "fields", "skin", "transfer", "brush", "sidebar", "puppet", "images"])
+@pytest.mark.parametrize("scenario", SCENARIOS)
 def test_in_a_window(scenario, blender, tmp_path):
     if not shutil.which("xvfb-run"):
         pytest.skip("xvfb-run is not installed")

@@ -26,13 +26,13 @@ def fault(obj: Object) -> str:
     if modifier:
         nodes.bypass(modifier.node_group, state == State.FOREIGN)
     if state == State.MISSING:
-        return "The file with its tables is missing"
-    return "" if state == State.WHOLE else "The file with its tables holds another rig's"
+        return "Its unpacked data file is missing"
+    return "" if state == State.WHOLE else "Its unpacked data file is another rig's"
 
 
 def require_whole(obj: Object) -> None:
     if ownership.is_rigid(obj) and _state(obj) != State.WHOLE:
-        raise HessianError(f'The tables of "{obj.name}" are missing, or belong to another rig. Press Bind Again')
+        raise HessianError(f'The unpacked data of "{obj.name}" is missing or is another rig\'s. Press Bind Again')
 
 
 def _state(obj: Object) -> State:

@@ -254,3 +254,19 @@ def test_a_socket_bone_and_a_flattened_armature_do_not_hinder_the_brush():
     scenes.activate(obj)
     bpy.context.view_layer.update()
     close(blended(obj), expected)
+
+
+@pytest.mark.parametrize("is_subdivided", [False, True])
+def test_what_a_mask_modifier_hides_stays(is_subdivided):
+    obj, _ = noisy_plate()
+    is_shown = stored(obj)[:, 0] < 0
+    set_group(obj, "Shown", 1.0 * is_shown)
+    obj.modifiers.new("Mask", "MASK").vertex_group = "Shown"
+    if is_subdivided:
+        obj.modifiers.new("Subdivision", "SUBSURF")
+    obj.vertex_groups.active_index = 0
+    before = weights_of(obj)[:, 0]
+    stroke([(-0.03, 0, 0)])
+    has_changed = weights_of(obj)[:, 0] != before
+    assert has_changed[is_shown & (distances(stored(obj), [(-0.03, 0, 0)]) < 0.1)].all()
+    assert not has_changed[~is_shown].any()

@@ -158,10 +158,11 @@ def test_other_objects_and_images_gain_no_property(rig):
     image, other = scenes.add_image(np.ones((4, 4, 4))), scenes.add_mesh(POINTS, QUADS, name="Other")
     scenes.set_group(other, "Group", POINTS[:, 0])
     ops.hessian_smooth_weights()
-    for operator in (ops.hessian_bind, lambda: ops.hessian_handle_add(location=(np.nan, 0, 0))):
-        with pytest.raises(RuntimeError):
-            operator()
-    with pytest.raises(RuntimeError):
+    with pytest.raises(RuntimeError, match="no handles"):
+        ops.hessian_bind()
+    with pytest.raises(RuntimeError, match="NaN"):
+        ops.hessian_handle_add(location=(np.nan, 0, 0))
+    with pytest.raises(RuntimeError, match="no stored original"):
         bpy.ops.image.hessian_restore(image=image.name)
     activate(rig)
     ops.hessian_bind()

@@ -155,13 +155,14 @@ def test_a_puppet_covers_its_picture_with_good_triangles(name, euler, tmp_path):
     assert obj.active_material.node_tree.nodes.active.image.name == "Star.png"
 
 
-def test_padding_stays_between_the_colours_of_the_rim():
+def test_a_bounded_fill_stays_between_the_colours_of_the_rim():
     distance = np.hypot(*np.mgrid[-16:16, -16:16])
     pixels = np.dstack([np.clip((9 - distance) / 3, 0.3, 1)] * 3 + [distance < 8]) * (distance < 8)[:, :, None]
     image = scenes.add_image(pixels, is_data=True)
     bpy.ops.image.hessian_fill(image=image.name, bounded=True, make_opaque=False)
     padded = scenes.pixels_of(image)
-    assert 0.33 < padded[:, :, 0].min() < padded[:, :, 0].max() <= 1
+    filled, rim = padded[distance >= 8, 0], pixels[(distance > 6) & (distance < 8), 0]
+    assert rim.min() - 1e-6 <= filled.min() < filled.max() <= rim.max()
     close(padded[:, :, 3], pixels[:, :, 3])
 
 
