@@ -1,4 +1,5 @@
 import sys
+from collections import defaultdict
 from importlib import import_module
 
 import pytest
@@ -9,6 +10,33 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+QUICK_TESTS_A_FILE = 5
+"""So the quick run grows with the number of subjects, and not with the number of tests."""
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run a few tests from every file, in about a minute")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        chosen = quick_sample(items)
+        config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
+        items[:] = [item for item in items if item in chosen]
+
+
+def quick_sample(items):
+    """The first case of some evenly spaced tests of each file, but none that is slow or starts a Blender executable."""
+    first_cases = defaultdict(dict)
+    for item in items:
+        if not item.get_closest_marker("slow") and "blender" not in item.fixturenames:
+            first_cases[item.path].setdefault(item.originalname, item)
+    chosen = set()
+    for tests in first_cases.values():
+        cases = list(tests.values())
+        chosen |= {cases[index * len(cases) // QUICK_TESTS_A_FILE] for index in range(QUICK_TESTS_A_FILE)}
+    return chosen
 
 
 @pytest.fixture(params=["cholmod", "scipy"])

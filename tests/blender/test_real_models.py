@@ -33,7 +33,7 @@ def test_every_model_smooths_interpolates_and_binds_with_closed_seams(name, mode
         ops.hessian_smooth_attribute(attribute="Data")
         result = attribute_of(obj, "Data")
         assert (result - trend)[used].std() < 0.65 * noise.std()
-        close(result[seam], result[mates], 0)
+        assert np.array_equal(result[seam], result[mates])
 
         known = np.isin(shapes.nearest(points, points), np.arange(0, len(points), 3))
         set_attribute(obj, "Data", np.where(known, trend, trend + 1))

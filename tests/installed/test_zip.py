@@ -47,6 +47,7 @@ def test_a_batch_with_a_bad_file_exits_non_zero(blender, tmp_path):
     assert "no faces" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_pip_installs_a_core_that_needs_no_bpy(source, tmp_path):
     pip, wanted = [sys.executable, "-m", "pip"], f"git+{ROOT.as_uri()}"
