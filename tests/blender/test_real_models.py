@@ -41,7 +41,7 @@ def test_every_model_smooths_interpolates_and_binds_with_closed_seams(name, mode
         ops.hessian_interpolate_attribute(attribute="Data", known="SELECTED")
         result = attribute_of(obj, "Data")
         assert np.quantile(np.abs(result - trend)[used], 0.9) < 0.1
-        close(result[seam], result[mates], 1e-6)
+        assert np.abs(result[seam] - result[mates]).max(initial=0) <= 1e-6
 
         held = used[shapes.far_apart(points[used], 4)]
         empties = scenes.add_handles(obj, points[held])
@@ -49,7 +49,7 @@ def test_every_model_smooths_interpolates_and_binds_with_closed_seams(name, mode
         empties[0].location.z += 0.1 * size
         moves = (shown(obj) - points) / size
         close(moves[held], np.outer([1, 0, 0, 0], [0, 0, 0.1]), 1e-4)
-        close(moves[seam], moves[mates], 1e-6)
+        assert np.abs(moves[seam] - moves[mates]).max(initial=0) <= 1e-6
         assert np.abs(moves).max() < 0.3
 
 

@@ -100,7 +100,8 @@ def _repair_after_update(obj: Object, record: Record, world: Array, report: Repo
     """The repair for the one update since the record, or None if that changed no space and cleared no Empty."""
     is_new_space = not np.array_equal(record.world, world)
     is_shown_by_vertices = is_new_space and _vertices_moved(obj, record)
-    if not (is_shown_by_vertices or report.mesh_and_transform):
+    is_shown_by_report = report.mesh_and_transform and _children_were_rewritten(obj, record, world)
+    if not (is_shown_by_vertices or is_shown_by_report):
         return None
     change = _change_of_space(record, world)
     if change is None or not _explains_vertices(obj, record, change, world):
@@ -192,6 +193,15 @@ def _explains_vertices(obj: Object, record: Record, change: Array, world: Array)
     """Whether `change` takes the recorded vertices to the present ones."""
     present = placement.probes(obj.data, record.vertex_count)
     return coincide(meshes.transform(change, record.probes), present, _rounding_scale(world))
+
+
+def _children_were_rewritten(obj: Object, record: Record, world: Array) -> bool:
+    """Whether each child has the inverse of the mesh's matrix for its parent inverse, as both commands leave it.
+
+    Ctrl+P in Blender 4.2 reports what Apply Transform does, but for one child at a time.
+    """
+    inverses = [meshes.matrix(empty.matrix_parent_inverse) for empty in record.empties if empty.parent == obj]
+    return _is_regular(world) and all(coincide(inverse, np.linalg.inv(world)) for inverse in inverses)
 
 
 def _has_new_inverse(empty: Object, old: EmptyRecord) -> bool:

@@ -232,7 +232,8 @@ def test_a_brush_far_larger_than_a_finger_leaves_each_joint_its_flesh(groups):
     stroke([(5.2, 6, 8)] * 3, size=4, groups=groups)
     weights = weights_of(obj)
     assert weights.max(axis=0).min() > 0.75
-    assert np.abs(np.diff(weights[np.argsort(stored(obj)[:, 2]), 1])).max() < 0.25
+    edges = np.array([edge.vertices for edge in obj.data.edges])
+    assert np.ptp(weights[edges, 1], axis=1).max() < 0.25  # It was a step of 1.
 
 
 def test_a_socket_bone_and_a_flattened_armature_do_not_hinder_the_brush():

@@ -51,6 +51,7 @@ def bypass(tree: NodeTree, is_on: bool) -> None:
     if is_on:
         switch = tree.nodes.new("GeometryNodeSwitch")
         switch.name = BYPASS
+        switch.input_type = "GEOMETRY"
         socket(switch.inputs, "Switch").default_value = True
         for link in result.links:
             tree.links.new(link.from_socket, socket(switch.inputs, "False"))
