@@ -52,7 +52,11 @@ def test(python: Path, arguments: list[str]) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, summary in {**SCRIPTS, "test": "run pytest on every core; --quick runs a sample", "lint": "ruff and mypy"}.items():
+    for name, summary in {
+        **SCRIPTS,
+        "test": "run pytest on every core; --quick runs a sample",
+        "lint": "ruff and mypy",
+    }.items():
         command = commands.add_parser(name, help=summary, add_help=name == "lint", allow_abbrev=False)
         command.add_argument("--bpy", choices=environments.VERSIONS, default="4.5", help="the Blender version")
     build = commands.add_parser("build", help="write the extension's zip to dist/")

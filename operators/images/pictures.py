@@ -21,7 +21,7 @@ BYTES_A_PIXEL = 120
 
 SHADOW_SAVE = (
     "Geometry Nodes has read this 8-bit image, so Blender's Save will alter its transparent pixels. "
-    "To avoid that, undo, turn those modifiers off, and run this again"
+    "Pack it instead, or undo, turn those modifiers off, and run this again"
 )
 
 

@@ -4,6 +4,7 @@ Each write gives the image a new revision. Undo takes the revision back, and the
 """
 
 import os
+from dataclasses import dataclass
 
 import bpy
 from bpy.types import Image
@@ -16,11 +17,24 @@ from .properties import written_images
 BUDGET = 1e9
 """Bytes of history. The oldest states go first, but never the last one."""
 
+
+@dataclass(frozen=True)
+class _State:
+    pixels: Array
+    """In bytes, if the image holds those."""
+    was_saved: bool
+
+    @classmethod
+    def of(cls, buffer: Buffer, pixels: Array) -> "_State":
+        return cls(to_uint8(pixels) if buffer.holds_bytes else pixels, not buffer.image.is_dirty)
+
+
 _shown: dict[int, str] = {}
-_states: dict[tuple[int, str], Array] = {}
+"""The revision that each image's pixels belong to, by its session UID."""
+_states: dict[tuple[int, str], _State] = {}
 _moved: set[int] = set()
 """The images that we have pointed at another file. Blender drops their pixels when undo changes the path."""
-_before_undo: dict[int, Array] = {}
+_before_undo: dict[int, _State] = {}
 """The states of those, for the length of an undo."""
 
 
@@ -30,8 +44,8 @@ def write(buffer: Buffer, pixels: Array, before: Array, journal: Journal, may_be
     revision = os.urandom(8).hex()
     _request_global_undo_step()
     written_images.add(image.session_uid)
-    state = _compact(buffer, before)
-    journal.callback(buffer.write, before, may_be_saved=True)
+    state = _State.of(buffer, before)
+    journal.callback(buffer.write, before, state.was_saved)
     buffer.write(pixels, may_be_saved)
     _remember(image.session_uid, image.hessian.revision, state, revision)
     image.hessian.revision = revision
@@ -46,16 +60,12 @@ def _request_global_undo_step() -> None:
     bpy.data.texts.remove(bpy.data.texts.new("Hessian Undo"))
 
 
-def _compact(buffer: Buffer, pixels: Array) -> Array:
-    return to_uint8(pixels) if buffer.holds_bytes else pixels
-
-
-def _remember(uid: int, old: str, state: Array, new: str) -> None:
+def _remember(uid: int, old: str, state: _State, new: str) -> None:
     """Keep the `state` of an image's `old` revision, now that it shows the `new` one."""
     _states.pop((uid, new), None)
     _states[uid, old] = state
     _shown[uid] = new
-    while len(_states) > 1 and sum(each.nbytes for each in _states.values()) > BUDGET:
+    while len(_states) > 1 and sum(each.pixels.nbytes for each in _states.values()) > BUDGET:
         del _states[next(iter(_states))]
 
 
@@ -66,7 +76,7 @@ def note_moved(image: Image) -> None:
 def prepare_for_undo() -> None:
     for image in [image for image in bpy.data.images if image.session_uid in _moved and image.has_data]:
         buffer = Buffer(image)
-        _before_undo[image.session_uid] = _compact(buffer, buffer.read())
+        _before_undo[image.session_uid] = _State.of(buffer, buffer.read())
 
 
 def sync_with_undo() -> None:
@@ -74,11 +84,12 @@ def sync_with_undo() -> None:
     for image in [image for image in bpy.data.images if image.session_uid in _shown]:
         uid = image.session_uid
         wanted = _states.get((uid, image.hessian.revision))
-        if wanted is None or wanted.size != len(image.pixels):
+        if wanted is None or wanted.pixels.size != len(image.pixels):
             continue
         buffer = Buffer(image)
-        state = _before_undo[uid] if uid in _before_undo else _compact(buffer, buffer.read())
-        buffer.write(from_uint8(wanted) if wanted.itemsize == 1 else wanted, may_be_saved=True)
+        state = _before_undo.get(uid) or _State.of(buffer, buffer.read())
+        pixels = from_uint8(wanted.pixels) if wanted.pixels.itemsize == 1 else wanted.pixels
+        buffer.write(pixels, may_be_saved=wanted.was_saved or uid in _moved)
         _remember(uid, _shown[uid], state, image.hessian.revision)
     _before_undo.clear()
 

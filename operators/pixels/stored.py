@@ -26,6 +26,7 @@ class State(Enum):
 
 _last_states: dict[tuple[int, str], State] = {}
 """By the image's session UID and path."""
+_packed_digests: dict[tuple[int, int, int], str] = {}
 
 
 def seal(image: Image, kind: str) -> None:
@@ -95,20 +96,25 @@ def _state(image: Image) -> State:
     return State.WHOLE if digest == image[DIGEST] and not image.is_dirty else State.FOREIGN
 
 
-def _file_bytes(image: Image) -> bytes:
-    """The contents of the image's file, whether it is packed or on disk. They are empty if it cannot be read."""
-    if image.packed_file:
-        return bytes(image.packed_file.data)
-    try:
-        return Path(bpy.path.abspath(image.filepath, library=image.library)).read_bytes()
-    except OSError:
-        return b""
-
-
 def _digest(image: Image) -> str:
-    contents = _file_bytes(image)
-    return hashlib.sha1(contents, usedforsecurity=False).hexdigest() if contents else ""
+    """That of the image's file, whether it is packed or on disk, or an empty string if it cannot be read."""
+    packed = image.packed_file
+    if packed:
+        # Packing anew gives another address or size, and a large original takes half a second to hash.
+        key = image.session_uid, packed.as_pointer(), packed.size
+        if key not in _packed_digests:
+            _packed_digests[key] = _hash(packed.data)
+        return _packed_digests[key]
+    try:
+        return _hash(Path(bpy.path.abspath(image.filepath, library=image.library)).read_bytes())
+    except OSError:
+        return ""
+
+
+def _hash(contents: bytes) -> str:
+    return hashlib.sha1(contents, usedforsecurity=False).hexdigest()
 
 
 def forget() -> None:
     _last_states.clear()
+    _packed_digests.clear()

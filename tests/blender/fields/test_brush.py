@@ -225,6 +225,7 @@ def test_bad_strokes(capfd):
 
 @pytest.mark.parametrize("groups", ["ACTIVE", "DEFORM"])
 def test_a_brush_far_larger_than_a_finger_leaves_each_joint_its_flesh(groups):
+    bpy.context.scene.tool_settings.use_auto_normalize = False  # Blender 5 starts with it on.
     obj, armature = limb(bones=4)
     obj.location = armature.location = (5, 6, 7)
     obj.vertex_groups.active_index = 1
