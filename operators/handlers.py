@@ -60,6 +60,13 @@ def _before_save(*_: Any) -> None:
     images.note_save()
 
 
+@handlers.persistent
+def _after_append(*_: Any) -> None:
+    from .images import watch as images
+
+    images.note_file()
+
+
 def _check_file() -> None:
     from .handles.rig import watch
     from .images import watch as images
@@ -78,7 +85,7 @@ def _forget_file() -> None:
     watch.forget()
 
 
-_HANDLERS = (
+_HANDLERS = [
     (handlers.depsgraph_update_post, _after_update),
     (handlers.frame_change_post, _after_frame),
     (handlers.undo_pre, _before_undo),
@@ -87,7 +94,9 @@ _HANDLERS = (
     (handlers.redo_post, _after_undo),
     (handlers.load_post, _after_load),
     (handlers.save_pre, _before_save),
-)
+]
+if bpy.app.version >= (4, 3):
+    _HANDLERS.append((handlers.blend_import_post, _after_append))
 
 
 def register() -> None:

@@ -6,7 +6,7 @@ from bpy.types import Image
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
-from ..pixels import buffers, stored
+from ..pixels import buffers, color_spaces, stored
 from ..pixels.buffers import Buffer
 from ..pixels.scratch import data_image, pixels_of
 from ..pixels.stored import State
@@ -20,6 +20,9 @@ LEAST_SLOPE = 0.9
 """Smoothing only damps, so an original regressed on its result has a slope of at least 1. This allows for clipping."""
 MEAN_DRIFT = 0.1
 """In standard deviations. Smoothing keeps the mean, but for clipping and Keep in Range."""
+TEST_COLORS = 0.2 + 0.5 * np.eye(3, dtype=np.float32)
+"""Three independent colours that every space can hold. The light that they stand for tells the working space."""
+USABLE = (State.WHOLE, State.UNSEALED)
 
 STARTED_AFRESH = (
     "The stored original was missing or another picture's, so the pixels from before this change replace it"
@@ -30,15 +33,17 @@ UNPROVED = "Its original was unpacked before Hessian Tools checked such files. I
 def keep(buffer: Buffer, before: Array, journal: Journal) -> list[str]:
     """Store the pixels from `before` as the original, unless the image has a sound one. Returns any warning."""
     image = buffer.image
-    original = original_of(image)
-    is_due = original is not None and _is_due(original, buffer, before)
-    if is_due and not _fault(original, buffer, before):
+    state = _judge(buffer, before)
+    if state in USABLE and not _was_exported_anew(buffer, before):
         return []
     copy = data_image(before, as_bytes=buffer.holds_bytes)
     journal.callback(bpy.data.images.remove, copy)
     stored.seal(copy, ORIGINAL)
+    space = "" if buffer.holds_bytes or image.colorspace_settings.is_data else image.colorspace_settings.name
+    copy["space"] = space
+    copy["light"] = color_spaces.to_scene_linear(TEST_COLORS[None], space).ravel().tolist()
     set_properties(image.hessian, journal, original=copy)
-    return [STARTED_AFRESH] if is_due else []
+    return [STARTED_AFRESH] if state in (State.MISSING, State.FOREIGN) else []
 
 
 def stamp(image: Image, samples: Array, journal: Journal) -> None:
@@ -51,12 +56,13 @@ def restore(image: Image) -> list[str]:
     """Write the stored original back, and remove it. Returns any warning."""
     buffer = Buffer(image)
     present = buffer.read()
-    original = original_of(image)
-    if original is None or not _is_due(original, buffer, present):
+    state = _judge(buffer, present)
+    if state is None:
         raise HessianError(f'"{image.name}" has no stored original of this picture. Use Image > Reload for the file')
-    if fault := _fault(original, buffer, present):
-        raise HessianError(ORIGINAL_FAULTS[fault])
-    warnings = [] if stored.DIGEST in original else [UNPROVED]
+    if state not in USABLE:
+        raise HessianError(ORIGINAL_FAULTS[state])
+    original = image.hessian.original
+    warnings = [UNPROVED] if state == State.UNSEALED else []
     pixels = _pixels_for(buffer, original)
     with Journal() as journal:
         packing.stamp(buffer, fingerprints.sample(pixels), journal)
@@ -73,34 +79,51 @@ def _source(image: Image, path: str) -> str:
     return f"{path} {image.colorspace_settings.name} {image.alpha_mode}"
 
 
-def _is_due(original: Image, buffer: Buffer, present: Array) -> bool:
-    """Whether the original was stored for this picture. Replace loads another; Save As changes only the path."""
+def _judge(buffer: Buffer, present: Array) -> State | None:
+    """The state of the image's original, or None if it has none of this picture. One that does not fit is foreign."""
     image = buffer.image
-    is_whole = stored.check(original, ORIGINAL) == State.WHOLE
-    if is_whole and original.size[:] != image.size[:]:
-        return False
-    # The first save of a .blend makes its paths relative.
-    if original.get("source") in (_source(image, path) for path in (image.filepath, image.filepath_from_user())):
-        return True
+    original = original_of(image)
+    if original is None:
+        return None
+    state = stored.check(original, ORIGINAL)
+    is_same_size = state in USABLE and original.size[:] == image.size[:]
+    if state == State.WHOLE and not is_same_size:
+        return None
+    if not (_has_same_source(original, image) or _shows_last_result(original, buffer, present)):
+        return None  # Replace has loaded another picture. Save As changes only the path.
+    if state == State.UNSEALED and not (is_same_size and _could_give(buffer, _pixels_for(buffer, original), present)):
+        return State.FOREIGN
+    return state
+
+
+def _has_same_source(original: Image, image: Image) -> bool:
+    paths = [image.filepath]
+    # The first save of a .blend makes paths relative. Version 0.1 noted no working space, and must show more.
+    if "space" in original:
+        paths.append(image.filepath_from_user())
+    return original.get("source") in [_source(image, path) for path in paths]
+
+
+def _shows_last_result(original: Image, buffer: Buffer, present: Array) -> bool:
+    """Whether the image has enough of the pixels that we last wrote."""
     then = np.array(original.get("samples", ()))
     now = fingerprints.sample(present)[:, :3]
     if then.size != now.size:
         return False
     then = then.reshape(now.shape)
-    if is_whole and not original.is_float and not buffer.holds_bytes:
+    if not buffer.holds_bytes and all(original.size) and not original.is_float:
         # It has been saved with more bits, as Blender saves any image that has a shadow.
-        with_alpha = np.column_stack([then, fingerprints.sample(pixel_io.alpha_of(image, present)[:, :, None])])
-        then = buffers.shadow_of_bytes(image, with_alpha[None].astype(np.float32))[0, :, :3]
+        alpha = fingerprints.sample(pixel_io.alpha_of(buffer.image, present)[:, :, None])
+        then = buffers.shadow_of_bytes(buffer.image, np.column_stack([then, alpha])[None].astype(np.float32))[0, :, :3]
     return fingerprints.match(then, now, SAME_COLOR)
 
 
-def _fault(original: Image, buffer: Buffer, present: Array) -> State | None:
-    """What is wrong with an original that `_is_due` has just checked, or None if it may be used."""
-    state = stored.last_state(original)
-    if state == State.UNSEALED:
-        is_same_size = original.size[:] == buffer.image.size[:]
-        return None if is_same_size and _could_give(buffer, _pixels_for(buffer, original), present) else State.FOREIGN
-    return None if state == State.WHOLE else state
+def _was_exported_anew(buffer: Buffer, present: Array) -> bool:
+    """Whether the image's file now holds a picture that came neither from our last result nor from its original."""
+    original = buffer.image.hessian.original
+    if buffer.image.is_dirty or _shows_last_result(original, buffer, present):
+        return False
+    return not _could_give(buffer, _pixels_for(buffer, original), present)
 
 
 def _pixels_for(buffer: Buffer, original: Image) -> Array:
@@ -111,7 +134,17 @@ def _pixels_for(buffer: Buffer, original: Image) -> Array:
         pixels = buffers.bytes_of_shadow(image, pixels)
     elif not buffer.holds_bytes and not original.is_float:
         pixels = buffers.shadow_of_bytes(image, pixels)
+    elif color_spaces.exists(original.get("space", "")):
+        _to_present_working_space(pixels, original)
     return np.ascontiguousarray(pixels[:, :, : image.channels])
+
+
+def _to_present_working_space(pixels: Array, original: Image) -> None:
+    """Floats are light in the working space, which another OCIO configuration or Blender 5 may have changed since."""
+    then = np.reshape(original["light"], (3, 3))
+    now = color_spaces.to_scene_linear(TEST_COLORS[None], original["space"])[0]
+    if not np.allclose(then, now, rtol=SAME_COLOR):
+        pixels[:, :, :3] = pixels[:, :, :3] @ np.linalg.solve(then, now)
 
 
 def _could_give(buffer: Buffer, first: Array, present: Array) -> bool:

@@ -2,7 +2,8 @@
 
 Blender packs unsaved floats as an EXR of premultiplied linear light, but leaves the image's colour space and alpha
 mode as they were. On the next load it converts them a second time. That befalls 16-bit files, and 8-bit images that
-have a shadow. The proof is that the EXR holds the very numbers that we last wrote.
+have a shadow. The proof is that the EXR holds the very numbers that we last wrote. The repair packs it again,
+so that its settings still suit the file on disk too.
 """
 
 import bpy
@@ -19,6 +20,8 @@ from .properties import WRITTEN, WRITTEN_AS_BYTES
 
 SAME_FLOAT = 1e-4
 """Relative. Two of Blender's conversions of one colour agree this well."""
+LARGEST_LOSS = 1e-3
+"""Of light, on the way into a colour space and back. That is under one step of a byte, but in the darkest tones."""
 
 
 def stamp(buffer: Buffer, samples: Array, journal: Journal) -> None:
@@ -46,9 +49,9 @@ def mend(image: Image) -> None:
     if not fingerprints.match(samples[0], fingerprints.sample(packed), SAME_FLOAT):
         return
     if was_bytes:
-        _pack_as_bytes(image, packed)
+        _pack(image, buffers.bytes_of_shadow(image, packed), as_bytes=True)
     else:
-        _read_as_light(image)
+        _pack_in_own_space(image, packed)
 
 
 def _would_be_converted(image: Image, samples: Array) -> bool:
@@ -68,14 +71,23 @@ def _packed_numbers(image: Image) -> Array:
         return pixels_of(copy)
 
 
-def _pack_as_bytes(image: Image, shadow: Array) -> None:
-    with removed_after(data_image(buffers.bytes_of_shadow(image, shadow), as_bytes=True)) as png:
-        image.pack(data=png.packed_file.data, data_len=png.packed_file.size)
+def _pack(image: Image, pixels: Array, as_bytes: bool = False) -> None:
+    if as_bytes and image.alpha_mode == "PREMUL":
+        image.alpha_mode = "STRAIGHT"  # As the bytes are.
+    with removed_after(data_image(pixels, as_bytes)) as file:
+        image.pack(data=file.packed_file.data, data_len=file.packed_file.size)
     image.buffers_free()
     image.update_tag()
 
 
-def _read_as_light(image: Image) -> None:
-    if image.alpha_mode == "STRAIGHT":
-        image.alpha_mode = "PREMUL"
-    image.colorspace_settings.name = color_spaces.scene_linear_name()
+def _pack_in_own_space(image: Image, light: Array) -> None:
+    """A space such as AgX cannot hold all `light`. The image then keeps its EXR, and is told that it is linear."""
+    numbers = buffers.straight_in_own_space(image, light)
+    if not np.allclose(buffers.shadow_of_bytes(image, numbers), light, rtol=LARGEST_LOSS, atol=LARGEST_LOSS):
+        if image.alpha_mode == "STRAIGHT":
+            image.alpha_mode = "PREMUL"
+        image.colorspace_settings.name = color_spaces.scene_linear_name()
+        return
+    if image.alpha_mode == "PREMUL":
+        numbers[:, :, :3] *= numbers[:, :, 3:]
+    _pack(image, numbers)

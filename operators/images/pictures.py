@@ -83,7 +83,8 @@ class Picture:
         with transaction() as journal:
             before = self.buffer.read()
             warnings += originals.keep(self.buffer, before, journal)
-            warnings += saving.move_beside(self.buffer, journal)
+            pixel_history.note_path(image)
+            warnings += saving.move_beside(self.buffer, before, journal)
             originals.stamp(image, samples, journal)
             packing.stamp(self.buffer, samples, journal)
             pixel_history.write(self.buffer, self.pixels, before, journal)

@@ -32,10 +32,10 @@ class _State:
 _shown: dict[int, str] = {}
 """The revision that each image's pixels belong to, by its session UID."""
 _states: dict[tuple[int, str], _State] = {}
-_moved: set[int] = set()
-"""The images that we have pointed at another file. Blender drops their pixels when undo changes the path."""
-_before_undo: dict[int, _State] = {}
-"""The states of those, for the length of an undo."""
+_paths: dict[int, set[str]] = {}
+"""Those that each image has had. Blender drops its pixels when undo changes its path, if only to a relative one."""
+_before_undo: dict[int, tuple[_State, str]] = {}
+"""The state and the absolute path of each image that has had several, for the length of an undo."""
 
 
 def write(buffer: Buffer, pixels: Array, before: Array, journal: Journal, may_be_saved: bool = False) -> None:
@@ -44,6 +44,7 @@ def write(buffer: Buffer, pixels: Array, before: Array, journal: Journal, may_be
     revision = os.urandom(8).hex()
     _request_global_undo_step()
     written_images.add(image.session_uid)
+    note_path(image)
     state = _State.of(buffer, before)
     journal.callback(buffer.write, before, state.was_saved)
     buffer.write(pixels, may_be_saved)
@@ -69,32 +70,48 @@ def _remember(uid: int, old: str, state: _State, new: str) -> None:
         del _states[next(iter(_states))]
 
 
-def note_moved(image: Image) -> None:
-    _moved.add(image.session_uid)
+def note_path(image: Image) -> None:
+    _paths.setdefault(image.session_uid, set()).add(image.filepath)
 
 
 def prepare_for_undo() -> None:
-    for image in [image for image in bpy.data.images if image.session_uid in _moved and image.has_data]:
-        buffer = Buffer(image)
-        _before_undo[image.session_uid] = _State.of(buffer, buffer.read())
+    for image in [image for image in bpy.data.images if image.session_uid in _shown and image.has_data]:
+        note_path(image)
+        if len(_paths[image.session_uid]) > 1:
+            buffer = Buffer(image)
+            _before_undo[image.session_uid] = _State.of(buffer, buffer.read()), image.filepath_from_user()
 
 
 def sync_with_undo() -> None:
     """After an undo or a redo, give each image the pixels of its revision."""
     for image in [image for image in bpy.data.images if image.session_uid in _shown]:
         uid = image.session_uid
-        wanted = _states.get((uid, image.hessian.revision))
-        if wanted is None or wanted.pixels.size != len(image.pixels):
-            continue
-        buffer = Buffer(image)
-        state = _before_undo.get(uid) or _State.of(buffer, buffer.read())
-        pixels = from_uint8(wanted.pixels) if wanted.pixels.itemsize == 1 else wanted.pixels
-        buffer.write(pixels, may_be_saved=wanted.was_saved or uid in _moved)
-        _remember(uid, _shown[uid], state, image.hessian.revision)
+        last, last_path = _before_undo.get(uid, (None, ""))
+        if image.hessian.revision != _shown[uid]:
+            _turn_to_revision(image, last)
+        elif last and not last.was_saved and not image.is_dirty and image.filepath_from_user() == last_path:
+            _show(Buffer(image), last, may_be_saved=False)
     _before_undo.clear()
+
+
+def _turn_to_revision(image: Image, last: _State | None) -> None:
+    """`last` is the state from before the undo, for an image whose path may have changed."""
+    uid = image.session_uid
+    wanted = _states.get((uid, image.hessian.revision))
+    if wanted is None or wanted.pixels.size != len(image.pixels):
+        return
+    buffer = Buffer(image)
+    state = last or _State.of(buffer, buffer.read())
+    _show(buffer, wanted, may_be_saved=wanted.was_saved or last is not None)
+    _remember(uid, _shown[uid], state, image.hessian.revision)
+
+
+def _show(buffer: Buffer, state: _State, may_be_saved: bool) -> None:
+    if state.pixels.size == len(buffer.image.pixels):
+        buffer.write(from_uint8(state.pixels) if state.pixels.itemsize == 1 else state.pixels, may_be_saved)
 
 
 def forget() -> None:
     _shown.clear()
     _states.clear()
-    _moved.clear()
+    _paths.clear()

@@ -48,30 +48,27 @@ class Encoding:
     space: str
     """That of the bytes. It is empty for floats, which Blender has made linear already."""
     is_premultiplied: bool
-    """Float colours always are, and bytes are as the file has them."""
+    """Float colours are. Bytes never are: Blender divides those of a premultiplied file as it loads them."""
 
     @classmethod
     def of(cls, buffer: Buffer) -> "Encoding":
-        image = buffer.image
-        if not buffer.holds_bytes:
-            return cls(False, "", premultiplies(image))
-        return cls(True, image.colorspace_settings.name, premultiplies(image) and image.alpha_mode == "PREMUL")
+        if buffer.holds_bytes:
+            return cls(holds_bytes=True, space=buffer.image.colorspace_settings.name, is_premultiplied=False)
+        return cls(holds_bytes=False, space="", is_premultiplied=premultiplies(buffer.image))
 
     def decode(self, colors: Array, alpha: Array) -> Array:
         """Straight linear colours from stored `colors` (..., channels) and `alpha` (...)."""
         if self.is_premultiplied:
-            colors = colors / np.where(alpha > 0, alpha, 1)[..., None]
-        if self.space not in SRGB_CURVE:
-            return np.asarray(colors ** GAMMAS.get(self.space, 1))
-        if self.is_premultiplied:
-            return to_linear(colors)
-        return np.asarray(LINEAR_OF_BYTE.take((colors * 255 + 0.5).astype(np.uint8)))
+            return np.asarray(colors / np.where(alpha > 0, alpha, 1)[..., None])
+        if self.space in SRGB_CURVE:
+            return np.asarray(LINEAR_OF_BYTE.take((colors * 255 + 0.5).astype(np.uint8)))
+        return np.asarray(colors ** GAMMAS.get(self.space, 1))
 
     def encode(self, colors: Array, alpha: Array) -> Array:
         """The inverse of `decode`."""
-        if self.holds_bytes:
-            colors = self.apply_curve(np.clip(colors, 0, 1))
-        return colors * np.where(alpha > 0, alpha, 1)[..., None] if self.is_premultiplied else colors
+        if self.is_premultiplied:
+            return np.asarray(colors * np.where(alpha > 0, alpha, 1)[..., None])
+        return self.apply_curve(np.clip(colors, 0, 1)) if self.holds_bytes else colors
 
     def apply_curve(self, colors: Array) -> Array:
         """Straight linear `colors` under the transfer curve of the bytes."""

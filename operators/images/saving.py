@@ -4,6 +4,7 @@ Blender reads more kinds of file than it writes, and Save overwrites them all th
 from 0 to 1, and a layered PSD with a flat JPEG.
 """
 
+import io
 import struct
 from itertools import count
 from pathlib import Path
@@ -12,9 +13,11 @@ from typing import BinaryIO
 import bpy
 from bpy.types import Image
 
-from ..pixels.buffers import Buffer, premultiplies
+from ...core.arrays import Array
+from ..pixels.buffers import Buffer, premultiplies, straight_in_own_space
+from ..pixels.color_spaces import scene_linear_name
+from ..pixels.scratch import data_image, removed_after
 from ..scene.journal import Journal, set_properties
-from . import pixel_history
 
 UNWRITABLE = {b"8BPS": "Photoshop file", b"DDS ": "DDS file"}
 """By a file's first four bytes."""
@@ -30,36 +33,46 @@ _unsaved: dict[Path, int] = {}
 """The files that we made, with their times of change. One that nobody has saved to since may be used again."""
 
 
-def move_beside(buffer: Buffer, journal: Journal) -> list[str]:
-    """If Save would ruin the image's file, point the image at a copy that can hold it. Returns what to report."""
+def move_beside(buffer: Buffer, pixels: Array, journal: Journal) -> list[str]:
+    """If Save would ruin the image's file, point the image at a copy of its `pixels`. Returns what to report."""
     image = buffer.image
     path = Path(bpy.path.abspath(image.filepath))
-    kind = _unwritable_kind(path) if image.source == "FILE" and not image.packed_file else ""
+    kind = _unwritable_kind(image, path) if image.source == "FILE" and image.filepath else ""
     if not kind:
         return []
     file_format, suffix = ("PNG", ".png") if buffer.holds_bytes else ("OPEN_EXR", ".exr")
     copy = _free_path(path, suffix, image)
+    new_path = image.filepath.removesuffix(path.name) + copy.name
+    if image.packed_file:
+        # Its packed file may be the only one, and stays. Unpacking and saving must not lead to the one on disk.
+        set_properties(image.packed_files[0], journal, filepath=new_path)
+        set_properties(image, journal, filepath_raw=new_path)
+        image.file_format = file_format
+        return [f'Save would ruin this {kind}, so the image will unpack as "{copy.name}"']
     try:
-        with Journal() as attempt:
-            _save_as(image, path, copy, file_format, attempt)
-            journal.push(attempt.pop_all())
-    except RuntimeError:
+        _write_copy(buffer, pixels, copy, new_path, journal)
+    except OSError:
         return [f"Blender cannot write this {kind}, nor a copy beside it. Use Save As with a {suffix} file, not Save"]
-    pixel_history.note_moved(image)
     _unsaved[copy] = copy.stat().st_mtime_ns
-    if premultiplies(image) and not buffer.holds_bytes:
-        set_properties(image, journal, alpha_mode="PREMUL")  # As every EXR is.
     return [f'Save would ruin this {kind}, so the image now uses "{copy.name}" beside it, and Save writes there']
 
 
-def _save_as(image: Image, path: Path, copy: Path, file_format: str, journal: Journal) -> None:
-    if not copy.exists():
-        journal.callback(copy.unlink, missing_ok=True)
-    if image.file_format:  # A DDS has none.
-        journal.callback(setattr, image, "file_format", image.file_format)
-    image.file_format = file_format
-    set_properties(image, journal, filepath_raw=image.filepath.removesuffix(path.name) + copy.name)
-    image.save()
+def _write_copy(buffer: Buffer, pixels: Array, copy: Path, new_path: str, journal: Journal) -> None:
+    """Write the `pixels` to the file `copy`, and load the image from there. `new_path` is how the image spells it."""
+    image = buffer.image
+    # Blender saves an EXR with transparency rightly only as premultiplied linear light.
+    as_light = not buffer.holds_bytes and premultiplies(image) and bool((pixels[:, :, 3:] < 1).any())
+    numbers = pixels if buffer.holds_bytes or as_light else straight_in_own_space(image, pixels)
+    is_new = not copy.exists()
+    with removed_after(data_image(numbers, buffer.holds_bytes)) as file:
+        copy.write_bytes(file.packed_file.data)
+    if is_new:
+        journal.callback(copy.unlink)
+    set_properties(image, journal, filepath_raw=new_path)
+    if as_light:
+        set_properties(image, journal, alpha_mode="PREMUL")
+        set_properties(image.colorspace_settings, journal, name=scene_linear_name())
+    image.buffers_free()
 
 
 def _free_path(path: Path, suffix: str, image: Image) -> Path:
@@ -73,10 +86,10 @@ def _free_path(path: Path, suffix: str, image: Image) -> Path:
     return candidate
 
 
-def _unwritable_kind(path: Path) -> str:
+def _unwritable_kind(image: Image, path: Path) -> str:
     """What to call a file that Blender would not write back as it is, or an empty string."""
     try:
-        with path.open("rb") as file:
+        with io.BytesIO(image.packed_file.data) if image.packed_file else path.open("rb") as file:
             magic = file.read(4)
             if magic[:2] not in BYTE_ORDERS:
                 return UNWRITABLE.get(magic, "")

@@ -99,6 +99,16 @@ def shadow_of_bytes(image: Image, pixels: Array) -> Array:
     return floats
 
 
+def straight_in_own_space(image: Image, floats: Array) -> Array:
+    """(height, width, 4) the numbers that a file with straight alpha holds for these `floats` of the image."""
+    pixels = floats.copy()
+    if premultiplies(image):
+        pixels[:, :, :3] /= np.where(floats[:, :, 3:] > 0, floats[:, :, 3:], 1)
+    if not image.colorspace_settings.is_data:
+        pixels[:, :, :3] = color_spaces.from_scene_linear(pixels[:, :, :3], image.colorspace_settings.name)
+    return pixels
+
+
 def bytes_of_shadow(image: Image, floats: Array) -> Array:
     """The inverse of `shadow_of_bytes`.
 
@@ -113,12 +123,7 @@ def bytes_of_shadow(image: Image, floats: Array) -> Array:
         ).all(axis=2)
         if is_known.all():
             return known
-    pixels = floats.copy()
-    if premultiplies(image):
-        pixels[:, :, :3] /= np.where(floats[:, :, 3:] > 0, floats[:, :, 3:], 1)
-    if not image.colorspace_settings.is_data:
-        pixels[:, :, :3] = color_spaces.from_scene_linear(pixels[:, :, :3], image.colorspace_settings.name)
-    pixels = from_uint8(to_uint8(pixels))
+    pixels = from_uint8(to_uint8(straight_in_own_space(image, floats)))
     return pixels if known is None else np.where(is_known[:, :, None], known, pixels)
 
 

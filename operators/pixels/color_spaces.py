@@ -19,6 +19,10 @@ def scene_linear_name() -> str:
         return str(image.colorspace_settings.name)
 
 
+def exists(space: str) -> bool:
+    return space in bpy.types.ColorManagedInputColorspaceSettings.bl_rna.properties["name"].enum_items
+
+
 def to_scene_linear(colors: Array, space: str) -> Array:
     """(height, width, 3) the linear light that straight `colors` in the named space stand for."""
     if not space:

@@ -42,7 +42,7 @@ def seal(image: Image, kind: str) -> None:
 
 
 def check(image: Image, kind: str) -> State:
-    """Compare the image's bytes with those that were stored."""
+    """`upgrade` the image, and compare its bytes with those that were stored."""
     upgrade(image, kind)
     state = _state(image)
     last = _last_states.get(_key(image), state)

@@ -111,7 +111,7 @@ def test_an_original_that_is_not_its_own_is_never_used(fault, cause, tmp_path, c
 
 
 @pytest.mark.parametrize("fault", ["missing", "another rig's"])
-@pytest.mark.parametrize("way_out", ["bind", "reopen", "move a handle"])
+@pytest.mark.parametrize("way_out", ["bind", "reopen", "any click"])
 def test_tables_that_are_not_a_rigs_own_are_never_used(fault, way_out, tmp_path):
     posed_rig((0, 60, 115)).name = "Other"
     pose = shown(posed_rig())
@@ -136,7 +136,7 @@ def test_tables_that_are_not_a_rigs_own_are_never_used(fault, way_out, tmp_path)
         if way_out == "reopen":
             save_and_reopen(tmp_path / "shot.blend")
         else:
-            obj.hessian.handles[0].object.location.x += 1e-7
+            ops.select_all(action="DESELECT")
     assert not is_stale(bpy.data.objects["Mesh"])
     close(shown(bpy.data.objects["Mesh"]), pose, 1e-4)
 
@@ -171,6 +171,17 @@ def test_a_released_file_can_be_unpacked(version, when, tmp_path):
     close(pixels_of(bpy.data.images["Height"])[:, :, :3], shapes.noise((16, 16, 3), 1))
     if version == 2:
         rigid_rigs_play_as_recorded()
+
+
+@pytest.mark.skipif(bpy.app.version < (4, 3), reason="Blender 4.3 is the first to announce an append")
+def test_an_original_that_is_appended_from_a_released_file_can_be_unpacked(tmp_path):
+    (tmp_path / "textures").mkdir()
+    (tmp_path / "textures/.Hessian Original.exr").write_bytes(b"Another file's")
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    bpy.ops.wm.append(directory=str(interface.RELEASED.with_name("format_2.blend") / "Image"), filename="Height")
+    bpy.ops.file.unpack_all(method="USE_LOCAL")
+    bpy.ops.image.hessian_restore(image="Height")
+    close(pixels_of(bpy.data.images["Height"])[:, :, :3], shapes.noise((16, 16, 3), 1))
 
 
 @pytest.mark.parametrize("is_float", [False, True])

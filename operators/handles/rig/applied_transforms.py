@@ -111,7 +111,7 @@ def _repair_after_update(obj: Object, record: Record, world: Array, report: Repo
     is_complete = True
     for empty, old in _own_empties(obj, record).items():
         if empty in report.applied_empties:
-            edits[empty.session_uid] = _Edit(_carried_inverse(obj, empty, old, change), old.channels)
+            edits[empty.session_uid] = _Edit(_carried_inverse(obj, empty, old, change, record), old.channels)
             edits |= _keep_children(empty, old, record)
         elif empty.parent in report.applied_empties and empty.parent in record.empties:
             edits[empty.session_uid] = _Edit(old.parent_inverse, old.channels)
@@ -215,24 +215,26 @@ def _is_untouched(empty: Object, old: EmptyRecord) -> bool:
 def _was_kept_in_place(empty: Object, old: EmptyRecord, change: Array, world: Array) -> bool:
     """Whether a child of the mesh has been given new values that leave it where it was in the world.
 
-    Blender does that by writing its world matrix, constraints included, into its channels. Only the place is compared,
-    since channels cannot hold shear.
+    Blender writes its world matrix, constraints included, into its channels. Its parent inverse then usually makes
+    up for that, but not if the mesh had deltas. Only places are compared, since channels cannot hold shear.
     """
+    is_baked = coincide(meshes.matrix(empty.matrix_basis)[:, 3], old.world[:, 3])
     place = meshes.matrix(placement.local_matrix(empty))[:, 3]
-    before_constraints = change @ old.local[:, 3]
-    after_constraints = np.linalg.solve(world, old.world[:, 3])
-    return any(coincide(place, kept, _rounding_scale(world)) for kept in (before_constraints, after_constraints))
+    return is_baked or coincide(place, change @ old.local[:, 3], _rounding_scale(world))
 
 
-def _carried_inverse(obj: Object, empty: Object, old: EmptyRecord, change: Array) -> Array:
+def _carried_inverse(obj: Object, empty: Object, old: EmptyRecord, change: Array, record: Record) -> Array:
     """The parent inverse with which the Empty's old channels put it where it was."""
     if empty.parent == obj:
         return np.asarray(change @ old.parent_inverse)
-    if _has_new_inverse(empty, old) and ownership.rig_owner(empty.parent) != obj and _is_regular(old.local):
-        # Its parent is no part of the rig, and was applied too. Blender has left the inverse of its new matrix here.
-        old_parent = old.world @ np.linalg.inv(old.local)
-        return np.asarray(meshes.matrix(empty.matrix_parent_inverse) @ old_parent @ old.parent_inverse)
-    return old.parent_inverse
+    local = meshes.matrix(placement.local_matrix(empty))
+    is_foreign = empty.parent is not None and empty.parent not in record.empties
+    if not is_foreign or empty.constraints or not (_is_regular(old.local) and _is_regular(local)):
+        return old.parent_inverse
+    # Its parent may have been applied too. Dividing gives the frame that it hands down, be that a bone's or a vertex's.
+    old_frame = old.world @ np.linalg.inv(old.local)
+    frame = meshes.matrix(empty.matrix_world) @ np.linalg.inv(local)
+    return np.asarray(np.linalg.pinv(frame) @ old_frame @ old.parent_inverse)
 
 
 def _keep_children(empty: Object, old: EmptyRecord, record: Record) -> dict[int, _Edit]:

@@ -18,8 +18,8 @@ LARGEST_MISS = 1e-3
 """In sizes of the mesh. A rig's own tables bring the surface to its handles a hundred times as closely."""
 
 
-def fault(obj: Object) -> str:
-    """What is wrong with a rigid rig's tables, or an empty string. Its modifier rests while they are foreign."""
+def guard(obj: Object) -> str:
+    """Keep a rigid rig's modifier at rest while its tables are foreign. Returns what is wrong, or an empty string."""
     state = _state(obj)
     modifier = ownership.find_modifier(obj)
     # Missing tables read as zeros and do no harm. The file may return, and must then play without the add-on.

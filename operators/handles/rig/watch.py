@@ -31,7 +31,7 @@ def stale_reason(obj: Object) -> str:
     if fault := _table_faults.get(obj.session_uid):
         return fault
     if rig.bound_shape == ownership.IN_DOUBT:
-        return "Its transform may have been applied, so check the pose"
+        return "Its transform may have been applied. Binding keeps the pose that you see, so check it first"
     if obj.session_uid in _edited:
         return "The mesh or its stiffness was edited" if rig.basis and rig.stiffness_group else "The mesh was edited"
     if ownership.find_modifier(obj) is None:
@@ -40,14 +40,15 @@ def stale_reason(obj: Object) -> str:
 
 
 def check(obj: Object) -> None:
-    """Compare a rigged object's mesh and tables with those that were bound."""
+    """Compare a rigged object's mesh and tables with those that were bound, and mend what another Blender has left."""
     from . import binding, table_checks
     from .trees import nodes
 
-    if obj.hessian.version > ownership.FORMAT_VERSION:
+    if not ownership.handles_of(obj) or obj.hessian.version > ownership.FORMAT_VERSION:
+        _table_faults.pop(obj.session_uid, None)
         return
     nodes.mend_drivers(obj)
-    _table_faults[obj.session_uid] = table_checks.fault(obj) if ownership.is_rigid(obj) else ""
+    _table_faults[obj.session_uid] = table_checks.guard(obj) if ownership.is_rigid(obj) else ""
     if obj.mode != "EDIT":
         (_edited.discard if binding.still_fits(obj) else _edited.add)(obj.session_uid)
 
@@ -75,7 +76,9 @@ def note_update(depsgraph: Depsgraph, meshes: set[Mesh]) -> None:
             updated |= {obj for obj in depsgraph.scene.objects if obj.session_uid in _watched}
     for obj in filter(ownership.handles_of, updated):
         _follow(obj, depsgraph, obj.data in meshes, reports.get(obj))
-        if _table_faults.get(obj.session_uid):  # Their file may be back, which Blender does not announce.
+    if any(_table_faults.values()):
+        # A file may be back, which Blender does not announce.
+        for obj in [obj for obj in depsgraph.scene.objects if _table_faults.get(obj.session_uid)]:
             check(obj)
 
 

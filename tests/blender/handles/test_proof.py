@@ -125,7 +125,7 @@ def test_apply_transform_keeps_deltas_and_what_hangs_on_a_handle(rig, selected, 
         rig = undo_to_here()
 
 
-@pytest.mark.parametrize("parent", ["a handle", "another object", "a constraint"])
+@pytest.mark.parametrize("parent", ["a handle", "another object", "a vertex", "a bone", "a constraint"])
 def test_apply_transform_on_everything_keeps_a_handle_that_follows_something(rig, parent):
     other = scenes.add_mesh(POINTS, QUADS, name="Other")
     other.location = (0.1, 0.2, 0.3)
@@ -133,12 +133,30 @@ def test_apply_transform_on_everything_keeps_a_handle_that_follows_something(rig
     if parent == "a constraint":
         follower.constraints.new("LIMIT_LOCATION").use_min_x = True
         follower.constraints[0].min_x = 3
+    elif parent == "a vertex":
+        follower.parent = other
+        follower.parent_type = "VERTEX"
+    elif parent == "a bone":
+        follower.parent = scenes.add_armature({"Bone": ((0, 0, 0), (0, 0, 1))})
+        follower.parent.scale = (2, 2, 2)
+        follower.parent_type = "BONE"
+        follower.parent_bone = "Bone"
     else:
         activate(other if parent == "another object" else empties_of(rig)[0], follower)
         ops.parent_set(keep_transform=True)
     rig.location.x = 2
     pose = shown(rig)
     activate(rig, *(() if parent == "a constraint" else bpy.data.objects))
+    ops.transform_apply()
+    close(shown(rig), pose)
+    assert not is_stale(rig)
+
+
+def test_apply_transform_on_a_mesh_that_has_deltas(rig):
+    rig.delta_location = (2, 0, 0)
+    rig.delta_scale = (1, 2, 3)
+    rig.rotation_euler.x = 1
+    pose = shown(rig)
     ops.transform_apply()
     close(shown(rig), pose)
     assert not is_stale(rig)
@@ -166,7 +184,7 @@ def test_a_handle_that_such_a_script_moves_stays_moved_and_the_bind_is_stale(rig
     empties_of(rig)[2].location = (5, 6, 7)
     shown(rig)
     close(empties_of(rig)[2].matrix_world.translation, (5, 6, 7))
-    assert "check the pose" in stale_reason(rig)
+    assert "may have been applied" in stale_reason(rig)
     ops.hessian_bind()
     assert not is_stale(rig)
 

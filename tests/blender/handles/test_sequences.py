@@ -69,6 +69,10 @@ class User:
         )
         self.call(ops.transform_apply, location=parts[0], rotation=parts[1], scale=parts[2])
 
+    def apply_deltas(self, obj):
+        ops.transforms_to_deltas()
+        self.call(ops.transform_apply)
+
     def set_origin(self, obj):
         bpy.context.scene.cursor.location = self.rng.normal(size=3)
         self.call(ops.origin_set, type=self.pick(["ORIGIN_CURSOR", "ORIGIN_GEOMETRY"]))
@@ -227,7 +231,14 @@ def lasting_poses():
     return dict.fromkeys(poses(), ANY) if has_unkeyed_changes() else poses()
 
 
-ACTIONS = {"transform": 3, "apply_transform": 3, "set_origin": 1, "move_handle": 2, "change_frame": 1}
+ACTIONS = {
+    "transform": 3,
+    "apply_transform": 3,
+    "apply_deltas": 1,
+    "set_origin": 1,
+    "move_handle": 2,
+    "change_frame": 1,
+}
 ACTIONS |= {"add_modifier": 1, "edit": 1, "bind": 1, "duplicate": 1, "join": 1, "select": 1}
 ACTIONS |= {"to_deltas": 1, "clear_location": 1, "parent_again": 0.5, "unpack": 1, "pack": 0.3}
 ACTIONS |= {"undo": 5, "redo": 2, "reopen": 1}

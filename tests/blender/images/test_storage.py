@@ -128,25 +128,97 @@ def test_make_float_renders_as_the_bytes_did(space, alpha, tmp_path):
     close(pixels_of(bpy.data.images["Image"]), expected, 1e-3)
 
 
-@pytest.mark.parametrize("space", SPACES)
-def test_a_16_bit_image_keeps_its_colours_through_packing_and_restoring(space, tmp_path):
+def open_deep_png(path, space):
     deep = scenes.add_image(0.2 + 0.6 * GRAIN / 255, "Deep", is_data=True)
     deep.file_format = "PNG"
-    deep.save(filepath=str(tmp_path / "a.png"))
-    image = bpy.data.images.load(str(tmp_path / "a.png"))
+    deep.save(filepath=str(path))
+    image = bpy.data.images.load(str(path))
     image.use_fake_user = True
     image.colorspace_settings.name = space
     assert image.is_float
+    return image
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_a_16_bit_image_keeps_its_colours_through_packing_and_restoring(space, tmp_path):
+    image = open_deep_png(tmp_path / "a.png", space)
     original = pixels_of(image)
     ops.hessian_smooth(image="a.png")
     smoothed = pixels_of(image)
     image.pack()
     save_and_reopen(tmp_path / "a.blend")
-    close(pixels_of(bpy.data.images["a.png"]), smoothed)
+    close(pixels_of(bpy.data.images["a.png"]), smoothed, 1e-4)  # Blender's sRGB curve is no closer than that.
     ops.hessian_restore(image="a.png")
     bpy.data.images["a.png"].pack()
     save_and_reopen(tmp_path / "a.blend")
-    close(pixels_of(bpy.data.images["a.png"]), original)
+    close(pixels_of(bpy.data.images["a.png"]), original, 2e-4)
+
+
+def test_a_mended_image_still_reads_its_file_on_disk_rightly(tmp_path):
+    image = open_deep_png(tmp_path / "a.png", "sRGB")
+    original = pixels_of(image)
+    ops.hessian_smooth(image="a.png")
+    image.pack()
+    save_and_reopen(tmp_path / "a.blend")
+    image = bpy.data.images["a.png"]
+    image.unpack(method="REMOVE")
+    image.filepath = str(tmp_path / "a.png")
+    close(pixels_of(image), original, 0)
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 0), reason="Blender 5 is the first to offer other working spaces")
+def test_an_original_follows_a_change_of_the_working_space(tmp_path):
+    image = open_deep_png(tmp_path / "a.png", "sRGB")
+    before = pixels_of(image)
+    ops.hessian_smooth(image="a.png")
+    image.save()
+    assert bpy.ops.wm.set_working_color_space(working_space="ACEScg", convert_colors=True) == {"FINISHED"}
+    expected = pixels_of(open_deep_png(tmp_path / "b.png", "sRGB"))
+    assert np.abs(expected - before).max() > 0.05
+    ops.hessian_restore(image="a.png")
+    close(pixels_of(image), expected, 1e-4)
+
+
+@pytest.mark.parametrize("make_float", [False, True])
+def test_a_flat_premultiplied_file_keeps_its_colour(make_float, tmp_path):
+    image = open_png(tmp_path / "a.png", np.full((16, 16, 4), (100, 60, 30, 128), dtype=np.uint8))
+    image.alpha_mode = "PREMUL"
+    before = as_rendered(image)
+    ops.hessian_smooth(image="Image", make_float=make_float)
+    close(as_rendered(bpy.data.images["Image"]), before, 1e-3)
+
+
+def test_a_picture_that_was_exported_anew_gets_its_own_original(tmp_path):
+    image = open_png(tmp_path / "a.png")
+    ops.hessian_smooth(image="Image")
+    Image.fromarray(GRAIN[:, ::-1]).save(tmp_path / "a.png")
+    image.reload()
+    expected = pixels_of(image)
+    ops.hessian_smooth(image="Image")
+    ops.hessian_restore(image="Image")
+    close(pixels_of(image), expected, 0)
+
+
+def test_a_lossy_save_does_not_pass_for_a_new_picture(tmp_path):
+    image = open_png(tmp_path / "a.jpg", GRAIN[:, :, :3])
+    expected = pixels_of(image)
+    ops.hessian_smooth(image="Image", radius=1)
+    image.save()
+    image.reload()
+    ops.hessian_smooth(image="Image")
+    ops.hessian_restore(image="Image")
+    close(pixels_of(image), expected, 0)
+
+
+def test_undoing_another_step_after_the_first_save_keeps_unsaved_pixels(tmp_path):
+    image = open_png(tmp_path / "a.png")
+    bpy.ops.ed.undo_push()
+    ops.hessian_smooth("EXEC_DEFAULT", True, image="Image")
+    smoothed = pixels_of(image)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    bpy.ops.object.empty_add("EXEC_DEFAULT", True)
+    bpy.ops.ed.undo()
+    close(pixels_of(bpy.data.images["Image"]), smoothed, 0)
 
 
 def test_another_packed_picture_in_its_place_is_not_mended(tmp_path):
@@ -217,6 +289,34 @@ def test_a_tiff_that_save_would_clip_moves_to_an_exr(kind, tmp_path, capfd):
     assert (tmp_path / "ground.exr").read_bytes() == b"Somebody's work"
     ops.hessian_restore(image=image.name)
     close(pixels_of(image), before, 0)
+
+
+@pytest.mark.parametrize("alpha", [1, 0.5])
+def test_a_float_tiff_in_the_colour_space_that_it_opens_in_keeps_its_colours(alpha, tmp_path):
+    image = write_tiff(tmp_path / "a.tif", np.dstack([GRAIN[:, :, :3] / 100, alpha + 0 * X]).astype("f4"))
+    image.colorspace_settings.name = "sRGB"
+    ops.hessian_smooth(image=image.name)
+    smoothed = pixels_of(image)
+    image.save()
+    image.reload()
+    close(pixels_of(image), smoothed, 1e-4 * smoothed.max())
+
+
+@pytest.mark.parametrize("is_saved_while_packed", [False, True])
+def test_a_packed_tiff_unpacks_as_an_exr(is_saved_while_packed, tmp_path):
+    image = write_tiff(tmp_path / "ground.tif", GROUND.astype("f4"))
+    contents = (tmp_path / "ground.tif").read_bytes()
+    image.pack()
+    ops.hessian_smooth(image=image.name)
+    smoothed = pixels_of(image)
+    if is_saved_while_packed:
+        image.pack()
+    image.unpack(method="WRITE_ORIGINAL")
+    if image.is_dirty:
+        image.save()
+    image.reload()
+    close(pixels_of(image), smoothed, 0)
+    assert (tmp_path / "ground.tif").read_bytes() == contents
 
 
 def test_a_tiff_of_16_unsigned_bits_stays_in_its_file(tmp_path):

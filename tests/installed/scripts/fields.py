@@ -1,5 +1,7 @@
 """Smooth from operator search and the sidebar, redo, preview, and stop a long solve."""
 
+from importlib import import_module
+
 import bpy
 import numpy as np
 import scenes
@@ -11,6 +13,8 @@ def weights():
 
 
 def scenario(user):
+    # On a busy machine the first job could count as slow, and the redo panel would then wait for Update.
+    import_module("bl_ext.user_default.hessian_tools.operators.common.redo").SLOW = float("inf")
     points, faces = shapes.cheese(0.03)
     ramp = 0.5 + points @ [0.3, 0.16, 0]
     noisy = ramp + shapes.noise(len(points), 0.04)
