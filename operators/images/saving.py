@@ -47,7 +47,9 @@ def move_beside(buffer: Buffer, pixels: Array, journal: Journal) -> list[str]:
         # Its packed file may be the only one, and stays. Unpacking and saving must not lead to the one on disk.
         set_properties(image.packed_files[0], journal, filepath=new_path)
         set_properties(image, journal, filepath_raw=new_path)
-        image.file_format = file_format
+        image.buffers_free()  # They remember the old path, and Image > Save would bring it back.
+        if all(image.size):  # This loads them again, and it is they that hold the format.
+            image.file_format = file_format
         return [f'Save would ruin this {kind}, so the image will unpack as "{copy.name}"']
     try:
         _write_copy(buffer, pixels, copy, new_path, journal)

@@ -310,7 +310,8 @@ def test_a_packed_tiff_unpacks_as_an_exr(is_saved_while_packed, tmp_path):
     ops.hessian_smooth(image=image.name)
     smoothed = pixels_of(image)
     if is_saved_while_packed:
-        image.pack()
+        with bpy.context.temp_override(edit_image=image):
+            ops.save()
     image.unpack(method="WRITE_ORIGINAL")
     if image.is_dirty:
         image.save()
