@@ -13,7 +13,7 @@ from bpy.types import Image
 from ...core.arrays import Array
 from ..pixels import buffers, color_spaces
 from ..pixels.buffers import Buffer
-from ..pixels.scratch import data_image, loaded_afresh, pixels_of, removed_after
+from ..pixels.scratch import data_image, loaded_afresh, pixels_of, temporary
 from ..scene.journal import Journal, set_id_properties
 from . import fingerprints
 from .properties import WRITTEN, WRITTEN_AS_BYTES
@@ -74,7 +74,7 @@ def _packed_numbers(image: Image) -> Array:
 def _pack(image: Image, pixels: Array, as_bytes: bool = False) -> None:
     if as_bytes and image.alpha_mode == "PREMUL":
         image.alpha_mode = "STRAIGHT"  # As the bytes are.
-    with removed_after(data_image(pixels, as_bytes)) as file:
+    with temporary(data_image, pixels, as_bytes) as file:
         image.pack(data=file.packed_file.data, data_len=file.packed_file.size)
     image.buffers_free()
     image.update_tag()

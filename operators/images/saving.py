@@ -16,7 +16,7 @@ from bpy.types import Image
 from ...core.arrays import Array
 from ..pixels.buffers import Buffer, premultiplies, straight_in_own_space
 from ..pixels.color_spaces import scene_linear_name
-from ..pixels.scratch import data_image, removed_after
+from ..pixels.scratch import data_image, temporary
 from ..scene.journal import Journal, set_properties
 
 UNWRITABLE = {b"8BPS": "Photoshop file", b"DDS ": "DDS file"}
@@ -66,7 +66,7 @@ def _write_copy(buffer: Buffer, pixels: Array, copy: Path, new_path: str, journa
     as_light = not buffer.holds_bytes and premultiplies(image) and bool((pixels[:, :, 3:] < 1).any())
     numbers = pixels if buffer.holds_bytes or as_light else straight_in_own_space(image, pixels)
     is_new = not copy.exists()
-    with removed_after(data_image(numbers, buffer.holds_bytes)) as file:
+    with temporary(data_image, numbers, buffer.holds_bytes) as file:
         copy.write_bytes(file.packed_file.data)
     if is_new:
         journal.callback(copy.unlink)

@@ -10,12 +10,12 @@ import bpy
 import numpy as np
 
 from ...core.arrays import Array
-from .scratch import data_image, pixels_of, removed_after
+from .scratch import data_image, pixels_of, temporary
 
 
 def scene_linear_name() -> str:
     """The name that this configuration gives to the space that Blender renders in."""
-    with removed_after(bpy.data.images.new(".Hessian", 1, 1, float_buffer=True)) as image:
+    with temporary(bpy.data.images.new, ".Hessian", 1, 1, float_buffer=True) as image:
         return str(image.colorspace_settings.name)
 
 
@@ -27,7 +27,7 @@ def to_scene_linear(colors: Array, space: str) -> Array:
     """(height, width, 3) the linear light that straight `colors` in the named space stand for."""
     if not space:
         return colors  # That is the name of one that this configuration lacks.
-    with removed_after(data_image(colors)) as image:
+    with temporary(data_image, colors) as image:
         image.colorspace_settings.name = space
         return pixels_of(image)[:, :, :3]
 
@@ -36,12 +36,12 @@ def from_scene_linear(light: Array, space: str) -> Array:
     """The inverse of `to_scene_linear`, as far as the space has one."""
     if not space:
         return light
-    with tempfile.TemporaryDirectory() as folder, removed_after(data_image(light)) as image:
+    with tempfile.TemporaryDirectory() as folder, temporary(data_image, light) as image:
         path = str(Path(folder, "converted.exr"))
         image.colorspace_settings.name = space
         image.pixels.foreach_set(np.pad(light, ((0, 0), (0, 0), (0, 1)), constant_values=1).astype(np.float32).ravel())
         image.file_format = "OPEN_EXR"
         image.save(filepath=path)
-        with removed_after(bpy.data.images.load(path)) as converted:
+        with temporary(bpy.data.images.load, path) as converted:
             converted.colorspace_settings.is_data = True
             return pixels_of(converted)[:, :, :3]

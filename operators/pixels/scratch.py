@@ -1,7 +1,8 @@
 """Images that last for one block, through which Blender's own codecs and colour management do work for us."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 import bpy
 import numpy as np
@@ -34,18 +35,15 @@ def data_image(pixels: Array, as_bytes: bool = False) -> Image:
 
 
 @contextmanager
-def removed_after(image: Image) -> Iterator[Image]:
+def temporary(make: Callable[..., Image], *arguments: Any, **options: Any) -> Iterator[Image]:
+    """The image that `make` returns for these arguments, which is removed after the block."""
+    image = make(*arguments, **options)
     try:
         yield image
     finally:
         bpy.data.images.remove(image)
 
 
-@contextmanager
-def loaded_afresh(image: Image) -> Iterator[Image]:
+def loaded_afresh(image: Image) -> AbstractContextManager[Image]:
     """A copy that reads the image's file anew, and so has none of its unsaved changes."""
-    copy = image.copy()
-    try:
-        yield copy
-    finally:
-        bpy.data.images.remove(copy)
+    return temporary(image.copy)

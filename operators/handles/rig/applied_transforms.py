@@ -122,7 +122,7 @@ def _repair_after_update(obj: Object, record: Record, world: Array, report: Repo
             if not is_shown_by_vertices:
                 return None
             edits[empty.session_uid] = _Edit(change @ old.parent_inverse, {})
-        elif _was_kept_in_place(empty, old, change, world):
+        elif _was_rewritten(empty, old, change, world, report):
             edits[empty.session_uid] = _Edit(change @ old.parent_inverse, old.channels)
         else:
             is_complete = False
@@ -212,12 +212,14 @@ def _is_untouched(empty: Object, old: EmptyRecord) -> bool:
     return not _has_new_inverse(empty, old) and np.array_equal(meshes.matrix(placement.local_matrix(empty)), old.local)
 
 
-def _was_kept_in_place(empty: Object, old: EmptyRecord, change: Array, world: Array) -> bool:
-    """Whether a child of the mesh has been given new values that leave it where it was in the world.
+def _was_rewritten(empty: Object, old: EmptyRecord, change: Array, world: Array, report: Report) -> bool:
+    """Whether a child of the mesh has the new values that Blender gives it, to leave it where it was in the world.
 
-    Blender writes its world matrix, constraints included, into its channels. Its parent inverse then usually makes
-    up for that, but not if the mesh had deltas. Only places are compared, since channels cannot hold shear.
+    Blender writes its world matrix, constraints included, into its channels, and a parent inverse that makes up for
+    that. It gets both wrong if the mesh had deltas. Only places are compared, since channels cannot hold shear.
     """
+    if report.mesh_and_transform and _has_new_inverse(empty, old):
+        return True
     is_baked = coincide(meshes.matrix(empty.matrix_basis)[:, 3], old.world[:, 3])
     place = meshes.matrix(placement.local_matrix(empty))[:, 3]
     return is_baked or coincide(place, change @ old.local[:, 3], _rounding_scale(world))

@@ -12,7 +12,7 @@ import pytest
 import scenes
 import shapes
 from checks import close
-from mathutils import Euler, Matrix
+from mathutils import Euler
 from rigs import POINTS, QUADS
 from scenes import activate, add_handles, empties_of
 
@@ -29,6 +29,10 @@ def rigs():
 def pose(obj):
     """The modifiers that `add_modifier` adds all leave the mesh's own vertices first, and in place."""
     return scenes.shown(obj)[: len(obj.data.vertices)]
+
+
+def is_stretched(obj):
+    return bool(np.ptp(np.abs(obj.scale)) or np.ptp(np.abs(obj.delta_scale)))
 
 
 def values_of(empties):
@@ -57,7 +61,7 @@ class User:
         obj.location, obj.rotation_euler = self.rng.normal(size=3), self.rng.normal(size=3)
         obj.scale = self.rng.uniform(0.6, 1.6, self.pick([1, 3])) * self.pick([1, 1, -1]) * np.ones(3)
         bpy.ops.ed.undo_push()
-        change = np.array(Matrix.LocRotScale(obj.location, obj.rotation_euler, obj.scale) @ before.inverted())
+        change = np.array(obj.matrix_basis @ before.inverted())
         return {obj.name: shown @ change[:3, :3].T + change[:3, 3]}
 
     def apply_transform(self, obj):
@@ -71,7 +75,7 @@ class User:
 
     def apply_deltas(self, obj):
         ops.transforms_to_deltas()
-        self.call(ops.transform_apply)
+        self.apply_transform(obj)
 
     def set_origin(self, obj):
         bpy.context.scene.cursor.location = self.rng.normal(size=3)
@@ -159,7 +163,7 @@ class User:
         # A scale that differs by axis changes what counts as smooth, and any new space the hidden points.
         return (
             {obj.name: ANY}
-            if was_stale or obj.hessian.posing == "RIGID" or np.ptp(np.abs(obj.scale)) or obj.get("Stretched")
+            if was_stale or obj.hessian.posing == "RIGID" or is_stretched(obj) or obj.get("Stretched")
             else None
         )
 
@@ -207,7 +211,7 @@ class User:
             expected = self.steps[-1]
         else:
             obj = activate(self.pick(rigs()))
-            if np.ptp(np.abs(obj.scale)):
+            if is_stretched(obj):
                 obj["Stretched"] = True
             before = poses()
             changes = getattr(self, name)(obj) or {}
