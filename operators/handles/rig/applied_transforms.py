@@ -110,6 +110,8 @@ def _repair_after_update(obj: Object, record: Record, world: Array, report: Repo
     edits: dict[int, _Edit] = {}
     is_complete = True
     for empty, old in _own_empties(obj, record).items():
+        if not is_new_space and empty.parent == obj and _is_untouched(empty, old):
+            continue
         if empty in report.applied_empties:
             edits[empty.session_uid] = _Edit(_carried_inverse(obj, empty, old, change, record), old.channels)
             edits |= _keep_children(empty, old, record)
@@ -209,7 +211,8 @@ def _has_new_inverse(empty: Object, old: EmptyRecord) -> bool:
 
 
 def _is_untouched(empty: Object, old: EmptyRecord) -> bool:
-    return not _has_new_inverse(empty, old) and np.array_equal(meshes.matrix(placement.local_matrix(empty)), old.local)
+    """Whether it has its old values, but for the rounding that writing them again leaves."""
+    return not _has_new_inverse(empty, old) and coincide(meshes.matrix(placement.local_matrix(empty)), old.local)
 
 
 def _was_rewritten(empty: Object, old: EmptyRecord, change: Array, world: Array, report: Report) -> bool:

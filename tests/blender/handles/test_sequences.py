@@ -96,18 +96,18 @@ class User:
         activate(*self.pick([empties, empties, [self.pick(empties)]]))
         bpy.context.view_layer.objects.active = obj
         bpy.context.view_layer.update()
-        seen = []
-
-        def look_first(*_):
-            seen.append(values_of(empties))
-
-        bpy.app.handlers.depsgraph_update_post.insert(0, look_first)
+        before, after = [], []
+        # Some commands update several times, so the values are read on both sides of the add-on's handler.
+        handlers = bpy.app.handlers.depsgraph_update_post
+        handlers.insert(0, lambda *_: before.append(values_of(empties)))
+        handlers.append(lambda *_: after.append(values_of(empties)))
         try:
             self.call(operator, **arguments)
             bpy.context.view_layer.update()
         finally:
-            bpy.app.handlers.depsgraph_update_post.remove(look_first)
-        close(values_of(empties), seen[0], 0)
+            handlers.pop(0)
+            handlers.pop()
+        close(after, before, 0)
 
     def to_deltas(self, obj):
         has_keys = any(empty.animation_data for empty in empties_of(obj))
