@@ -303,7 +303,9 @@ def test_a_float_tiff_in_the_colour_space_that_it_opens_in_keeps_its_colours(alp
 
 
 @pytest.mark.parametrize("is_saved_while_packed", [False, True])
-def test_a_packed_tiff_unpacks_as_an_exr(is_saved_while_packed, tmp_path):
+def test_a_packed_tiff_unpacks_as_an_exr(is_saved_while_packed, tmp_path, monkeypatch):
+    # Saving a packed image drops its folder, and an unsaved .blend then unpacks into the working one.
+    monkeypatch.chdir(tmp_path)
     image = write_tiff(tmp_path / "ground.tif", GROUND.astype("f4"))
     contents = (tmp_path / "ground.tif").read_bytes()
     image.pack()
