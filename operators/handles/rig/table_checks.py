@@ -71,7 +71,7 @@ def _list_handles(obj: Object, binding: RigidBinding, handles: list[storage.Hand
     if len(handles) != len(places) or holds not in obj.hessian.bound_settings.split():
         return False
     misses = lengths(meshes.transform(binding.space, np.array([handle.location for handle in handles])) - places)
-    return all(miss < LARGEST_MISS for miss, handle in zip(misses, handles, strict=True) if handle.kind == "POINT")
+    return _meets_points(misses, handles)
 
 
 def _pass_trial(binding: RigidBinding, handles: list[storage.Handle], points: Array) -> bool:
@@ -84,5 +84,9 @@ def _pass_trial(binding: RigidBinding, handles: list[storage.Handle], points: Ar
     motions[:, :3, 3] = np.linalg.solve(to_unit, moves.T).T
     offsets = (binding.deform([points], motions)[0] - points) @ to_unit.T
     reached = np.array([np.array(handle.shares) @ offsets[list(handle.vertices)] for handle in handles])
-    misses = lengths(reached - moves)
+    return _meets_points(lengths(reached - moves), handles)
+
+
+def _meets_points(misses: Array, handles: list[storage.Handle]) -> bool:
+    """Whether the `misses` (handles,) are small at every point handle. A region has no one place to meet."""
     return all(miss < LARGEST_MISS for miss, handle in zip(misses, handles, strict=True) if handle.kind == "POINT")
