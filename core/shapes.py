@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import dijkstra
 
-from .arrays import Array, dot, lengths, pair_lengths, unit
+from .arrays import Array, Floats, dot, lengths, pair_lengths, unit
 from .energies import NAMES, surface_energy
 from .energies.energy import Energy
 from .errors import HessianError
@@ -18,7 +18,8 @@ from .minimise.fitting import Interpolator, Smoother, data_weights, smooth_rough
 from .minimise.l1 import GAP, NORMS, smooth_l1
 from .minimise.spectrum import density
 from .minimise.tiles import plan_tiles, smooth_in_tiles
-from .tasks import Solution, Task, blocking, equal_subtask, subtask
+from .solution import Solution, warn_unless_converged
+from .tasks import Task, equal_subtask, run, subtask
 from .validation import as_flag, as_integer, as_mask, as_number, require_choice
 
 FLOW_ASPECT = 1e-3
@@ -45,7 +46,6 @@ class FlowConstraints:
     """Under L1, let each step after the first bend more cheaply where the last one left a bend."""
 
 
-@blocking
 def smooth_shape(
     surface: Surface,
     radius: float,
@@ -55,7 +55,7 @@ def smooth_shape(
     steps: int = 1,
     fixed: ArrayLike | None = None,
     sharpen: bool = True,
-) -> Task[Solution]:
+) -> Floats:
     """(vertices, 3) the positions after `steps` steps of the flow, each of them with the whole radius."""
     if not isinstance(surface, Surface):
         raise HessianError("Smoothing a shape needs a Surface. Build one from the arrays first")
@@ -64,8 +64,9 @@ def smooth_shape(
     if as_integer(steps, "The steps") < 1:
         raise HessianError("The steps must be 1 or more")
     constraints = FlowConstraints(1.0 - as_mask(fixed, len(surface.node_of)), sharpen=as_flag(sharpen, "`sharpen`"))
-    moves = yield from flow(surface, as_number(radius, "The radius"), energy, norm, steps, constraints)
-    return Solution(surface.points[surface.node_of] + moves.values, moves.converged)
+    moves = run(flow(surface, as_number(radius, "The radius"), energy, norm, steps, constraints))
+    warn_unless_converged(moves.converged)
+    return surface.points[surface.node_of] + moves.values
 
 
 def flow(

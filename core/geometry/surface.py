@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Sparse, from_rows, from_triplets, in_chunks, pair_lengths
+from ..arrays import Array, Floats, Ints, Sparse, from_rows, from_triplets, in_chunks, pair_lengths
 from ..errors import HessianError
 from ..validation import as_flag, as_floats, require_finite
 from .domain import Domain
@@ -21,7 +21,6 @@ class Surface(Domain):
 
     `positions` is (vertices, 3) or (vertices, 2). `faces` is an index array or a list of polygons
     of any sizes. `edges` (k, 2) adds wires; those that are also a face's side are ignored.
-    `_offsets` is for the add-on's own use: see `weld_vertices`.
     """
 
     def __init__(
@@ -31,7 +30,6 @@ class Surface(Domain):
         edges: ArrayLike = (),
         *,
         weld: bool = True,
-        _offsets: Array | None = None,
     ) -> None:
         points = as_floats(positions, "The positions")
         if points.ndim != 2 or points.shape[1] not in (2, 3):
@@ -46,7 +44,7 @@ class Surface(Domain):
         if not (len(triangles) or len(quads) or len(wires)):
             raise HessianError("The mesh has no faces or edges. Connect its vertices first")
 
-        self.node_of = weld_vertices(points, [triangles, quads], wires, as_flag(weld, "`weld`"), _offsets)
+        self.node_of = self._weld(points, [triangles, quads], wires, as_flag(weld, "`weld`"))
         self.points = np.empty((self.node_of.max() + 1, 3))
         self.points[self.node_of] = points
         self.points = self.gather(points)
@@ -60,6 +58,10 @@ class Surface(Domain):
         """(w, 2) nodes of the edges that belong to no face."""
         if not (len(self.triangles) or len(self.wires)):
             raise HessianError("The mesh has no area: its vertices lie at one point or on one line. Check its scale")
+
+    def _weld(self, points: Floats, faces: list[Ints], wires: Ints, weld_seams: bool) -> Ints:
+        """(vertices,) the node of each vertex."""
+        return weld_vertices(points, faces, wires, weld_seams, None)
 
     def _set_faces(self, triangles: Array, quads: Array) -> None:
         self._own_triangles = triangles
@@ -186,3 +188,19 @@ class Surface(Domain):
     @cached_property
     def dirichlet(self) -> Sparse:
         return self.cotangent + self.wire_dirichlet
+
+
+class KeyedSurface(Surface):
+    """The surface of a mesh that may have shape keys. Borders that a key parts, such as closed lips, are not welded.
+
+    `key_offsets` (vertices, k) tell how the keys move each vertex. None stands for a mesh without keys.
+    """
+
+    def __init__(
+        self, positions: Floats, faces: Faces, edges: ArrayLike = (), *, weld: bool = True, key_offsets: Floats | None
+    ) -> None:
+        self._key_offsets = key_offsets
+        super().__init__(positions, faces, edges, weld=weld)
+
+    def _weld(self, points: Floats, faces: list[Ints], wires: Ints, weld_seams: bool) -> Ints:
+        return weld_vertices(points, faces, wires, weld_seams, self._key_offsets)

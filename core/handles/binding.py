@@ -9,7 +9,8 @@ from ..geometry.surface import Surface
 from ..minimise.bounded import solve_bounded
 from ..minimise.fitting import Interpolator
 from ..minimise.loose_parts import transfer_to_loose_parts
-from ..tasks import Solution, Task, subtask
+from ..solution import Solution
+from ..tasks import Task, subtask
 from .anchors import Anchor, interpolation_rows, region_labels
 from .coordinates import Coordinates
 

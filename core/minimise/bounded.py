@@ -4,7 +4,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import HessianError
-from ..tasks import Solution, Task, equal_subtask, subtask
+from ..solution import Solution
+from ..tasks import Task, equal_subtask, subtask
 from .fitting import Fit
 from .system import System
 

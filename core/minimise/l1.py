@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, lengths
-from ..tasks import Solution, Task, subtask
+from ..solution import Solution
+from ..tasks import Task, subtask
 from .fitting import STIFF, Smoother, data_weights
 from .system import System
 

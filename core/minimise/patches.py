@@ -1,4 +1,4 @@
-"""Smooth the patch under a brush, without the checks and the cache of a `Solver`."""
+"""Smooth the patch under a brush, without the checks and the cache of a `TaskSolver`."""
 
 import numpy as np
 

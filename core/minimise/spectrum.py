@@ -1,16 +1,26 @@
 """The lowest eigenmodes of an energy, and where a field spends that energy."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array
+from ..arrays import Array, Floats
 from ..energies.energy import Energy
 from ..errors import HessianError
-from ..tasks import Solution, Task
+from ..tasks import Task
 from .system import System
 
 
-def lowest_modes(energy: Energy, count: int) -> Task[Solution]:
+class Modes(NamedTuple):
+    """Eigenmodes of an energy, from the lowest up."""
+
+    eigenvalues: Floats  # (count,)
+    fields: Floats  # (nodes, count) mass-orthonormal
+    converged: bool
+
+
+def lowest_modes(energy: Energy, count: int) -> Task[Modes]:
     """Eigenvalues (count,) and mass-orthonormal modes (nodes, count) of E(u) = λ ∫u².
 
     Iterating on a whole subspace finds repeated eigenvalues, which Lanczos methods can skip.
@@ -39,7 +49,7 @@ def lowest_modes(energy: Energy, count: int) -> Task[Solution]:
     null = modes[:, values < 1e-7 * shift]
     modes[:, : null.shape[1]] = null @ np.linalg.eigh(null.T @ (domain.dirichlet @ null))[1]
     modes = modes[:, :count] * np.sign(modes[np.abs(modes[:, :count]).argmax(axis=0), np.arange(count)])
-    return Solution((np.maximum(values[:count], 0), modes), converged)
+    return Modes(np.maximum(values[:count], 0), modes, converged)
 
 
 def cell_energies(energy: Energy, values: Array) -> Array:

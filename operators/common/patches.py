@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.arrays import Array, group_mean, lengths
 from ...core.errors import HessianError
-from ...core.geometry.surface import Surface
+from ...core.geometry.surface import KeyedSurface, Surface
 from ...core.linalg.limits import bytes_needed, require_memory, require_memory_in_tiles
 from ...core.minimise import tiles
-from ...core.solver import Solver
+from ...core.task_solver import TaskSolver
 from ..scene.meshes import Geometry, digest
 from . import preferences
 from .cache import clear, fetch
@@ -37,9 +37,9 @@ class Patch:
     def surface(self, weld: bool, with_wires: bool = True) -> Surface:
         shape = self.geometry
         faces, wires = shape.face_blocks(shape.corners), shape.wires if with_wires else ()
-        return Surface(shape.positions, faces, wires, weld=weld, _offsets=shape.key_offsets)
+        return KeyedSurface(shape.positions, faces, wires, weld=weld, key_offsets=shape.key_offsets)
 
-    def solver(self, settings: SurfaceSettings, domain: str = "POINT", islands: Array | None = None) -> Solver:
+    def solver(self, settings: SurfaceSettings, domain: str = "POINT", islands: Array | None = None) -> TaskSolver:
         """A cached solver for values on `domain`. Corners with different `islands` rows are cut apart, as UVs are."""
         shape, energy, weld = self.geometry, settings.energy, settings.weld
 
@@ -58,7 +58,7 @@ class Patch:
         nodes = len(shape.positions) + (len(shape.sizes) if domain == "FACE" else 0)
         mesh = shape.positions, shape.topology_digest(), shape.ngon_corners, shape.key_offsets
         key = digest(*mesh, energy, weld, domain, islands)
-        return cached_solver(key, nodes, lambda: Solver(build(), energy), in_tiles=settings.allows_tiles)
+        return cached_solver(key, nodes, lambda: TaskSolver(build(), energy), in_tiles=settings.allows_tiles)
 
 
 def reserve_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices", in_tiles: bool = False) -> None:
@@ -74,11 +74,11 @@ def reserve_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices",
 
 
 def cached_solver(
-    key: str, nodes: int, build: Callable[[], Solver], what: str = "vertices", in_tiles: bool = False
-) -> Solver:
+    key: str, nodes: int, build: Callable[[], TaskSolver], what: str = "vertices", in_tiles: bool = False
+) -> TaskSolver:
     """The cached solver for `key`, or a new one if there is memory for it."""
 
-    def checked() -> Solver:
+    def checked() -> TaskSolver:
         reserve_memory(nodes, what=what, in_tiles=in_tiles)
         return build()
 
@@ -91,7 +91,7 @@ def _poked(shape: Geometry, weld: bool) -> Surface:
     centres = group_mean(shape.positions[shape.corners], shape.face_of, len(shape.sizes))
     fans = np.stack([shape.corners, shape.corners[shape.following], count + shape.face_of], axis=1)
     offsets = None if shape.key_offsets is None else np.pad(shape.key_offsets, ((0, len(centres)), (0, 0)))
-    surface = Surface(np.concatenate([shape.positions, centres]), fans, weld=weld, _offsets=offsets)
+    surface = KeyedSurface(np.concatenate([shape.positions, centres]), fans, weld=weld, key_offsets=offsets)
     return surface.sampled_at(np.concatenate([count + np.arange(len(centres)), shape.corners]))
 
 

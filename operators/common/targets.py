@@ -10,8 +10,9 @@ from bpy.types import Object
 from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.geometry.surface import Surface
-from ...core.solver import Solver
-from ...core.tasks import Solution, Task, as_task, equal_subtask
+from ...core.solution import Solution
+from ...core.task_solver import TaskSolver
+from ...core.tasks import Task, equal_subtask
 from ..scene import meshes, selection
 from ..scene.errors import NothingToDo
 from ..scene.journal import Journal, transaction
@@ -94,20 +95,20 @@ class Target:
         # The smallest radius that core takes changes nothing, which is what zero asks for.
         return float(settings.radius or 1e-30)
 
-    def note(self, solution: Solution) -> None:
-        """Add a warning if the solve did not converge."""
-        if not solution.converged:
+    def note(self, converged: bool) -> None:
+        """Add a warning if a solve did not converge."""
+        if not converged:
             self.warnings.append(UNCONVERGED)
 
     def result(self, solution: Solution) -> Array:
         """The solution's values, with a warning if it did not converge."""
-        self.note(solution)
+        self.note(solution.converged)
         return np.asarray(solution.values)
 
     def interpolate(
         self,
         settings: InterpolationSettings,
-        solver: Solver,
+        solver: TaskSolver,
         values: Array,
         known: Array,
         known_range: tuple[Array, Array],
@@ -126,7 +127,7 @@ class Target:
             self.warnings.append(f"{len(missed)} piece(s) had nothing known and kept their values")
         if not known.any():
             return values
-        filled = self.result((yield from as_task(solver.interpolate)(values, known, lower=lower, upper=upper)))
+        filled = self.result((yield from solver.interpolate(values, known, lower=lower, upper=upper)))
         if settings.energy != "HESSIAN" and isinstance(domain, Surface):
             wild = np.ptp(filled[reached], axis=0).max() > MAX_OVERSHOOT * np.ptp(values[known], axis=0).max() + 1e-6
             if wild and domain.frames.has_slivers:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import Array, group_mean
-from ...core.tasks import Task, as_task
+from ...core.tasks import Task
 from ...core.validation import require_finite
 from ..common import patches
 from ..common.jobs import Invocation, Outcome
@@ -65,10 +65,10 @@ def _modes(target: Target, settings: ModesSettings) -> Task[Change]:
         len(target.geometry.positions), 400.0 * len(target.geometry.positions) * (settings.count + 4)
     )
     solver = patches.whole_mesh(target.geometry, target.linear).solver(settings)
-    solution = yield from as_task(solver.modes)(settings.count)
-    target.note(solution)
+    modes = yield from solver.modes(settings.count)
+    target.note(modes.converged)
     # A mean square of 1 reads the same at any scale.
-    columns = solution.values[1] * np.sqrt(solver.domain.mass.sum())
+    columns = modes.fields * np.sqrt(solver.domain.mass.sum())
 
     def write(journal: Journal) -> None:
         for index, column in enumerate(columns.T):

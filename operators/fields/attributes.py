@@ -8,8 +8,8 @@ from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.geometry.surface import Surface
 from ...core.minimise.local_range import keep_in_range
-from ...core.solver import Solver
-from ...core.tasks import Task, as_task
+from ...core.task_solver import TaskSolver
+from ...core.tasks import Task
 from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
 from ..common.settings import InterpolationSettings, SmoothingSettings, SurfaceSettings
@@ -52,7 +52,7 @@ def _smooth(target: Target, settings: SmoothAttributeSettings) -> Task[Change]:
     yield 0.0
     solver = field.solver(field.values[field.elements] if field.is_uv else None)
     values, fixed = field.on_sites(field.values), field.on_sites(influence == 0, corners=False)
-    task = as_task(solver.smooth)(values, radius, fixed=fixed, norm=settings.norm, _mass=field.mass(solver))
+    task = solver.smooth(values, radius, fixed=fixed, norm=settings.norm, mass=field.mass(solver))
     result = target.result((yield from task))
     if settings.keep_range is None:
         settings.keep_range = settings.interactive and field.is_color
@@ -92,10 +92,10 @@ class Field:
         self.patch = self.target.patch(free, self.domain, along_edges=along_edges)
         self.elements = self.patch.elements(self.domain)
 
-    def solver(self, islands: Array | None = None) -> Solver:
+    def solver(self, islands: Array | None = None) -> TaskSolver:
         return self.patch.solver(self.settings, self.domain, islands)
 
-    def keeping_seams(self, known: Array) -> Solver:
+    def keeping_seams(self, known: Array) -> TaskSolver:
         """A solver for filling in UVs, cut along the seams that reach the known corners."""
         whole, values = self.solver(), self.values[self.elements]
         islands = islands_along_known_seams(values, known, whole.domain.node_of, self.patch.geometry.following)
@@ -118,7 +118,7 @@ class Field:
         extra = values[self.patch.geometry.face_of]
         return np.concatenate([values, extra if corners else np.zeros_like(extra)])
 
-    def mass(self, solver: Solver) -> Array | None:
+    def mass(self, solver: TaskSolver) -> Array | None:
         """The data term's masses for face values: each face's area at its centre, and next to none at its corners."""
         surface = solver.domain
         if self.domain != "FACE" or not isinstance(surface, Surface):

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import HessianError
 from ...core.geometry.domain import Domain
 from ...core.skin.normalize import fill_from_nearest, normalize
-from ...core.solver import Solver
+from ...core.task_solver import TaskSolver
 from ...core.validation import require_finite
 from ..common import mirroring
 from ..common.patches import reserve_memory
@@ -83,7 +83,7 @@ class GroupColumns:
         require_finite(self.old.values, "The weights")
         self.values, self.solved = self.old.values.copy(), np.zeros_like(self.old.assigned)
 
-    def solver(self) -> Solver:
+    def solver(self) -> TaskSolver:
         return self.patch.solver(self.settings)
 
     def set(self, columns: Array, new: Array, influence: Array) -> None:

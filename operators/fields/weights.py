@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.skin.normalize import remove_ringing
-from ...core.tasks import Task, as_task, equal_subtask
+from ...core.tasks import Task, equal_subtask
 from ..common.jobs import Invocation, Outcome
 from ..common.settings import InterpolationSettings, SmoothingSettings
 from ..common.targets import Change, Target, edit
@@ -45,7 +45,7 @@ def _smooth(target: Target, settings: SmoothWeightsSettings) -> Task[Change]:
     solver, influence = groups.solver(), influence[groups.vertices]
     columns = np.flatnonzero(groups.chosen)
     old = groups.old.values[:, columns]
-    new = target.result((yield from as_task(solver.smooth)(old, radius, fixed=influence == 0, norm=settings.norm)))
+    new = target.result((yield from solver.smooth(old, radius, fixed=influence == 0, norm=settings.norm)))
     bones = groups.is_bone[columns]
     new[:, bones] = remove_ringing(solver.domain, new[:, bones], old[:, bones] > 0)
     groups.set(columns, new, influence)

@@ -8,14 +8,16 @@ from bpy.types import Object
 from ...core.arrays import Array, lengths
 from ...core.handles.anchors import Anchor
 from ...core.handles.rigid_binding import RigidBinding
-from ...core.solver import Solver
+from ...core.task_solver import TaskSolver
 from ..scene import meshes
 from .rig import ownership
 from .rig.deformer import Deformer
 
 
 class PresentPose:
-    def __init__(self, obj: Object, rigid: Solver | None, metric: Array, held: Sequence[Anchor], is_rest: bool) -> None:
+    def __init__(
+        self, obj: Object, rigid: TaskSolver | None, metric: Array, held: Sequence[Anchor], is_rest: bool
+    ) -> None:
         """`rigid` is the solver of the next bind if that is a rigid one, on the mesh under the linear map `metric`."""
         self._rigid, self._metric, self._held = rigid, metric, held
         self._deformer = None if is_rest or not ownership.handles_of(obj) else Deformer(obj)
@@ -41,7 +43,7 @@ class PresentPose:
         motion[:3, 3] = anchor.mean(self._posed) - motion[:3, :3] @ anchor.mean(self._points)
         return motion
 
-    def _is_alone(self, anchor: Anchor, solver: Solver) -> bool:
+    def _is_alone(self, anchor: Anchor, solver: TaskSolver) -> bool:
         """Whether it is the first on its piece, which then turns with it."""
         piece = solver.domain.piece[solver.domain.node_of]
         return piece[anchor.vertices[0]] not in {piece[each.vertices[0]] for each in self._held}

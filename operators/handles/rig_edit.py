@@ -15,7 +15,8 @@ from ...core.geometry.proximity import closest_on_triangles
 from ...core.handles.anchors import Anchor, constraint_rank
 from ...core.handles.deformation import shear_free_frames
 from ...core.handles.subspace import Material, subspace_energy
-from ...core.tasks import Solution, Task
+from ...core.solution import Solution
+from ...core.tasks import Task
 from ..common import mirroring, patches
 from ..common.jobs import UNCONVERGED, Outcome
 from ..common.settings import SurfaceSettings

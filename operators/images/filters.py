@@ -12,8 +12,8 @@ from ...core.images.local_range import keep_image_in_range
 from ...core.images.morphology import dilate
 from ...core.images.padding import pad_islands
 from ...core.images.smoothing import FAINTEST, smooth_image
-from ...core.solver import Solver
-from ...core.tasks import Task, as_task, subtask
+from ...core.task_solver import TaskSolver
+from ...core.tasks import Task, subtask
 from ..common.jobs import UNCONVERGED, Invocation, Outcome
 from ..common.patches import cached_solver
 from ..common.settings import Norm
@@ -81,9 +81,7 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     else:
         solver, result = _solver(mask, settings.energy), colors.copy()
         mass = solver.domain.mass * np.maximum(picture.alpha[mask], FAINTEST)
-        solution = yield from subtask(
-            as_task(solver.smooth)(colors[mask], radius, norm=settings.norm, _mass=mass), 0.0, 0.8
-        )
+        solution = yield from subtask(solver.smooth(colors[mask], radius, norm=settings.norm, mass=mass), 0.0, 0.8)
         result[mask], warnings = solution.values, [UNCONVERGED] * (not solution.converged)
     if settings.keep_range is None:
         settings.keep_range = settings.interactive and is_color
@@ -117,7 +115,7 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
         for extreme in (ndimage.minimum, ndimage.maximum)
     )
     bounds = {"lower": lower, "upper": upper} if settings.bounded and len(values) <= LARGEST_WHOLE else {}
-    solution = yield from as_task(_solver(mask, settings.energy).interpolate)(values, known, **bounds)
+    solution = yield from _solver(mask, settings.energy).interpolate(values, known, **bounds)
     inside, warnings = np.clip(solution.values, lower, upper), [UNCONVERGED] * (not solution.converged)
     filled = inside if settings.bounded else solution.values
     # A void at the image's edge may rightly continue a slope, but not by more than the rim's whole range.
@@ -174,7 +172,7 @@ def restore(call: Invocation, settings: ImageSettings) -> Outcome:
     return Outcome(f'Restored "{image.name}"', warnings)
 
 
-def _solver(mask: Array, energy: str) -> Solver:
+def _solver(mask: Array, energy: str) -> TaskSolver:
     name = energy.replace("MIXED", "PAPER")
     key = meshes.digest(mask, name)
-    return cached_solver(key, int(mask.sum()), lambda: Solver(Grid(mask), name), "pixels")
+    return cached_solver(key, int(mask.sum()), lambda: TaskSolver(Grid(mask), name), "pixels")

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
-from ...core.geometry.surface import Surface
+from ...core.geometry.surface import KeyedSurface
 from ...core.shapes import FlowConstraints, flow
-from ...core.tasks import Task, as_task, equal_subtask
+from ...core.tasks import Task, equal_subtask
 from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
 from ..common.mirroring import extend_to_twins
@@ -78,7 +78,7 @@ def _smooth_offset(target: Target, settings: SmoothShapeSettings) -> Task[Change
         influence = influence * ~np.isin(surface.node_of, surface.node_of[surface.border])
     offsets = smoothed = (shape.positions - beneath)[patch.vertices]
     for step in range(settings.steps):
-        task = as_task(solver.smooth)(smoothed, radius, fixed=influence == 0, norm=settings.norm)
+        task = solver.smooth(smoothed, radius, fixed=influence == 0, norm=settings.norm)
         smoothed = target.result((yield from equal_subtask(task, step, settings.steps)))
     moves = (smoothed - offsets) * influence[:, None] * list(settings.axes)
     return shape.change(patch, moves @ target.linear.T, "Smoothed the offset of")
@@ -150,7 +150,7 @@ class Shape:
         )
         reserve_memory(len(points), in_tiles=settings.allows_tiles)
         offsets, influence = part.offsets_in(np.eye(3), source), constraints.influence[source]
-        surface = Surface(points @ linear.T, faces, wires, weld=settings.weld, _offsets=offsets)
+        surface = KeyedSurface(points @ linear.T, faces, wires, weld=settings.weld, key_offsets=offsets)
         if radius is None and not surface.connected_to(influence == 0)[influence > 0].any():
             raise HessianError("Only whole pieces are selected, so nothing is known. Select a patch within a piece")
         task = flow(surface, radius, settings.energy, norm, settings.steps, replace(constraints, influence=influence))

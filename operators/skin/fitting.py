@@ -8,7 +8,7 @@ from bpy.types import Context, Object
 
 from ...core.arrays import Array
 from ...core.errors import HessianError
-from ...core.geometry.surface import Surface
+from ...core.geometry.surface import KeyedSurface
 from ...core.tasks import Task
 from ...core.transfer.matching import Matches, match
 from ..common.patches import reserve_memory
@@ -43,7 +43,7 @@ class Source:
             self.vertex_of, self.linear = self.vertex_of[origin], self.linear[origin]
             self.linear[count:] = plane.reflection[:3, :3] @ self.linear[count:]
         offsets = geometry.offsets_in(self.world[:3, :3], self.vertex_of)
-        self.surface = Surface(points @ self.world[:3, :3].T, faces, _offsets=offsets)
+        self.surface = KeyedSurface(points @ self.world[:3, :3].T, faces, key_offsets=offsets)
 
     def weights_on_nodes(self, values: Array, names: list[str]) -> Array:
         """From (vertices, groups). A mirror image takes the weights of the other side's groups."""

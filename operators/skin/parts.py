@@ -7,7 +7,7 @@ from bpy.types import Object
 from scipy.spatial import cKDTree
 
 from ...core.arrays import Array
-from ...core.geometry.surface import Surface
+from ...core.geometry.surface import KeyedSurface, Surface
 from ...core.skin.normalize import normalize
 from ...core.validation import require_finite
 from ..common import mirroring
@@ -106,8 +106,8 @@ def join(parts: list[Part], origin: Array, weld: bool) -> tuple[Surface, list[sl
         wires.append(edges + first)
         rows.append(slice(first, first + len(shape.positions)))
         first += len(own)
-    return Surface(
-        np.concatenate(points), faces, np.concatenate(wires), weld=weld, _offsets=np.concatenate(offsets)
+    return KeyedSurface(
+        np.concatenate(points), faces, np.concatenate(wires), weld=weld, key_offsets=np.concatenate(offsets)
     ), rows
 
 

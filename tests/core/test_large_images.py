@@ -10,6 +10,7 @@ from hessian_tools.core import Grid, Solver
 from hessian_tools.core.images import smoothing
 from hessian_tools.core.images.morphology import dilate, erode
 from hessian_tools.core.images.padding import pad_islands
+from hessian_tools.core.task_solver import TaskSolver
 from hessian_tools.core.tasks import run
 
 
@@ -39,7 +40,7 @@ def test_smoothing_agrees_with_the_exact_solve_and_keeps_ramps(name, radius, mon
     ramps = (X / 300 + Y / 400) * np.cos(ndimage.label(mask)[0]) / 2
     colors = (np.dstack([noise, (X > 85) * 1.0, ramps]) * mask[:, :, None]).astype(np.float32)
     result, grid = run(smoothing.smooth_image(colors, alpha, radius)), Grid(mask)
-    exact = Solver(grid).smooth(colors[mask], radius, _mass=grid.mass * alpha[mask])
+    exact = run(TaskSolver(grid).smooth(colors[mask], radius, mass=grid.mass * alpha[mask])).values
     close(result[mask], exact, 1e-3)
     close(result[:, :, 2], colors[:, :, 2], 1e-5)
 

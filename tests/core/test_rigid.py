@@ -12,9 +12,10 @@ from models.figures import FIGURE, PINS, SHOULDER, arap, flipped, strain, swung
 from scipy.spatial.transform import Rotation
 from variants import RIGID_MOTIONS, SEEDS, SIMILARITIES, Similarity, scrambled
 
-from hessian_tools.core import Solver, Surface
+from hessian_tools.core import Surface
 from hessian_tools.core.handles.anchors import Anchor
 from hessian_tools.core.handles.subspace import Material, subspace_energy
+from hessian_tools.core.task_solver import TaskSolver
 from hessian_tools.core.tasks import run
 
 EXACT = 1e-6
@@ -27,7 +28,7 @@ def bind(shape, anchors, held=(), stiffness=None, twins=None):
     `held` lists the handles that hold their rotation.
     """
     points = shape[0]
-    solver = Solver(Surface(*shape), subspace_energy(len(points)))
+    solver = TaskSolver(Surface(*shape), subspace_energy(len(points)))
     material = Material(np.zeros(len(points)) if stiffness is None else stiffness, twins, loose_follow=True)
     holds = [index in held for index in range(len(anchors))]
     binding = run(solver.bind_rigid(anchors, holds, material, front=None))

@@ -9,6 +9,7 @@ from checks import close, refused
 from scenes import attribute_of, set_attribute, set_group, weights_of
 
 from hessian_tools.core import Solver, Surface
+from hessian_tools.core.task_solver import TaskSolver
 from hessian_tools.operators.common import patches
 
 ops = bpy.ops.object
@@ -117,10 +118,10 @@ def test_a_selection_blends_in_without_a_kink():
 def test_a_small_selection_is_solved_locally_to_the_same_result(torn, monkeypatch):
     def recording_solver(domain, energy):
         sizes.append(domain.size)
-        return Solver(domain, energy)
+        return TaskSolver(domain, energy)
 
     sizes = []
-    monkeypatch.setattr(patches, "Solver", recording_solver)
+    monkeypatch.setattr(patches, "TaskSolver", recording_solver)
     points, faces = shapes.jittered_square(60)
     values = shapes.noise(len(points), 1)
     if torn:
