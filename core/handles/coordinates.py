@@ -1,191 +1,193 @@
-"""Hessian coordinates: for each handle, the field of least energy that is 1 there and 0 at the others."""
+"""Hessian coordinates: for each handle, the field of least energy that is 1 there and 0 at the others.
+
+They are the weights for linear blend skinning of Stein et al. 2018, after the linear subspaces of Wang et al. 2015.
+A handle holds the surface by an anchor, which is a point or a whole region. A node is a vertex after seams are
+welded, and a piece is a connected component of the nodes.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, group_members, scale_rows
+from ..arrays import Floats, Ints, Sparse, scale_rows
 from ..energies.energy import Energy
-from ..minimise.system import TENSION, System, conjugate_gradients, tension
+from ..geometry.domain import Domain
+from ..minimise.system import System, tension
 from ..tasks import Task, subtask
-from .anchors import Anchor, interpolation_rows, range_basis, region_labels
+from .anchors import NO_REGION, Anchor, indicator_columns, interpolation_rows, region_labels
+from .collinear import Layout, Line, cross_slope_row, find_layout
+from .schur import Constraints, constrained_weights, restrict_to_free
 
-TOLERANCE = 1e-5
-SLIGHT_TENSION = 1e-5
-"""Handles that are well spread leave no tie to break, and so little tension needs no iterating away."""
-COLLINEAR = 0.08
-"""Handles count as a row when their spread across it is less than this share of that along it."""
-MAX_WEIGHT = 4.0
-"""Nearly a row can tilt a surface without limit. Its tilt is held past this weight, or always if it is flat."""
+LEAST_BUBBLE = 1e-4
+"""A bubble that is smaller than this share of the response that it was cut from is only the solve's error."""
 
 
 class Coordinates:
-    """Hessian coordinates for one set of anchors after another. A point added to the last set costs two solves.
+    """Solves for one set of anchors after another, and keeps what the next set can reuse.
 
-    Regions are fixed unknowns. Points are constraints, met through a Schur complement, so the factor
-    does not depend on them, but for springs at the first ones that keep it well conditioned.
+    Regions are fixed unknowns of the factored system. Points are constraints, met through a Schur complement. So a
+    point that is added to the last set costs two back-substitutions, and no new factor.
     """
 
     def __init__(self, energy: Energy) -> None:
-        self.energy, self.domain = energy, energy.domain
-        self._system: System | None = None
-        self._built_for: tuple[object, ...] = ()
-        self._penalized: set[Anchor] = set()
-        self._responses: dict[Anchor, Array] = {}
+        self.energy = energy
+        self._domain = energy.domain
+        self._factored: _FactoredSystem | None = None
 
-    def solve(self, anchors: Sequence[Anchor]) -> Task[Array]:
+    def solve(self, anchors: Sequence[Anchor]) -> Task[Floats]:
         """(nodes, anchors) weights that sum to 1, or to 0 on pieces that have no anchor."""
-        domain = self.domain
-        owner, rows = region_labels(domain, anchors), interpolation_rows(domain, anchors)
-        values = (owner[:, None] == np.arange(len(anchors))).astype(np.float64)
-        strength, lines = self._classify_pieces(owner, rows)
-        system = self._factor(anchors, owner, rows, strength)
+        region_of = region_labels(self._domain, anchors)
+        point_rows = interpolation_rows(self._domain, anchors)
+        constraints = Constraints(
+            is_region=np.array([anchor.is_region for anchor in anchors]),
+            region_values=indicator_columns(region_of, len(anchors)),
+            rows=point_rows,
+        )
+        layout = _layout_of_anchors(self._domain, region_of, point_rows)
 
-        on_free = _restrict_to_free(system, rows)
-        missing = [index for index, anchor in enumerate(anchors) if anchor not in self._responses]
-        for start in range(0, len(missing), system.batch):
-            yield 0.1 + 0.7 * start / len(missing)
-            batch = missing[start : start + system.batch]
-            loads = np.array([self._right_hand_side(anchors[i], values[:, i], on_free[i]) for i in batch])
-            self._responses.update(zip([anchors[i] for i in batch], system.solve(loads.T).T, strict=True))
-        responses = [self._responses[anchor] for anchor in anchors]
-        self._responses = dict(zip(anchors, responses, strict=True))
+        if self._factored is None or not self._factored.serves(anchors, layout.tension):
+            self._factored = None  # Free the old factor before the new one is made.
+            self._factored = _FactoredSystem(self.energy, anchors, region_of, point_rows, layout.tension)
+        system = self._factored.system
 
-        weights = yield from subtask(self._constrain(anchors, values, rows, responses), 0.8, 0.9)
-        peak = np.abs(weights).max(axis=1)
-        tilts = [self._cross_slope_row(piece, *row, peak) for piece, row in lines.items()]
-        holds = [row for row in tilts if row is not None]
-        if holds:
-            responses = responses + [system.solve(system.to_unknowns(row.toarray()[0])) for row in holds]
-            task = self._constrain(anchors, values, sparse.vstack([rows, *holds], format="csr"), responses)
-            weights = yield from subtask(task, 0.9, 1.0)
-        return self._normalize(weights, owner, rows)
+        responses = yield from subtask(self._factored.responses(anchors, constraints), 0.1, 0.8)
+        weights = yield from subtask(constrained_weights(system, constraints, responses), 0.8, 0.9)
+        weights = yield from subtask(_without_tilt(weights, layout.lines, system, constraints, responses), 0.9, 1.0)
+        return _partition_of_unity(weights, self._domain, region_of, point_rows)
 
-    def bubble(self, anchor: Anchor, solved: Sequence[Anchor], weights: Array) -> Array:
-        """(nodes,) the field of least energy that peaks near a new point and vanishes on the anchors last `solved`.
+    def bubble(self, point: Anchor, anchors: Sequence[Anchor], weights: Floats) -> Floats:
+        """(nodes,) the bubble of a new point: how the surface yields to a force there, while the `anchors` are held.
 
-        With their `weights` it spans the coordinates of all the anchors together, and it costs one solve. It is
-        zero if the point is held already.
+        `anchors` and `weights` are those of the last `solve`. The bubble and those weights span the same fields as
+        the coordinates of the anchors and the point together, but it costs only one back-substitution. Its largest
+        magnitude is 1. If the anchors hold the point already, it is zero everywhere.
         """
-        assert self._system is not None
-        system, domain = self._system, self.domain
-        load = _restrict_to_free(system, interpolation_rows(domain, [anchor])).toarray()[0]
-        response = system.to_nodes(system.solve(load), np.zeros(domain.size))
-        field = response - weights @ (interpolation_rows(domain, solved) @ response)
-        peak = np.abs(field).max()
-        return np.asarray(field / peak if peak > 1e-4 * np.abs(response).max() else 0 * field)
+        assert self._factored is not None
+        system = self._factored.system
+        force = restrict_to_free(system, interpolation_rows(self._domain, [point])).toarray()[0]
+        response = system.to_nodes(system.solve(force), np.zeros(self._domain.size))
 
-    def _classify_pieces(self, owner: Array, rows: Sparse) -> tuple[Array, dict[int, tuple[Array, float]]]:
-        """The tension for each piece, and the direction and width of the handles where they form a row."""
-        domain, held = self.domain, np.flatnonzero(owner >= 0)
-        is_point = np.diff(rows.indptr) > 0
-        places = np.concatenate([(rows @ domain.points)[is_point], domain.points[held]])
-        pieces = domain.piece[np.concatenate([rows.indices[rows.indptr[:-1][is_point]], held])]
-        strength, along = np.zeros(domain.piece_count), {}
-        present, group = np.unique(pieces, return_inverse=True)
-        for piece, members in zip(present, group_members(group, len(present)), strict=True):
-            offsets = places[members] - places[members].mean(axis=0)
-            spreads, axes = np.linalg.eigh(offsets.T @ offsets)
-            spread = len(members) > 2 and spreads[1] > COLLINEAR**2 * spreads[2]
-            strength[piece] = SLIGHT_TENSION if spread and len(members) > 3 else TENSION
-            if len(members) > 2 and not spread:
-                along[int(piece)] = axes[:, 2], float(np.sqrt(max(spreads[1], 0) / len(members)))
-        return strength, along
-
-    def _factor(self, anchors: Sequence[Anchor], owner: Array, rows: Sparse, strength: Array) -> System:
-        """The factored system: the last one, unless the regions or the tension changed or a point was removed."""
-        key = (tuple(a for a in anchors if a.is_region), strength.tobytes())
-        if self._system is None or key != self._built_for or not self._penalized <= set(anchors):
-            self._system, self._responses = None, {}
-            self._tension = tension(self.energy, strength)
-            fixed = (owner >= 0) | (strength == 0)[self.domain.piece]
-            # A spring on a constraint leaves the solution as it is, whatever its stiffness.
-            springs = scale_rows(rows @ sparse.diags(1.0 * ~fixed), np.maximum(rows @ self.domain.mass, 1e-200) ** -0.5)
-            system = System(self.energy, fixed, self._tension + springs.T @ springs)
-            system.factor(np.zeros(len(system.free)))
-            self._system, self._built_for, self._penalized = system, key, set(anchors)
-        return self._system
-
-    def _right_hand_side(self, anchor: Anchor, values: Array, row: Sparse) -> Array:
-        """A unit load at a point, or the load that a region exerts when it is fixed at 1."""
-        assert self._system is not None
-        if not anchor.is_region:
-            return np.asarray(row.toarray()[0])
-        system = self._system
-        return np.asarray(-(system.rows.T @ system.fixed_rows(values)) - system.to_unknowns(self._tension @ values))
-
-    def _constrain(self, anchors: Sequence[Anchor], values: Array, rows: Sparse, responses: list[Array]) -> Task[Array]:
-        """(nodes, anchors) weights from the Schur complement, for which `rows` read the identity."""
-        assert self._system is not None
-        system, count = self._system, len(anchors)
-        is_region = np.array([a.is_region for a in anchors])
-        on_free = _restrict_to_free(system, rows)
-        readings = np.stack([on_free @ response for response in responses], axis=1)
-        kept = range_basis(on_free)
-        inverse = kept @ np.linalg.solve(kept.T @ readings @ kept, kept.T)
-        goal = np.eye(len(responses), count) - rows @ values - readings[:, :count] * is_region
-        amounts = inverse @ goal + np.eye(len(responses), count) * is_region
-
-        def blend(factors: Array) -> Array:
-            total = np.zeros(len(system.free))
-            for factor, response in zip(factors, responses, strict=True):
-                total += factor * response
-            return total
-
-        def precondition(residual: Array) -> Array:
-            correction = system.solve(residual)
-            forces = inverse @ (on_free @ correction)
-            residual -= on_free.T @ forces  # The handles bear this part. Left in, it drowns the rest.
-            return np.asarray(correction - blend(forces))
-
-        # One mix of the weights tells how far the tension and rounding have moved them all.
-        mix = np.cos(2.4 * np.arange(count))
-        error = precondition(-system.gradient(blend(amounts @ mix), system.fixed_rows(values @ mix)))
-        weights, places = values.T.copy(), np.flatnonzero(system.is_node)
-        if np.abs(error[places]).max(initial=0) <= TOLERANCE:
-            places, nodes = places[np.argsort(system.nodes)], ~system.fixed
-            weights[:, nodes] = amounts.T @ np.array([response.take(places) for response in responses])
-            return weights.T
-        for index in range(count):
-            yield index / count
-            vector = blend(amounts[:, index])
-            residual = -system.gradient(vector, system.fixed_rows(values[:, index]))
-            weights[index, system.nodes] = conjugate_gradients(
-                system, vector, residual, system.gradient, precondition, 1e-7, 10
-            )[places]
-        return weights.T
-
-    def _cross_slope_row(self, piece: int, along: Array, width: float, peak: Array) -> Sparse | None:
-        """A constraint on the mean slope across collinear handles, or None if none is needed."""
-        inside = self.domain.piece == piece
-        offsets = self.domain.points[inside] - self.domain.points[inside].mean(axis=0)
-        offsets -= np.outer(offsets @ along, along)
-        spreads, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
-        is_flat, across = spreads[1] < 0.01 * spreads[2], axes[:, 2]
-        if width**2 >= 0.04 * spreads[2] - 1e-12 * self.domain.piece_size[piece] ** 2:
-            return None  # The piece is as narrow as the row.
-        if not is_flat and peak[inside].max() <= MAX_WEIGHT:
-            return None
-        row = self.domain.dirichlet @ (inside * (self.domain.points @ across))
-        return Sparse(row * inside / np.linalg.norm(row))
-
-    def _normalize(self, weights: Array, owner: Array, rows: Sparse) -> Array:
-        """The weights as an exact partition of unity, which the solve gives only to its tolerance."""
-        domain = self.domain
-        present = np.zeros((domain.piece_count, weights.shape[1]))
-        present[domain.piece[owner >= 0], owner[owner >= 0]] = 1
-        present[domain.piece[rows.indices], rows.tocoo().row] = 1
-        present /= np.maximum(present.sum(axis=1, keepdims=True), 1)
-        return np.asarray(weights + (1 - weights.sum(axis=1, keepdims=True)) * present[domain.piece])
+        # The response vanishes on regions, but not at points. Subtracting its interpolant makes it vanish there too.
+        at_anchors = interpolation_rows(self._domain, anchors) @ response
+        bubble = response - weights @ at_anchors
+        peak = np.abs(bubble).max()
+        if peak > LEAST_BUBBLE * np.abs(response).max():
+            return bubble / peak
+        return 0 * bubble
 
 
-def _restrict_to_free(system: System, rows: Sparse) -> Sparse:
-    """`rows` on nodes, as rows on the system's free unknowns."""
-    place = np.zeros(system.energy.domain.size, dtype=np.int32)
-    place[system.nodes] = np.flatnonzero(system.is_node)
-    entries = rows.tocoo()
-    free = ~system.fixed[entries.col]
-    return Sparse(
-        (entries.data[free], (entries.row[free], place[entries.col[free]])), (rows.shape[0], len(system.free))
-    )
+class _FactoredSystem:
+    """The energy with its regions fixed, factored, and its response to each anchor that it has been asked about.
+
+    Points are not fixed, so alone the matrix would be singular. Two terms are added to it. The tension is a weak
+    Dirichlet energy, which picks the flattest of equal solutions. Springs tie down the points that it was built with,
+    which keeps it well conditioned.
+    """
+
+    def __init__(
+        self, energy: Energy, anchors: Sequence[Anchor], region_of: Ints, point_rows: Sparse, piece_tension: Floats
+    ) -> None:
+        """`region_of` (nodes,) labels the regions. `point_rows` (anchors, nodes) read a field at each point."""
+        domain = energy.domain
+        self._built_with = list(anchors)
+        self._piece_tension = piece_tension
+        self._tension_matrix = tension(energy, piece_tension)
+        self._responses: dict[Anchor, Floats] = {}
+
+        has_no_anchor = (piece_tension == 0)[domain.piece]
+        is_fixed = (region_of != NO_REGION) | has_no_anchor
+        # The stiffness is 1 / area, which is the scale of the energy's own diagonal. A region's empty row has no area.
+        areas = np.maximum(point_rows @ domain.mass, 1e-200)
+        springs = scale_rows(point_rows @ sparse.diags(1.0 * ~is_fixed), areas**-0.5)
+        self.system = System(energy, is_fixed, self._tension_matrix + springs.T @ springs)
+        self.system.factor(np.zeros(len(self.system.free)))
+
+    def serves(self, anchors: Sequence[Anchor], piece_tension: Floats) -> bool:
+        """Whether this factor is right for `anchors`, which may add points but must change nothing else.
+
+        A spring at a constrained point leaves the solution as it is. One at a point that has been removed would not.
+        """
+        old_regions = [anchor for anchor in self._built_with if anchor.is_region]
+        new_regions = [anchor for anchor in anchors if anchor.is_region]
+        keeps_every_spring = set(self._built_with) <= set(anchors)
+        return new_regions == old_regions and keeps_every_spring and np.array_equal(piece_tension, self._piece_tension)
+
+    def responses(self, anchors: Sequence[Anchor], constraints: Constraints) -> Task[list[Floats]]:
+        """For each anchor, the system's solution (free unknowns,) under its load. Only new anchors are solved for."""
+        rows_on_free = restrict_to_free(self.system, constraints.rows)
+
+        def load(index: int) -> Floats:
+            if anchors[index].is_region:
+                return self._region_load(constraints.region_values[:, index])
+            return rows_on_free[index].toarray()[0]  # A unit force at the point.
+
+        new = [index for index, anchor in enumerate(anchors) if anchor not in self._responses]
+        for start in range(0, len(new), self.system.batch):
+            yield start / len(new)
+            batch = new[start : start + self.system.batch]
+            loads = np.array([load(index) for index in batch])
+            for index, response in zip(batch, self.system.solve(loads.T).T, strict=True):
+                self._responses[anchors[index]] = response
+
+        # Each response is as large as the mesh, so those of anchors that have gone are dropped.
+        self._responses = {anchor: self._responses[anchor] for anchor in anchors}
+        return [self._responses[anchor] for anchor in anchors]
+
+    def _region_load(self, values: Floats) -> Floats:
+        """(free unknowns,) the force that the fixed nodes exert on the free ones when they have these `values`."""
+        from_energy = self.system.rows.T @ self.system.fixed_rows(values)
+        from_tension = self.system.to_unknowns(self._tension_matrix @ values)
+        return -from_energy - from_tension
+
+
+def _layout_of_anchors(domain: Domain, region_of: Ints, point_rows: Sparse) -> Layout:
+    """The tension that each piece needs, and the pieces whose anchors lie in a line.
+
+    A region counts as one point at each of its nodes.
+    """
+    is_point = np.diff(point_rows.indptr) > 0
+    point_places = (point_rows @ domain.points)[is_point]
+    node_beside_each_point = point_rows.indices[point_rows.indptr[:-1][is_point]]
+    region_nodes = np.flatnonzero(region_of != NO_REGION)
+
+    places = np.concatenate([point_places, domain.points[region_nodes]])
+    pieces = domain.piece[np.concatenate([node_beside_each_point, region_nodes])]
+    return find_layout(domain, places, pieces)
+
+
+def _without_tilt(
+    weights: Floats, lines: list[Line], system: System, constraints: Constraints, responses: list[Floats]
+) -> Task[Floats]:
+    """(nodes, anchors) the weights solved again, with no mean slope across each line of anchors that needs that.
+
+    Anchors that are nearly in a line fix the slope across it by their tiny offsets, so the weights grow huge away
+    from the line. If no line needs holding, the result is `weights`.
+    """
+    if not lines:
+        return weights
+    largest_weights = np.abs(weights).max(axis=1)
+    candidates = [cross_slope_row(system.energy.domain, line, largest_weights) for line in lines]
+    slope_rows = [row for row in candidates if row is not None]
+    if not slope_rows:
+        return weights
+
+    slope_responses = [system.solve(system.to_unknowns(row.toarray()[0])) for row in slope_rows]
+    all_rows = sparse.vstack([constraints.rows, *slope_rows], format="csr")
+    return (yield from constrained_weights(system, constraints._replace(rows=all_rows), responses + slope_responses))
+
+
+def _partition_of_unity(weights: Floats, domain: Domain, region_of: Ints, point_rows: Sparse) -> Floats:
+    """(nodes, anchors) the weights with a sum of exactly 1, which the solve gives only to its tolerance.
+
+    What a node lacks is shared evenly among the anchors on its own piece. A piece without any keeps its zeros.
+    """
+    is_on_piece = np.zeros((domain.piece_count, weights.shape[1]), dtype=bool)
+    in_region = region_of != NO_REGION
+    is_on_piece[domain.piece[in_region], region_of[in_region]] = True
+    point_entries = point_rows.tocoo()
+    is_on_piece[domain.piece[point_entries.col], point_entries.row] = True
+
+    shares = is_on_piece / np.maximum(is_on_piece.sum(axis=1, keepdims=True), 1)
+    lack = 1 - weights.sum(axis=1, keepdims=True)
+    return weights + lack * shares[domain.piece]

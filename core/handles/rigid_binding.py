@@ -120,7 +120,7 @@ def _constraints(
     subspace: Subspace, anchors: Sequence[Anchor], held: Sequence[bool], rows: Sparse, bubbles: Array
 ) -> tuple[Array, Array]:
     """Rows on the unknowns, and their right-hand sides as a product table on the handles (k, 2 × handles, 3)."""
-    count, values = len(anchors), subspace.values(rows, bubbles)
+    count, values = len(anchors), subspace.read_basis(rows, bubbles)
     constraints, targets = [values], [np.eye(count, 2 * count, count)[:, :, None] * np.ones(3)]
     for index in np.flatnonzero(held):
         if anchors[index].is_region:

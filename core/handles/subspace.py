@@ -1,273 +1,263 @@
-"""The as-rigid-as-possible energy, reduced to linear blend skinning with Hessian coordinates.
+"""The few deformations among which a rigid rig looks for its pose: linear blend skinning with Hessian coordinates.
 
-This follows Jacobson et al. 2012, *Fast Automatic Skinning Transformations*. Hidden points carry an affine map
-each, and clusters of cells share a rotation. Each point handle adds one bubble function, so that any number of
-handles can be met exactly while the rest of the basis stays as it is.
+This follows Jacobson et al. 2012, *Fast Automatic Skinning Transformations*, which minimises the as-rigid-as-possible
+energy over the affine maps of a skinning, with one rotation for each cluster of triangles.
+
+- A carrier is an anchor that has such an affine map. The carriers are the regions that handles hold, and some hidden
+  points that are spread evenly over the mesh.
+- A point handle has no map. It adds one bubble: a smooth function that peaks near it and vanishes at the carriers. So
+  any number of handles can be met exactly while the rest of the basis stays as it is.
+- A node is a vertex after seams are welded. The hosts are the nodes of the connected pieces that have a handle.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import CHUNK, Array, Sparse, from_rows, from_triplets, lengths, unit
+from ..arrays import Floats, Ints, Mask, Sparse, lengths
 from ..energies.energy import Energy
 from ..geometry.surface import Surface
 from ..minimise.loose_parts import transfer_to_loose_parts
 from ..tasks import Task, subtask
-from .anchors import Anchor, region_labels
+from .anchors import NO_REGION, Anchor, region_labels
 from .coordinates import Coordinates
-from .sampling import farthest_points
+from .reduced_energy import Cells, Covariance, EnergyMatrices, ReducedEnergy, host_cells
+from .sampling import NO_TWIN, Samples, farthest_points, voronoi_shares
+from .unit_space import find_unit_space
 
-POINTS, FLAT_CLUSTERS, CURVED_CLUSTERS = 40, 80, 64
-"""For one piece. A frame's cost grows with the points times the vertices, and with the clusters squared."""
+HIDDEN_POINTS = 40
+"""For one piece. A frame's cost grows with these times the vertices."""
+FLAT_CLUSTERS = 80
+CURVED_CLUSTERS = 64
+"""For one piece. A frame's cost grows with their square, and each costs less on a flat mesh, which has two axes."""
+PIECES_TO_DOUBLE = 3
+"""So many further pieces double the counts above. They grow no more than that, to bound a frame's cost."""
 STIFFEST = 100.0
-"""The stiffness of a region, and of vertices with weight 1, over that of the rest."""
-THICKNESS = 0.003
-"""The weight of a term that turns the blended affine maps themselves, so that offsets from the surface turn too."""
-FLAT = 0.03
-"""A mesh that is thinner than this share of its size is flat. That leaves room for the layers of a cut-out."""
+"""The stiffness of a region, and of vertices with a painted stiffness of 1, over that of the rest."""
+DENSE_MESH = 30_000
+"""Above so many vertices, the cheaper energy of Wang et al. 2015 poses as the Hessian does, in half the time."""
 
 
 def subspace_energy(vertices: int) -> str:
-    """The energy for the coordinates. On dense meshes that of Wang et al. 2015 poses alike, in half the time."""
-    return "HESSIAN" if vertices <= 30_000 else "CROUZEIX_RAVIART"
+    """The name of the energy that the carriers' weights minimise, on a mesh of so many vertices."""
+    return "HESSIAN" if vertices <= DENSE_MESH else "CROUZEIX_RAVIART"
 
 
 @dataclass(frozen=True)
 class Material:
-    """What shapes a subspace, besides the surface and the anchors."""
+    """The settings that shape a subspace, besides the surface and the anchors."""
 
-    stiffness: Array
-    """(vertices,) from 0 to 1."""
-    twins: Array | None
+    stiffness: Floats
+    """(vertices,) from 0 for the usual stiffness to 1 for `STIFFEST` times that."""
+    twins: Ints | None
     """(vertices,) each one's mirror image or -1, if symmetric handles should give a symmetric pose."""
     loose_follow: bool
+    """Whether pieces without a handle move with the nearest host. Otherwise they stay still."""
+
+    def equals(self, other: "Material") -> bool:
+        """Whether all settings are the same. `==` cannot tell, because it compares arrays item by item."""
+        if self.twins is None or other.twins is None:
+            same_twins = self.twins is other.twins
+        else:
+            same_twins = np.array_equal(self.twins, other.twins)
+        same_stiffness = np.array_equal(self.stiffness, other.stiffness)
+        return same_twins and same_stiffness and self.loose_follow == other.loose_follow
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """Triangles or wire edges."""
+class _Sampling(NamedTuple):
+    """Where a subspace puts its affine maps and its rotations."""
 
-    nodes: Array
-    stiffness: Array
-    """(cells, k, k) the element matrices of the Dirichlet energy."""
-    area: Array
+    hidden_nodes: Ints  # (points,)
+    cluster_centres: Samples
 
 
 class Subspace:
-    """The basis and the reduced matrices for one surface, which serve any point handles on the `is_host` nodes.
+    """The basis and the energy's matrices for one surface, which serve any point handles on the `is_host` nodes.
 
-    A displacement is Σⱼ Wⱼ(p) Dⱼ (p, 1) + Σₕ φₕ(p) uₕ. Its unknowns are the four columns of each Dⱼ, then each uₕ.
+    A point p is displaced by Σⱼ Wⱼ(p) Dⱼ (p, 1) + Σₕ φₕ(p) uₕ. Carrier j has the weight Wⱼ and the 3 × 4 matrix Dⱼ.
+    Handle h has the bubble φₕ and the vector uₕ. The unknowns are the four columns of each Dⱼ, then each uₕ.
+
+    Run `build` before anything else. It is apart from the constructor because it is long, and yields its progress.
     """
 
+    carriers: list[Anchor]
+    """The regions, then the hidden points."""
+    weights: Floats
+    """(nodes, carriers) the carriers' Hessian coordinates."""
+    cluster_nodes: Ints
+    """(clusters,) the node at the centre of each cluster."""
+    cluster_stiffness: Floats
+    """(clusters,) the stiffness at that node."""
+    _energy: ReducedEnergy
+
     def __init__(
-        self, surface: Surface, energy: Energy, is_host: Array, material: Material, front: Array | None
+        self, surface: Surface, energy: Energy, is_host: Mask, material: Material, front: Floats | None
     ) -> None:
-        """A flat mesh's +Z is on the side of `front`, or without that on the side that its faces show."""
-        self.surface, self.is_host, self.material = surface, is_host, material
+        """`energy` is the smoothness energy for the weights. `front` is a direction that a flat mesh should face."""
+        self.surface = surface
+        self.is_host = is_host
+        self._material = material
         self._coordinates = Coordinates(energy)
-        self.space, self.is_flat = _unit_space(surface, is_host, front)
-        self.points: Array = surface.points @ self.space[:3, :3].T + self.space[:3, 3]
+
+        # All lengths are in unit space, in which the hosts have size 1, and face +Z if they are flat.
+        self.space, self.is_flat = find_unit_space(surface, is_host, front)
+        self.points: Floats = surface.points @ self.space[:3, :3].T + self.space[:3, 3]
         self._scale = float(lengths(self.space[0, :3]))
-        self._graph: Sparse = (surface.graph + surface.graph.T) * self._scale
-        self._bubbles: dict[Anchor, Array] = {}
-        self._distances: dict[Anchor, Array] = {}
+        self._edge_lengths: Sparse = (surface.graph + surface.graph.T) * self._scale
+
+        # These are kept so that binding again, with one more handle, computes only that handle's.
+        self._bubbles: dict[Anchor, Floats] = {}
+        self._distances: dict[Anchor, Floats] = {}
 
     def build(self, regions: Sequence[Anchor]) -> Task[None]:
-        """Sample the hidden points and the clusters, solve for the coordinates, and reduce the energy."""
-        surface, in_region = self.surface, region_labels(self.surface, regions) >= 0
-        pieces = len(np.unique(surface.piece[self.is_host]))
-        more, twin = min(1 + (pieces - 1) / 3, 2), self._node_twins()
-        unsampled = np.where(self.is_host, np.inf, 0)
-        stiffness = np.where(in_region, STIFFEST, STIFFEST ** surface.gather(self.material.stiffness))
-        stiffness /= stiffness[self.is_host].min()
-        # Stiff parts count as small, so that each turns as one cluster.
-        graph = self._graph.tocoo()
-        graph.data = graph.data / np.sqrt(np.minimum(stiffness[graph.row], stiffness[graph.col]))
-        points, clusters = (
-            max(int(n * more), pieces) for n in (POINTS, FLAT_CLUSTERS if self.is_flat else CURVED_CLUSTERS)
-        )
-        seeds, distances = yield from subtask(farthest_points(graph.tocsr(), unsampled, clusters, twin), 0, 0.1)
-        hidden = seeds[:points]
-        if regions or twin is not None or stiffness.max() > 1:
-            nearest = np.minimum(unsampled, self._distance_from(np.flatnonzero(in_region)))
-            hidden, _ = yield from subtask(farthest_points(self._graph, nearest, points, twin), 0.1, 0.15)
+        """Choose the carriers and the clusters, solve for the carriers' weights, and assemble the energy."""
+        in_region = region_labels(self.surface, regions) != NO_REGION
+        stiffness = self._node_stiffness(in_region)
+        sampling = yield from self._sample(in_region, stiffness)
 
-        vertex_of = np.unique(surface.node_of, return_index=True)[1]
-        self.carriers = [*regions, *(Anchor((int(vertex),), (1.0,)) for vertex in vertex_of[hidden])]
-        """The anchors that carry an affine map."""
-        self.weights: Array = np.ascontiguousarray(
-            (yield from subtask(self._coordinates.solve(self.carriers), 0.15, 0.85))
-        )
+        self.carriers = [*regions, *self._anchors_at(sampling.hidden_nodes)]
+        self.weights = yield from subtask(self._coordinates.solve(self.carriers), 0.15, 0.85)
+        self.weights = np.ascontiguousarray(self.weights)  # Sparse products would copy any other layout each time.
 
-        self._cells = self._host_cells(stiffness)
-        members = [_voronoi_cells(distances, cells.nodes) for cells in self._cells]
-        used = sum(each @ np.ones(each.shape[1]) for each in members) > 0
-        self.cluster_nodes: Array = seeds[used]
-        self.cluster_stiffness: Array = stiffness[self.cluster_nodes]
+        cells = host_cells(self.surface, self.is_host, stiffness, self._scale)
+        self.cluster_nodes, clusters = _nonempty_clusters(sampling.cluster_centres, cells)
+        self.cluster_stiffness = stiffness[self.cluster_nodes]
         yield 0.9
-        self._reduce([each[used] for each in members])
+        self._energy = ReducedEnergy(self.points, self.weights, cells, clusters)
 
-    def serves(self, regions: Sequence[Anchor], is_host: Array, material: Material, front: Array | None) -> bool:
-        """Whether it was built for these."""
-        if self.is_flat and front is not None and front @ self.space[2, :3] < 0:
-            return False
-        pairs = zip((is_host, *vars(material).values()), (self.is_host, *vars(self.material).values()), strict=True)
-        return regions == [a for a in self.carriers if a.is_region] and all(np.array_equal(a, b) for a, b in pairs)
+    def serves(self, regions: Sequence[Anchor], is_host: Mask, material: Material, front: Floats | None) -> bool:
+        """Whether this subspace was built for these arguments, so that a new bind can reuse it."""
+        unit_z = self.space[2, :3]
+        faces_away = self.is_flat and front is not None and front @ unit_z < 0
+        same_regions = regions == [carrier for carrier in self.carriers if carrier.is_region]
+        same_hosts = np.array_equal(is_host, self.is_host)
+        return not faces_away and same_regions and same_hosts and material.equals(self._material)
 
-    def _node_twins(self) -> Array | None:
-        twins, node_of = self.material.twins, self.surface.node_of
-        if twins is None:
-            return None
-        twin = np.full(self.surface.size, -1)
-        twin[node_of[twins >= 0]] = node_of[twins[twins >= 0]]
-        return twin
-
-    def _distance_from(self, nodes: Array) -> Array:
-        return np.asarray(dijkstra(self._graph, indices=nodes, min_only=True) if len(nodes) else np.inf)
-
-    def _host_cells(self, stiffness: Array) -> list[_Cells]:
-        surface, shares = self.surface, self.surface.triangle_weights
-        springs = (surface.wire_width / surface.wire_lengths)[:, None, None] * np.array([[1, -1], [-1, 1]])
-        kinds: list[tuple[Array, Array, Array]] = [(surface.wires, springs, surface.wire_width * surface.wire_lengths)]
-        if len(shares):
-            kinds.append(
-                (surface.triangles, surface.frames.stiffness * shares[:, None, None], surface.frames.area * shares)
-            )
-        cells = []
-        for nodes, local, area in kinds:
-            factor, kept = stiffness[nodes].min(axis=1), self.is_host[nodes[:, 0]]
-            cells.append(
-                _Cells(nodes[kept], (local * factor[:, None, None])[kept], (area * factor)[kept] * self._scale**2)
-            )
-        return cells
-
-    def _reduce(self, members: list[Sparse]) -> None:
-        count, weights = self.surface.size, self.weights
-        self._affine = np.column_stack([self.points, np.ones(count)])
-        self._laplacian = sum(
-            from_triplets(cells.stiffness, cells.nodes[:, :, None], cells.nodes[:, None], (count, count))
-            for cells in self._cells
-        )
-        # For each cell, the rows that give its covariance along each axis at rest, and those that integrate over it.
-        forces = [cells.stiffness @ self.points[cells.nodes] for cells in self._cells]
-        self._force_rows = [
-            [from_rows(force[:, :, axis], cells.nodes, count) for force, cells in zip(forces, self._cells, strict=True)]
-            for axis in range(3)
-        ]
-        self._mass_rows = [
-            from_rows(
-                np.repeat(cells.area[:, None] / cells.nodes.shape[1], cells.nodes.shape[1], 1), cells.nodes, count
-            )
-            for cells in self._cells
-        ]
-        self._clusters = self._covariance(members)
-        mass = np.asarray(self._clusters.mass.sum(axis=0)).ravel()
-        basis = (weights[:, :, None] * self._affine[:, None]).reshape(count, -1)
-        self._gram = basis.T @ (self._laplacian @ basis)
-        self._gram += THICKNESS * np.kron(weights.T @ (mass[:, None] * weights), np.diag([1, 1, 1, 0]))
-
-    def _project(self, fields: Array) -> Array:
-        """(4 × carriers, k) the inner products of the affine basis functions with `fields` (nodes, k)."""
-        products = [self.weights.T @ (column[:, None] * fields) for column in self._affine.T]
-        return np.stack(products, axis=1).reshape(4 * len(self.carriers), -1)
-
-    def _covariance(self, members: list[Sparse]) -> "Covariance":
-        """The covariances of sets of cells, given by how much each cell counts in each (sets, cells)."""
-
-        def summed(rows: list[Sparse]) -> Sparse:
-            return sum(each @ block for each, block in zip(members, rows, strict=True))
-
-        mass, count = summed(self._mass_rows), members[0].shape[0]
-        on_nodes = sparse.vstack([summed(rows) for rows in self._force_rows], format="csr")
-        on_maps = np.stack([on_nodes.multiply(column) @ self.weights for column in self._affine.T], axis=2)
-        on_maps = (
-            on_maps.reshape(3, count, -1, 4) + THICKNESS * (mass @ self.weights)[:, :, None] * np.eye(4)[:3, None, None]
-        )
-        rest = (on_nodes @ self.points).reshape(3, count, 3).transpose(1, 0, 2)
-        rest = (rest + rest.transpose(0, 2, 1)) / 2 + THICKNESS * np.asarray(mass.sum(axis=1))[:, :, None] * np.eye(3)
-        return Covariance(rest, on_maps.reshape(3 * count, -1), on_nodes, mass)
-
-    def distance(self, anchor: Anchor) -> Array:
-        """(nodes,) along the surface, in sizes of the mesh."""
+    def distance(self, anchor: Anchor) -> Floats:
+        """(nodes,) the distance along edges from an anchor, in unit space. It is infinite on other pieces."""
         if anchor not in self._distances:
-            held = [v for v, share in zip(anchor.vertices, anchor.shares, strict=False) if share] or anchor.vertices
-            self._distances[anchor] = self._distance_from(np.unique(self.surface.node_of[list(held)]))
+            vertices = list(anchor.vertices)
+            if not anchor.is_region:
+                vertices = [vertex for vertex, share in zip(vertices, anchor.shares, strict=True) if share != 0]
+            self._distances[anchor] = self._distance_from(np.unique(self.surface.node_of[vertices]))
         return self._distances[anchor]
 
-    def bubbles(self, anchors: Sequence[Anchor]) -> Task[Array]:
-        """(nodes, anchors) each point's bubble function, and zeros for the regions."""
+    def bubbles(self, anchors: Sequence[Anchor]) -> Task[Floats]:
+        """(nodes, anchors) each point's bubble. A region has an affine map instead, so its column is zero."""
+        columns = []
         for index, anchor in enumerate(anchors):
             yield index / len(anchors)
-            if anchor not in self._bubbles and not anchor.is_region:
+            if anchor.is_region:
+                columns.append(np.zeros(self.surface.size))
+                continue
+            if anchor not in self._bubbles:
                 self._bubbles[anchor] = self._coordinates.bubble(anchor, self.carriers, self.weights)
-        return np.array([self._bubbles.get(anchor, np.zeros(self.surface.size)) for anchor in anchors]).T
+            columns.append(self._bubbles[anchor])
+        return np.array(columns).T
 
-    def energy(self, bubbles: Array) -> tuple[Array, Array, Array]:
-        """The energy's matrix (u, u), the clusters' covariances at rest (c, 3, 3), and their change (3c, u)."""
-        stressed = self._laplacian @ bubbles
-        cross = self._project(stressed)
-        matrix = np.block([[self._gram, cross], [cross.T, bubbles.T @ stressed]])
-        return matrix, self._clusters.rest, self._clusters.change(bubbles)
+    def energy(self, bubbles: Floats) -> EnergyMatrices:
+        """The matrices of the as-rigid-as-possible energy in all unknowns, given the `bubbles` (nodes, handles)."""
+        return self._energy.with_bubbles(bubbles)
 
-    def values(self, rows: Sparse, bubbles: Array) -> Array:
-        """(k, u) every basis function, read by `rows` (k, nodes)."""
-        on_maps = np.stack([rows.multiply(column) @ self.weights for column in self._affine.T], axis=2)
-        return np.column_stack([on_maps.reshape(rows.shape[0], -1), rows @ bubbles])
+    def read_basis(self, rows: Sparse, bubbles: Floats) -> Floats:
+        """(k, unknowns) what `rows` (k, nodes) read from each basis function.
 
-    def neighbourhood(self, anchor: Anchor, radius: float) -> "Covariance":
-        """The covariance of the cells around an anchor, which count less toward `radius`."""
-        gaps = [self.distance(anchor)[cells.nodes].min(axis=1) / radius for cells in self._cells]
-        return self._covariance([Sparse(np.maximum(1 - gap[None] ** 2, 0) ** 2) for gap in gaps])
+        Rows that interpolate at the handles thus become the constraints that put the surface at the handles.
+        """
+        on_maps = self._energy.read_maps(rows).reshape(rows.shape[0], -1)
+        return np.column_stack([on_maps, rows @ bubbles])
 
-    def on_vertices(self, fields: Array) -> Task[Array]:
-        """Node `fields` (nodes, k) on the vertices, with loose parts following if the material says so."""
-        if self.material.loose_follow and not self.is_host.all():
+    def neighbourhood(self, anchor: Anchor, radius: float) -> Covariance:
+        """The integral of the deformation gradient around an anchor, which tells how the surface has turned there.
+
+        A cell at the distance d counts (1 − (d / radius)²)², which falls smoothly to nothing at the radius.
+        """
+        members = []
+        for cells in self._energy.cells:
+            relative_distance = self.distance(anchor)[cells.nodes].min(axis=1) / radius
+            falloff = np.maximum(1 - relative_distance**2, 0) ** 2
+            members.append(Sparse(falloff[None]))
+        return self._energy.covariance(members)
+
+    def on_vertices(self, fields: Floats) -> Task[Floats]:
+        """(vertices, k) the node `fields`. If loose pieces follow, they take their values from the nearest hosts."""
+        if self._material.loose_follow and not self.is_host.all():
             fields = yield from transfer_to_loose_parts(self.surface, self._coordinates.energy, fields, self.is_host)
-        return np.asarray(fields[self.surface.node_of])
+        return fields[self.surface.node_of]
+
+    def _node_stiffness(self, in_region: Mask) -> Floats:
+        """(nodes,) the stiffness over that of the softest host. Only ratios matter to the pose."""
+        painted = STIFFEST ** self.surface.gather(self._material.stiffness)
+        stiffness = np.where(in_region, STIFFEST, painted)
+        return stiffness / stiffness[self.is_host].min()
+
+    def _sample(self, in_region: Mask, stiffness: Floats) -> Task[_Sampling]:
+        """The clusters' centres and the hidden points, by farthest-point sampling of the hosts."""
+        piece_count = len(np.unique(self.surface.piece[self.is_host]))
+        cluster_count = _count_for_pieces(FLAT_CLUSTERS if self.is_flat else CURVED_CLUSTERS, piece_count)
+        point_count = _count_for_pieces(HIDDEN_POINTS, piece_count)
+        twin = self._node_twins()
+        # The sampler never picks a node whose distance to the sample starts at 0.
+        start_distance = np.where(self.is_host, np.inf, 0)
+
+        shrunk = _shrink_stiff_parts(self._edge_lengths, stiffness)
+        centres = yield from subtask(farthest_points(shrunk, start_distance, cluster_count, twin), 0, 0.1)
+        if not in_region.any() and twin is None and stiffness.max() <= 1:
+            # A second run would only repeat the start of the first.
+            return _Sampling(centres.seeds[:point_count], centres)
+
+        # Hidden points go by true distance, keep away from regions, and must not end between two mirror images.
+        if in_region.any():
+            start_distance = np.minimum(start_distance, self._distance_from(np.flatnonzero(in_region)))
+        hidden = yield from subtask(farthest_points(self._edge_lengths, start_distance, point_count, twin), 0.1, 0.15)
+        return _Sampling(hidden.seeds, centres)
+
+    def _node_twins(self) -> Ints | None:
+        """(nodes,) each one's mirror image or `NO_TWIN`. None if the pose need not be symmetric."""
+        vertex_twins = self._material.twins
+        if vertex_twins is None:
+            return None
+        node_of = self.surface.node_of
+        has_twin = vertex_twins != NO_TWIN
+        node_twins = np.full(self.surface.size, NO_TWIN)
+        node_twins[node_of[has_twin]] = node_of[vertex_twins[has_twin]]
+        return node_twins
+
+    def _anchors_at(self, nodes: Ints) -> list[Anchor]:
+        """A point anchor on each node, by way of the first vertex that is welded into it."""
+        _, first_vertex = np.unique(self.surface.node_of, return_index=True)
+        return [Anchor(vertices=(int(vertex),), shares=(1.0,)) for vertex in first_vertex[nodes]]
+
+    def _distance_from(self, nodes: Ints) -> Floats:
+        """(nodes,) the distance along edges to the nearest of `nodes`, by Dijkstra's algorithm."""
+        return dijkstra(self._edge_lengths, indices=nodes, min_only=True)
 
 
-@dataclass(frozen=True)
-class Covariance:
-    """∫ F dA over some sets of cells, where F is the deformation gradient. Rows go by axis, then by set."""
-
-    rest: Array
-    on_maps: Array
-    on_nodes: Sparse
-    mass: Sparse
-
-    def change(self, bubbles: Array) -> Array:
-        return np.column_stack([self.on_maps, self.on_nodes @ bubbles])
+def _count_for_pieces(count_for_one: int, piece_count: int) -> int:
+    """How many samples a mesh of so many pieces gets: up to twice those of one piece, but at least one each."""
+    factor = min(1 + (piece_count - 1) / PIECES_TO_DOUBLE, 2)
+    return max(int(count_for_one * factor), piece_count)
 
 
-def _unit_space(surface: Surface, is_host: Array, front: Array | None) -> tuple[Array, bool]:
-    """A similarity (4, 4) that centres the hosts at unit size, and whether they are flat. If so, they face +Z."""
-    points = surface.points[is_host]
-    centre = points.mean(axis=0)
-    # Pieces in parallel planes are flat too, however far apart those are.
-    offsets = points - surface.piece_mean(surface.points)[surface.piece[is_host]]
-    axes = np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]
-    extents = np.append(np.ptp(points @ axes[:2].T, axis=0), np.ptp(offsets @ axes[2]))
-    is_flat = bool(extents[2] < FLAT * extents[0] and extents[2] + 1e-5 * extents[0] < 0.1 * extents[1])
-    corners = surface.points[surface.triangles]
-    facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]).sum(axis=0)
-    normal = axes[2] * (-1 if (facing if front is None else front) @ axes[2] < 0 else 1)
-    space = np.eye(4)
-    space[:3, :3] = (np.array([axes[0], unit(np.cross(normal, axes[0])), normal]) if is_flat else np.eye(3)) / extents[
-        0
-    ]
-    space[:3, 3] = -space[:3, :3] @ centre
-    return space, is_flat
+def _shrink_stiff_parts(edge_lengths: Sparse, stiffness: Floats) -> Sparse:
+    """(nodes, nodes) the edge lengths over the root of the stiffness at their softer end.
+
+    A stiff part then counts as small and gets few clusters, so that it turns as one.
+    """
+    edges = edge_lengths.tocoo()
+    edges.data = edges.data / np.sqrt(np.minimum(stiffness[edges.row], stiffness[edges.col]))
+    return edges.tocsr()
 
 
-def _voronoi_cells(distances: Array, cells: Array) -> Sparse:
-    """(seeds, cells) each cell's share in its nearest seed. A tie is split, so that mirror images match."""
-    blocks = [Sparse((len(distances), 0))]
-    for start in range(0, len(cells), CHUNK):
-        sums = np.minimum(distances[:, cells[start : start + CHUNK]], 1e3).sum(axis=2)
-        tied = sums <= sums.min(axis=0) * (1 + 1e-5)
-        blocks.append(Sparse(tied) @ sparse.diags(1 / np.maximum(tied.sum(axis=0), 1)))
-    return sparse.hstack(blocks, format="csr")
+def _nonempty_clusters(centres: Samples, cells: list[Cells]) -> tuple[Ints, list[Sparse]]:
+    """The centres that are nearest to some cell, and for each kind of cell its shares (clusters, cells) in them.
+
+    A cluster without cells would have no rotation to fit.
+    """
+    shares = [voronoi_shares(centres.distances, kind.nodes) for kind in cells]
+    cells_per_cluster = sum(each @ np.ones(each.shape[1]) for each in shares)
+    is_used = cells_per_cluster > 0
+    return centres.seeds[is_used], [each[is_used] for each in shares]
