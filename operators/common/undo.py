@@ -31,4 +31,4 @@ def note_step(obj: Object | None) -> None:
 
 def _state(obj: Object) -> tuple[int, int]:
     layer = obj.data.color_attributes.active_color
-    return obj.data.session_uid, zlib.crc32(meshes.read(layer.data, "color", np.float32, 4).data) if layer else 0
+    return obj.data.session_uid, zlib.crc32(meshes.read_field(layer.data, "color", np.float32, 4).data) if layer else 0

@@ -3,18 +3,32 @@
 from bpy.types import Object
 
 SMOOTHABLE_TYPES = ("FLOAT", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR")
+"""The types of attribute whose values can be averaged."""
+INTERNAL_PREFIXES = (".", "sharp_", "hessian_handle_", "hessian_region_", "hessian_basis")
+"""How the names of Blender's own attributes and of a rig's begin. One of these can be active by accident."""
 
 
 def active_attribute(obj: Object, mode: str) -> str:
-    """The active attribute, or the active colour where that is what the user sees, or an empty string."""
+    """The name of the active attribute or of the active colour, or an empty string if there is neither.
+
+    The colour comes first in the modes that show it.
+    """
     attributes = obj.data.attributes
-    color, active = attributes.active_color_name, attributes.active
-    own = active.name if active and active.name != "position" and not active.name.startswith(".") else ""
-    own = "" if own.startswith(("hessian_handle_", "hessian_region_", "hessian_basis", "sharp_")) else own
-    return str((color or own) if mode in ("VERTEX_PAINT", "SCULPT") else (own or color))
+    color_name = attributes.active_color_name
+    active = attributes.active
+    active_name = ""
+    if active and active.name != "position" and not active.name.startswith(INTERNAL_PREFIXES):
+        active_name = active.name
+    if mode in ("VERTEX_PAINT", "SCULPT"):
+        return color_name or active_name
+    return active_name or color_name
 
 
 def armatures_of(obj: Object) -> list[Object]:
-    """Those of its modifiers, or else its parent if that is one."""
-    rigs = dict.fromkeys(m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object)
-    return list(rigs) or [obj.parent] * bool(obj.parent and obj.parent.type == "ARMATURE")
+    """The armatures of the object's modifiers, each once and in order. Failing those, its parent if that is one."""
+    armatures = [modifier.object for modifier in obj.modifiers if modifier.type == "ARMATURE" and modifier.object]
+    if armatures:
+        return list(dict.fromkeys(armatures))
+    if obj.parent and obj.parent.type == "ARMATURE":
+        return [obj.parent]
+    return []

@@ -4,28 +4,41 @@ import numpy as np
 from bpy.types import Object
 from mathutils import Matrix
 
-from ...core.arrays import Array
+from ...core.arrays import Floats
 from . import meshes, modifiers
 from .journal import Journal, set_properties
 
 
-def parent(obj: Object, to: Object, world: Array, journal: Journal) -> None:
-    """Parent an object so that its world matrix is `world`, leaving its own channels as they are."""
+def parent(obj: Object, to: Object, world: Floats, journal: Journal) -> None:
+    """Parent an object so that its world matrix is `world` (4, 4), leaving its own channels as they are.
+
+    An object that has this parent already is left alone.
+    """
     if obj.parent == to and obj.parent_type == "OBJECT":
         return
     journal.callback(setattr, obj, "matrix_parent_inverse", obj.matrix_parent_inverse.copy())
     set_properties(obj, journal, parent_type="OBJECT", parent=to)
-    inverse = np.linalg.solve(meshes.matrix(to.matrix_world), world) @ np.linalg.pinv(meshes.matrix(obj.matrix_basis))
-    obj.matrix_parent_inverse = Matrix(inverse)
+    # Blender has world = parent's world · parent inverse · basis. A zero scale makes the basis singular.
+    in_parent = np.linalg.solve(meshes.matrix(to.matrix_world), world)
+    parent_inverse = in_parent @ np.linalg.pinv(meshes.matrix(obj.matrix_basis))
+    obj.matrix_parent_inverse = Matrix(parent_inverse)
 
 
 def add_modifier(obj: Object, armature: Object, journal: Journal, index: int | None = None) -> None:
-    """Make sure of one Armature modifier. A new one goes at `index`, or else before the finishing modifiers."""
-    existing = [m for m in obj.modifiers if m.type == "ARMATURE" and m.object in (armature, None)]
-    if existing:
-        own = [m for m in existing if m.object] or existing
-        if not any(m.object and m.use_vertex_groups for m in own):
-            set_properties(own[0], journal, object=armature, use_vertex_groups=True)
+    """Make sure that an Armature modifier deforms the object by `armature` and its vertex groups.
+
+    One that names this armature, or failing that names none, is reused. A new one goes at `index`, or else before the
+    finishing modifiers.
+    """
+    candidates = [modifier for modifier in obj.modifiers if modifier.type == "ARMATURE"]
+    with_armature = [modifier for modifier in candidates if modifier.object == armature]
+    if any(modifier.use_vertex_groups for modifier in with_armature):
         return
-    place = modifiers.before_finishing(obj) if index is None else index
-    modifiers.insert(obj, "Armature", "ARMATURE", place, journal).object = armature
+    reusable = with_armature or [modifier for modifier in candidates if modifier.object is None]
+    if reusable:
+        set_properties(reusable[0], journal, object=armature, use_vertex_groups=True)
+        return
+    if index is None:
+        index = modifiers.before_finishing(obj)
+    added = modifiers.insert(obj, "Armature", "ARMATURE", index, journal)
+    added.object = armature

@@ -1,4 +1,7 @@
-"""Read and write mesh attributes as float64 columns. Colours are in linear light."""
+"""Read and write mesh attributes as float64 columns, whatever their type. Colours are in linear light.
+
+Adding or removing an attribute can invalidate the references to a mesh's others, so writers and journals go by name.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,21 +11,26 @@ import bpy
 import numpy as np
 from bpy.types import Attribute, Mesh, Object
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Floats, Ints
 from ...core.colors import to_linear, to_srgb
 from ...core.errors import HessianError
 from .active import SMOOTHABLE_TYPES, active_attribute
 from .errors import NothingToDo
 from .journal import Journal
-from .meshes import positions, read
+from .meshes import positions, read_field
 
 TRACER = "hessian_tracer"
+"""The temporary attribute in which `traced` sends the stored positions through the modifiers."""
 
 
 class Storage(NamedTuple):
+    """How Blender holds the values of one type of attribute."""
+
     field: str
+    """The property of each element."""
     width: int
-    dtype: type = np.float32
+    """The numbers in each element."""
+    dtype: type[np.generic] = np.float32
 
 
 STORAGE = {
@@ -31,9 +39,17 @@ STORAGE = {
     "FLOAT_VECTOR": Storage("vector", 3),
     "FLOAT_COLOR": Storage("color", 4),
     "BYTE_COLOR": Storage("color_srgb", 4),
-    "BOOLEAN": Storage("value", 1, bool),
+    "BOOLEAN": Storage("value", 1, np.bool_),
     "INT": Storage("value", 1, np.int32),
 }
+
+
+class TracedMesh(NamedTuple):
+    """A mesh after its modifiers, and where its vertices come from."""
+
+    shown: Mesh
+    origins: Floats | None
+    """(shown vertices, 3) each one's place on the stored mesh, or None if a modifier lost track of them."""
 
 
 def default_name(obj: Object, mode: str) -> str:
@@ -45,7 +61,7 @@ def default_name(obj: Object, mode: str) -> str:
 
 
 def find_smoothable(obj: Object, name: str) -> Attribute:
-    """The attribute of that name, if it holds floats on points, corners or faces."""
+    """The attribute of that name, or an error unless it holds floats on points, corners or faces."""
     layer = obj.data.attributes.get(name)
     if layer is None:
         hint = "That is a vertex group, so use the weight tools" if name in obj.vertex_groups else "Check the name"
@@ -60,92 +76,105 @@ def find_smoothable(obj: Object, name: str) -> Attribute:
     return layer
 
 
-def read_attribute(layer: Attribute) -> Array:
+def read_attribute(layer: Attribute) -> Floats:
     """(elements, width) the attribute's values."""
     storage = STORAGE[layer.data_type]
-    return _decoded(layer, read(layer.data, storage.field, storage.dtype, storage.width))
-
-
-def _decoded(layer: Attribute, stored: Array) -> Array:
-    values = stored.astype(np.float64).reshape(-1, STORAGE[layer.data_type].width)
-    if layer.data_type == "BYTE_COLOR":
-        values[:, :3] = to_linear(values[:, :3])
-    return values
+    stored = read_field(layer.data, storage.field, storage.dtype, storage.width)
+    return _decoded(layer, stored)
 
 
 def write_attribute(mesh: Mesh, name: str, values: Array, journal: Journal) -> None:
+    """Replace all values of an attribute that exists."""
     journal.callback(_store, mesh, name, read_attribute(mesh.attributes[name]))
     _store(mesh, name, values)
 
 
 def _store(mesh: Mesh, name: str, values: Array) -> None:
     layer = mesh.attributes[name]
-    layer.data.foreach_set(STORAGE[layer.data_type].field, _encoded(layer, values).ravel())
+    field = STORAGE[layer.data_type].field
+    layer.data.foreach_set(field, _encoded(layer, values).ravel())
     mesh.update_tag()
 
 
-def _encoded(layer: Attribute, values: Array) -> Array:
-    if layer.data_type == "BYTE_COLOR":
-        values = np.round(255 * np.column_stack([to_srgb(values[:, :3]), values[:, 3]]).clip(0, 1)) / 255
-    return np.ascontiguousarray(values, dtype=STORAGE[layer.data_type].dtype)
-
-
-def read_elements(mesh: Mesh, name: str, elements: Array) -> Array:
+def read_elements(mesh: Mesh, name: str, elements: Ints) -> Floats:
     """(elements, width) a few values of a vector or a colour, without reading the rest."""
     layer = mesh.attributes[name]
-    data, field = layer.data, STORAGE[layer.data_type].field
-    return _decoded(layer, np.array([getattr(data[index], field)[:] for index in elements.tolist()]))
+    data = layer.data
+    field = STORAGE[layer.data_type].field
+    stored = np.array([getattr(data[index], field)[:] for index in elements.tolist()])
+    return _decoded(layer, stored)
 
 
-def write_elements(mesh: Mesh, name: str, elements: Array, values: Array, journal: Journal) -> None:
+def write_elements(mesh: Mesh, name: str, elements: Ints, values: Floats, journal: Journal) -> None:
+    """Replace a few values (elements, width) of a vector or a colour, without writing the rest."""
     journal.callback(_store_elements, mesh, name, elements, read_elements(mesh, name, elements))
     _store_elements(mesh, name, elements, values)
 
 
-def _store_elements(mesh: Mesh, name: str, elements: Array, values: Array) -> None:
+def _store_elements(mesh: Mesh, name: str, elements: Ints, values: Floats) -> None:
     layer = mesh.attributes[name]
-    data, field = layer.data, STORAGE[layer.data_type].field
+    data = layer.data
+    field = STORAGE[layer.data_type].field
     for index, value in zip(elements.tolist(), _encoded(layer, values).tolist(), strict=True):
         setattr(data[index], field, value)
     mesh.update_tag()
 
 
+def _decoded(layer: Attribute, stored: Array) -> Floats:
+    """(elements, width) what Blender stores, as float64 and with byte colours in linear light."""
+    values = stored.astype(np.float64).reshape(-1, STORAGE[layer.data_type].width)
+    if layer.data_type == "BYTE_COLOR":
+        values[:, :3] = to_linear(values[:, :3])
+    return values
+
+
+def _encoded(layer: Attribute, values: Array) -> Array:
+    """The values as Blender stores them. Byte colours become sRGB, rounded to the nearest of their 256 levels."""
+    if layer.data_type == "BYTE_COLOR":
+        values = np.column_stack([to_srgb(values[:, :3]), values[:, 3]]).clip(0, 1)
+        values = np.round(255 * values) / 255
+    return np.ascontiguousarray(values, dtype=STORAGE[layer.data_type].dtype)
+
+
 def put_on_points(obj: Object, name: str, values: Array, journal: Journal, kind: str = "FLOAT") -> None:
-    """Write a point attribute, and make it if need be. The active attribute stays the active one."""
+    """Write a point attribute of the type `kind`, and make it if need be. The active attribute stays the active one."""
     mesh = obj.data
     layer = mesh.attributes.get(name)
-    if name in obj.vertex_groups or (layer and (layer.data_type, layer.domain) != (kind, "POINT")):
+    is_other_kind = layer and (layer.data_type != kind or layer.domain != "POINT")
+    if name in obj.vertex_groups or is_other_kind:
         raise HessianError(f'The name "{name}" is taken by other data on "{obj.name}". Rename that first')
     if layer:
         write_attribute(mesh, name, values, journal)
         return
-    active = getattr(mesh.attributes.active, "name", None)
+    active_name = getattr(mesh.attributes.active, "name", None)
     mesh.attributes.new(name, kind, "POINT")
     journal.callback(remove_attribute, mesh, name)
-    _activate(mesh, active)
+    _activate(mesh, active_name)
     _store(mesh, name, values)
 
 
-@contextmanager
-def traced(obj: Object) -> Iterator[tuple[Mesh, Array | None]]:
-    """The mesh as it is shown, and where on the stored mesh each of its vertices comes from, if that can be told.
-
-    Modifiers may change the topology, but most carry attributes along, such as a copy of the stored positions.
-    """
-    with Journal() as journal:
-        put_on_points(obj, TRACER, positions(obj.data), journal, "FLOAT_VECTOR")
-        shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-        layer = shown.attributes.get(TRACER)
-        yield shown, read_attribute(layer) if layer and layer.domain == "POINT" else None
-
-
 def remove_attribute(mesh: Mesh, name: str) -> None:
+    """Remove an attribute if it exists. Another that is active stays the active one."""
     if name in mesh.attributes:
-        active = getattr(mesh.attributes.active, "name", None)
+        active_name = getattr(mesh.attributes.active, "name", None)
         mesh.attributes.remove(mesh.attributes[name])
-        _activate(mesh, active)
+        _activate(mesh, active_name)
 
 
 def _activate(mesh: Mesh, name: str | None) -> None:
     if name is not None and name in mesh.attributes:
         mesh.attributes.active = mesh.attributes[name]
+
+
+@contextmanager
+def traced(obj: Object) -> Iterator[TracedMesh]:
+    """The mesh as it is shown, and where on the stored mesh each of its vertices comes from, for the length of a block.
+
+    Modifiers may change the topology, but most carry attributes along, such as a copy of the stored positions.
+    """
+    with Journal() as journal:  # Outside a transaction a journal always takes its writes back.
+        put_on_points(obj, TRACER, positions(obj.data), journal, "FLOAT_VECTOR")
+        shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+        tracer = shown.attributes.get(TRACER)
+        origins = read_attribute(tracer) if tracer and tracer.domain == "POINT" else None
+        yield TracedMesh(shown, origins)

@@ -4,4 +4,7 @@ from ...core.errors import HessianError
 
 
 class NothingToDo(HessianError):
-    """An error for one object alone, and a reason to pass it over when several are in Edit Mode."""
+    """An object lacks what the job works on, such as a selection or a vertex group.
+
+    When several objects are in Edit Mode, that one is passed over. The user sees the error only if all of them are.
+    """

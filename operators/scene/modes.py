@@ -4,29 +4,36 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import bpy
+from bpy.types import Object, ViewLayer
 
 
 @contextmanager
 def object_mode() -> Iterator[None]:
     """Leave Edit or Sculpt Mode for the length of a block. Paint modes work on the mesh itself, so they stay."""
-    obj = bpy.context.object
-    mode = obj.mode if obj and obj.type == "MESH" else "OBJECT"
+    active = bpy.context.object
+    mode = active.mode if active and active.type == "MESH" else "OBJECT"
     if mode not in ("EDIT", "SCULPT"):
         yield
         return
     layer = bpy.context.view_layer
-    # Edit Mode is entered by whatever is selected, which need not be what was in it.
-    odd = [o for o in layer.objects if o.type == "MESH" and (o.mode == "EDIT") != o.select_get()]
-    odd = [(o, o.select_get()) for o in odd if mode == "EDIT"]
+    mismatched = _selected_unlike_their_mode(layer) if mode == "EDIT" else []
     bpy.ops.object.mode_set(mode="OBJECT")
     try:
         yield
     finally:
-        alive = set(layer.objects)
-        if obj in alive:
-            odd = [(o, selected) for o, selected in odd if o in alive]
-            for other, selected in odd:
-                other.select_set(not selected)
+        surviving = set(layer.objects)  # The block may have deleted some.
+        if active in surviving:
+            # Edit Mode is entered by whatever is selected, which need not be what was in it. So the selection is
+            # made to match for that moment.
+            mismatched = [(obj, was_selected) for obj, was_selected in mismatched if obj in surviving]
+            for obj, was_selected in mismatched:
+                obj.select_set(not was_selected)
             bpy.ops.object.mode_set(mode=mode)
-            for other, selected in odd:
-                other.select_set(selected)
+            for obj, was_selected in mismatched:
+                obj.select_set(was_selected)
+
+
+def _selected_unlike_their_mode(layer: ViewLayer) -> list[tuple[Object, bool]]:
+    """The meshes that are in Edit Mode but not selected, or the reverse, each with whether it is selected."""
+    meshes = [obj for obj in layer.objects if obj.type == "MESH"]
+    return [(obj, obj.select_get()) for obj in meshes if obj.select_get() != (obj.mode == "EDIT")]

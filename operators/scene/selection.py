@@ -5,85 +5,109 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Mesh, RegionView3D
 
-from ...core.arrays import Array
+from ...core.arrays import Floats, Ints, Mask
 from .journal import Journal
-from .meshes import Geometry, builtin, edges, hidden_faces, matrix, read
+from .meshes import Geometry, edges, hidden_faces, matrix, read_builtin, read_field, read_flags
 
 PAINT_MODES = ("WEIGHT_PAINT", "VERTEX_PAINT", "TEXTURE_PAINT")
 
 
 @dataclass(frozen=True)
 class Selection:
-    """One entry for each element of an attribute domain."""
+    """What is selected and what may change, among the elements of an attribute domain."""
 
-    selected: Array
-    unmasked: Array
-    """From 0, where hidden or fully masked, to 1."""
+    selected: Mask
+    """(elements,)"""
+    unmasked: Floats
+    """(elements,) from 0, where hidden or fully masked, to 1."""
 
 
 @dataclass(frozen=True)
 class Clipping:
     """The part of the world that a viewport draws."""
 
-    planes: Array
+    planes: Floats
     """(planes, 4) each has the drawn side where a x + b y + c z + d is positive."""
 
     @classmethod
     def of(cls, view: RegionView3D) -> "Clipping":
         """The view's Clip Start, and the four sides of its clipping region (Alt+B) if it has one."""
         projection = matrix(view.perspective_matrix)
-        planes = [projection[3] + projection[2]]
+        near_plane = projection[3] + projection[2]  # In clip space, what is drawn has w + z ≥ 0.
+        planes = [near_plane]
         if view.use_clip_planes:
-            planes.extend(matrix([plane[:] for plane in view.clip_planes])[:4])
+            region_planes = matrix([plane[:] for plane in view.clip_planes])
+            planes.extend(region_planes[:4])
         return cls(np.array(planes))
 
-    def shows(self, points: Array) -> Array:
+    def shows(self, points: Floats) -> Mask:
         """(points,) which of these places in the world are drawn."""
-        return np.asarray((points @ self.planes[:, :3].T + self.planes[:, 3] >= 0).all(axis=-1))
+        heights = points @ self.planes[:, :3].T + self.planes[:, 3]
+        return (heights >= 0).all(axis=-1)
 
-    def entry(self, origin: Array, direction: Array) -> Array:
+    def entry(self, origin: Floats, direction: Floats) -> Floats:
         """(3,) the first place on a ray that can be drawn: where it has crossed every plane that it enters by."""
-        rates = self.planes[:, :3] @ direction
-        heights = self.planes[:, :3] @ origin + self.planes[:, 3]
-        is_entered = rates > 0
-        return np.asarray(origin + direction * (-heights[is_entered] / rates[is_entered]).max(initial=0))
+        normals = self.planes[:, :3]
+        climb_rates = normals @ direction
+        heights = normals @ origin + self.planes[:, 3]
+        is_entered = climb_rates > 0
+        crossings = -heights[is_entered] / climb_rates[is_entered]
+        return origin + direction * crossings.max(initial=0)
 
 
 def counts_in(mesh: Mesh, mode: str) -> bool:
-    """Whether Blender's own tools keep to the selection in this mode."""
-    return mode == "EDIT" or (mode in PAINT_MODES and (mesh.use_paint_mask or mesh.use_paint_mask_vertex))
+    """Whether Blender's own tools keep to the selection in this mode: in Edit Mode, and under a paint mask."""
+    if mode in PAINT_MODES:
+        return mesh.use_paint_mask or mesh.use_paint_mask_vertex
+    return mode == "EDIT"
 
 
 def read_selection(mesh: Mesh, geometry: Geometry, mode: str, domain: str = "POINT") -> Selection:
-    """What is selected and what may change, for each element of an attribute domain."""
-    vertex_count, face_count = len(geometry.positions), len(geometry.sizes)
-    vertices = builtin(mesh, ".select_vert", "value", bool, vertex_count)
-    faces = builtin(mesh, ".select_poly", "value", bool, face_count)
-    unmasked = 1.0 - builtin(mesh, ".hide_vert", "value", bool, vertex_count)
-    if mode == "SCULPT":
-        unmasked *= 1 - np.clip(builtin(mesh, ".sculpt_mask", "value", np.float32, vertex_count), 0, 1)
-    by_faces = mode in PAINT_MODES and mesh.use_paint_mask
+    """The selection on the points, corners or faces of the mesh, whose `geometry` is given.
+
+    Under a paint mode's face mask the selected faces count, and otherwise the selected vertices.
+    """
+    vertices = read_flags(mesh, ".select_vert", len(geometry.positions))
+    faces = read_flags(mesh, ".select_poly", len(geometry.sizes))
+    unmasked = _unmasked_vertices(mesh, len(geometry.positions), mode)
+    has_face_mask = mode in PAINT_MODES and mesh.use_paint_mask
     if domain == "POINT":
-        return Selection(geometry.vertices_of(faces) if by_faces else vertices, unmasked)
+        selected = geometry.vertices_of(faces) if has_face_mask else vertices
+        return Selection(selected, unmasked)
 
-    shown = ~hidden_faces(mesh)
+    is_face_shown = ~hidden_faces(mesh)
     if domain == "CORNER":
-        selected = faces[geometry.face_of] if by_faces else vertices[geometry.corners]
-        return Selection(selected, unmasked[geometry.corners] * shown[geometry.face_of])
+        selected = faces[geometry.face_of] if has_face_mask else vertices[geometry.corners]
+        return Selection(selected, unmasked[geometry.corners] * is_face_shown[geometry.face_of])
+
     # A script may select only vertices, and leave the faces' own flags all on or all off.
-    if not by_faces and (faces.all() or not faces.any()) and vertices.any():
+    are_faces_alike = faces.all() or not faces.any()
+    if not has_face_mask and are_faces_alike and vertices.any():
         faces = geometry.faces_with(vertices, every=True)
-    return Selection(faces, np.minimum.reduceat(unmasked[geometry.corners], geometry.starts) * shown)
+    least_unmasked: Floats = np.minimum.reduceat(unmasked[geometry.corners], geometry.starts)
+    return Selection(faces, least_unmasked * is_face_shown)
 
 
-def selected_edges(mesh: Mesh) -> Array:
-    return np.asarray(edges(mesh)[builtin(mesh, ".select_edge", "value", bool, len(mesh.edges))])
+def _unmasked_vertices(mesh: Mesh, count: int, mode: str) -> Floats:
+    """(vertices,) 0 where hidden, and else 1, less the sculpt mask in Sculpt Mode."""
+    unmasked = 1.0 - read_flags(mesh, ".hide_vert", count)
+    if mode == "SCULPT":
+        sculpt_mask = read_builtin(mesh, ".sculpt_mask", "value", np.float32, count)
+        unmasked *= 1 - np.clip(sculpt_mask, 0, 1)
+    return unmasked
 
 
-def select_vertices(mesh: Mesh, geometry: Geometry, vertices: Array, journal: Journal) -> None:
+def selected_edges(mesh: Mesh) -> Ints:
+    """(k, 2) the vertices of each selected edge."""
+    is_selected = read_flags(mesh, ".select_edge", len(mesh.edges))
+    return edges(mesh)[is_selected]
+
+
+def select_vertices(mesh: Mesh, geometry: Geometry, vertices: Mask, journal: Journal) -> None:
     """Select the flagged vertices alone, with the edges and faces between them."""
-    flags = vertices, vertices[edges(mesh)].all(axis=1), geometry.faces_with(vertices, every=True)
-    for elements, chosen in zip((mesh.vertices, mesh.edges, mesh.polygons), flags, strict=True):
-        journal.callback(elements.foreach_set, "select", read(elements, "select", bool))
-        elements.foreach_set("select", chosen)
+    edges_between = vertices[edges(mesh)].all(axis=1)
+    faces_between = geometry.faces_with(vertices, every=True)
+    for elements, flags in ((mesh.vertices, vertices), (mesh.edges, edges_between), (mesh.polygons, faces_between)):
+        journal.callback(elements.foreach_set, "select", read_field(elements, "select", np.bool_))
+        elements.foreach_set("select", flags)
     mesh.update_tag()

@@ -1,65 +1,77 @@
-"""Read and write vertex positions, in the active shape key if there is one."""
+"""Read and write vertex positions, in a shape key or, where the key is None, in a mesh that has no keys."""
 
 from collections.abc import Container
 from typing import Any
 
 import numpy as np
-from bpy.types import Object, ShapeKey
+from bpy.types import Mesh, Object, ShapeKey
 
-from ...core.arrays import Array
+from ...core.arrays import Floats
 from ...core.errors import HessianError
 from . import meshes
 from .journal import Journal
 
 
-def key_positions(key: ShapeKey) -> Array:
-    return meshes.read(key.points, "co", np.float32, 3).astype(np.float64)
+def key_positions(key: ShapeKey) -> Floats:
+    """(vertices, 3) a shape key's positions, in double precision."""
+    return meshes.stored_key_positions(key).astype(np.float64)
 
 
 def all_keys(obj: Object) -> list[ShapeKey]:
+    """The object's shape keys, the basis first, or an empty list."""
     return list(obj.data.shape_keys.key_blocks) if obj.data.shape_keys else []
 
 
-def set_positions(obj: Object, key: ShapeKey | None, points: Array, journal: Journal) -> None:
-    """Write one key alone. The mesh's own positions go with the first key."""
+def set_positions(obj: Object, key: ShapeKey | None, points: Floats, journal: Journal) -> None:
+    """Write one key, and leave those that are relative to it. The mesh's own positions are kept equal to the basis."""
     mesh = obj.data
-
-    def store(collection: Any, field: str, values: Array) -> None:
-        collection.foreach_set(field, np.ascontiguousarray(values, dtype=np.float32).ravel())
-        mesh.update()
-
     if key is not None:
-        journal.callback(store, key.data, "co", key_positions(key))
-        store(key.data, "co", points)
+        journal.callback(_store, mesh, key.data, key_positions(key))
+        _store(mesh, key.data, points)
     if key is None or key == mesh.shape_keys.reference_key:
-        journal.callback(store, mesh.vertices, "co", meshes.positions(mesh))
-        store(mesh.vertices, "co", points)
+        journal.callback(_store, mesh, mesh.vertices, meshes.positions(mesh))
+        _store(mesh, mesh.vertices, points)
 
 
-def move_shape(obj: Object, key: ShapeKey | None, moves: Array, journal: Journal) -> None:
-    """Move a key and, as Edit Mode does, the keys that are relative to it.
+def _store(mesh: Mesh, collection: Any, points: Floats) -> None:
+    collection.foreach_set("co", np.ascontiguousarray(points, dtype=np.float32).ravel())
+    mesh.update()
 
-    Locked ones follow too. What a key adds to the one beneath is what its lock protects, and that then stays.
+
+def move_shape(obj: Object, key: ShapeKey | None, moves: Floats, journal: Journal) -> None:
+    """Add `moves` (vertices, 3) to a key and, as Edit Mode does, to the keys that are relative to it.
+
+    Locked ones follow too. A lock protects a key's offsets from the key that it is relative to, and those then stay.
     """
     if key is None:
         set_positions(obj, None, meshes.positions(obj.data) + moves, journal)
         return
-    moved = [key]
-    for parent in moved if obj.data.shape_keys.use_relative else ():
-        moved += [k for k in all_keys(obj)[1:] if k.relative_key == parent and k not in moved]
-    for each in moved:
-        set_positions(obj, each, key_positions(each) + moves, journal)
+    for moved in _with_dependants(obj, key):
+        set_positions(obj, moved, key_positions(moved) + moves, journal)
 
 
-def add_key(obj: Object, name: str, offsets: Array, journal: Journal) -> ShapeKey:
-    """A new key at value 0, after a basis if there was none."""
+def _with_dependants(obj: Object, key: ShapeKey) -> list[ShapeKey]:
+    """A key, followed by all that are relative to it, directly or through others."""
+    found = [key]
+    if not obj.data.shape_keys.use_relative:
+        return found
+    candidates = all_keys(obj)[1:]
+    for parent in found:  # The list grows as it is walked, which makes this a breadth-first search.
+        children = [other for other in candidates if other.relative_key == parent and other not in found]
+        found.extend(children)
+    return found
+
+
+def add_key(obj: Object, name: str, offsets: Floats, journal: Journal) -> ShapeKey:
+    """A new key at value 0, with `offsets` (vertices, 3) from the basis. A mesh without keys gets a basis first."""
     if not obj.data.shape_keys:
         obj.shape_key_add(name="Basis")
         journal.callback(obj.shape_key_clear)
     key = obj.shape_key_add(name=name, from_mix=False)
     journal.callback(obj.shape_key_remove, key)
     key.value = 0.0
-    key.points.foreach_set("co", (key_positions(key.relative_key) + offsets).astype(np.float32).ravel())
+    points = key_positions(key.relative_key) + offsets
+    key.points.foreach_set("co", points.astype(np.float32).ravel())
     return key
 
 
@@ -69,12 +81,14 @@ def locked_names(obj: Object) -> list[str]:
 
 def require_unlocked(obj: Object, names: Container[str] | None = None) -> None:
     """Refuse if any of the named keys is locked, or without names any key at all."""
-    if locked := [name for name in locked_names(obj) if names is None or name in names]:
+    locked = [name for name in locked_names(obj) if names is None or name in names]
+    if locked:
         raise HessianError(
             f'This would change the locked shape key(s) {", ".join(locked)} of "{obj.name}". Unlock those first'
         )
 
 
 def require_relative(obj: Object) -> None:
+    """Refuse a mesh whose shape keys are absolute."""
     if obj.data.shape_keys and not obj.data.shape_keys.use_relative:
         raise HessianError(f'The shape keys of "{obj.name}" are absolute. Switch them to Relative first')
