@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .errors import HessianError
     from .geometry.grid import Grid
     from .geometry.surface import Surface
-    from .shapes import smooth_shape
+    from .shapes.flow import smooth_shape
     from .solver import Solver
 
 __all__ = ["Grid", "HessianError", "Solver", "Surface", "smooth_shape"]
@@ -21,7 +21,7 @@ _HOMES = {
     "HessianError": "errors",
     "Solver": "solver",
     "Surface": "geometry.surface",
-    "smooth_shape": "shapes",
+    "smooth_shape": "shapes.flow",
 }
 
 

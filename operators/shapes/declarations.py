@@ -1,14 +1,20 @@
-"""Declares Smooth Shape and Fair."""
+"""Declares Smooth Shape and Fair. Their work is done in `smoothing`, which loads on first use."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bpy.props import BoolProperty, BoolVectorProperty, IntProperty, StringProperty
+from bpy.types import Context
 
 from ..common import options
 from ..common.base import MeshOperator
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
+
+
+def _vertex_group_names(self: Any, context: Context, text: str) -> list[str]:
+    """The choices that the Vertex Group field offers. There may be no active object."""
+    return [group.name for group in getattr(context.object, "vertex_groups", ())]
 
 
 class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
@@ -18,8 +24,20 @@ class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
     bl_label = "Hessian Smooth Shape"
     subject = "shape"
     fields = (
-        *("radius", "norm", "steps", "sharpen", "energy", "axes", "vertex_group", "pin_borders", "along_normals"),
-        *("keep_volume", "offset_only", "only_selected", "along_edges", "weld"),
+        "radius",
+        "norm",
+        "steps",
+        "sharpen",
+        "energy",
+        "axes",
+        "vertex_group",
+        "pin_borders",
+        "along_normals",
+        "keep_volume",
+        "offset_only",
+        "only_selected",
+        "along_edges",
+        "weld",
     )
 
     steps: IntProperty(
@@ -37,7 +55,7 @@ class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
         name="Vertex Group",
         description="Scale the effect by this vertex group",
         options={"SKIP_SAVE"},
-        search=lambda self, context, text: [g.name for g in getattr(context.object, "vertex_groups", ())],
+        search=_vertex_group_names,
     )
     pin_borders: BoolProperty(name="Pin Borders", description="Hold open borders and the ends of wires in place")
     along_normals: BoolProperty(name="Along Normals", description="Keep vertices from sliding along the surface")
@@ -49,9 +67,12 @@ class OBJECT_OT_hessian_smooth_shape(options.Smoothing, MeshOperator):
     )
 
     def shows(self, name: str) -> bool:
-        if name == "sharpen" and (self.norm == "L2" or self.steps == 1):
+        """Whether an option is drawn. Those that would have no effect are hidden."""
+        if self.offset_only and name in ("along_normals", "keep_volume", "sharpen"):
             return False
-        return not (self.offset_only and name in ("along_normals", "keep_volume", "sharpen"))
+        if name == "sharpen":
+            return self.norm != "L2" and self.steps != 1
+        return True
 
     @staticmethod
     def job() -> "Job":
