@@ -1,1 +1,4 @@
-"""Transfer weights and shape keys from a body to its clothes."""
+"""Transfer weights and shape keys from a body to its clothes.
+
+`matching` decides where the cloth copies from the body, and `inpainting` fills in the rest. `shapes` builds on both.
+"""

@@ -1,146 +1,227 @@
-"""Match a garment's nodes to a body, after Abdrashitov et al. 2023, *Robust Skin Weights Transfer*."""
+"""Decide which nodes of a garment may copy from their closest points on a body.
 
-from collections.abc import Callable
+The test is that of Abdrashitov et al. 2023, *Robust Skin Weights Transfer*: a node matches if it is near the body and
+faces the same way. Further rules drop the matches that belong to another limb, or to a button on the cloth. What has
+no match is left to `inpainting`. A node's *gap* is its distance to the body.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Sparse, components, dot, from_rows, group_any, group_mean, lengths, pair_lengths, unit
+from ..arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Sparse,
+    components,
+    dot,
+    from_rows,
+    group_any,
+    group_mean,
+    lengths,
+    pair_lengths,
+)
 from ..errors import HessianError
 from ..geometry.surface import Surface
 from ..geometry.volumes import outward_triangles, vertex_normals
 from ..tasks import Task
+from .projection import MakeFinder, Projection, project
 
-Finder = Callable[[Array], tuple[Array, Array]]
-"""Given points (k, 3), gives the closest point of a mesh to each, and its triangle's index."""
-MakeFinder = Callable[[Array, Array], Finder]
-"""Builds a finder from points and triangles."""
-
+SEARCH_BATCH = 20_000
+"""So many closest points are found between two reports of progress."""
+PIECE_REACH = 0.05
+"""By default, a match may be as far as this share of the diagonal of its piece's bounding box."""
+BODY_REACH = 0.01
+"""Or as far as this share of the body's diagonal, if that is more."""
+THICK = 0.5
+"""A piece has two sides, as lined cloth does, if the area that faces one way exceeds this share of the other."""
+REVERSED = -0.3
+"""Below this cosine, the body's normals under two neighbouring nodes belong to limbs that face each other."""
+SMALL_PATCH = 0.25
+"""A patch that such reversals cut off is on the wrong limb if it has less than this share of its piece's area."""
 TORN = 4.0
-"""An edge whose ends match places this many times as far apart as they are spans a gap, such as between two legs."""
-SMALL = 0.12
-"""A piece under this share of another's size is an accessory, if it lies nearer to cloth than to the body."""
+"""An edge whose ends match places this many times as far apart as they are spans a void, such as between two legs."""
+TORN_SLACK = 0.25
+"""This share of the ends' gap is allowed on top, since closest points jump further the further away the body is."""
+SMALL_PIECE = 0.12
+"""A piece under this share of the largest one's size is an accessory, if it lies nearer to cloth than to the body."""
 
 
 @dataclass(frozen=True)
 class Matches:
+    """The closest point of the body to each of the garment's nodes, and whether the node may copy from there."""
+
     body: Surface
-    triangles: Array
+    triangles: Ints
     """(t, 3) the body's, wound outward."""
-    corners: Array
-    """(nodes, 3) the body's triangle that is closest to each of the garment's nodes."""
-    shares: Array
+    corners: Ints
+    """(nodes, 3) the body's nodes at the corners of the closest triangle."""
+    shares: Floats
     """(nodes, 3) the barycentric coordinates of the closest point."""
-    heights: Array
+    heights: Floats
     """(nodes,) the distance to it, which is negative inside the body."""
-    is_matched: Array
+    is_matched: Mask
+    """(nodes,)"""
 
     @property
     def rows(self) -> Sparse:
-        """(garment's nodes, body's nodes) the rows that read a field at the closest points."""
+        """(garment's nodes, body's nodes) the matrix that reads a field of the body at the closest points."""
         return from_rows(self.shares, self.corners, self.body.size)
 
 
 def match(
     body: Surface, cloth: Surface, make_finder: MakeFinder, max_distance: float, max_angle: float
 ) -> Task[Matches]:
-    """A node matches if it is near the body and faces the same way. Winding plays no part on either mesh.
+    """The matches of the cloth's nodes on the body. The winding of faces plays no part on either mesh.
 
-    With a `max_distance` of 0, each piece takes 5% of its own diagonal, or 1% of the body's if that is more.
+    A `max_distance` of 0 stands for one that suits each piece's size. From a `max_angle` of π/2 up, it does not matter
+    which way the cloth faces.
     """
     if not len(body.triangles):
         raise HessianError("The source has no faces. Pick a mesh that has")
     triangles = outward_triangles(body)
-    find, found = make_finder(body.points, triangles), []
-    for start in range(0, cloth.size, 20_000):
-        yield start / cloth.size
-        found.append(find(cloth.points[start : start + 20_000]))
-    closest, face = (np.concatenate(part) for part in zip(*found, strict=True))
-    shares = barycentric(body.points[triangles[face]], closest)
-    normals = unit(np.einsum("nk,nki->ni", shares, vertex_normals(body.points, triangles)[triangles[face]]))
-    gaps = lengths(cloth.points - closest)
+    on_body = yield from _project_onto_body(cloth.points, body.points, triangles, make_finder)
 
-    reach = max_distance or np.maximum(
-        0.05 * _diagonals(cloth)[cloth.piece], 0.01 * lengths(np.ptp(body.points, axis=0))
-    )
-    own = vertex_normals(cloth.points, outward_triangles(cloth)) if len(cloth.triangles) else 0 * normals
-    cosines = dot(own, normals)
-    is_parallel = (gaps <= reach) & ((np.abs(cosines) >= np.cos(max_angle) - 1e-9) | ~own.any(axis=1))
-    is_parallel &= ~_crossing(cloth, normals)
-    is_matched = is_parallel if max_angle >= np.pi / 2 else _facing_outward(cloth, is_parallel, cosines, closest, gaps)
-    is_matched = is_matched & ~_torn(cloth, is_matched, closest, gaps)
-    is_matched &= ~_accessories(cloth, is_matched, gaps)
+    is_near = on_body.gaps <= (max_distance or _default_reach(body, cloth))
+    cloth_normals = _normals(cloth)
+    cosines = dot(cloth_normals, on_body.normals)
+    # The sign is left out here, because it is not yet known which side of the cloth is its outside.
+    is_parallel = np.abs(cosines) >= np.cos(max_angle) - 1e-9
+    has_no_normal = ~cloth_normals.any(axis=1)
+
+    is_matched = is_near & (is_parallel | has_no_normal)
+    is_matched &= ~_on_opposite_limb(cloth, on_body)
+    if max_angle < np.pi / 2:
+        is_matched = _facing_outward(cloth, on_body, is_matched, cosines)
+    is_matched &= ~_on_torn_edges(cloth, on_body, is_matched)
+    is_matched &= ~_on_accessories(cloth, on_body, is_matched)
     if not is_matched.any():
         raise HessianError(
             "No vertex lies near the source and faces the same way. Fit the target onto the source at rest, "
             "or raise Max Distance or Max Angle"
         )
-    heights = np.copysign(gaps, dot(cloth.points - closest, normals))
-    return Matches(body, triangles, triangles[face], shares, heights, is_matched)
+    return Matches(body, triangles, on_body.corners, on_body.shares, on_body.heights, is_matched)
 
 
-def barycentric(corners: Array, points: Array) -> Array:
-    """(k, 3) the coordinates of points on triangles (k, 3, 3). One with no area gives its nearest corner."""
-    offsets = corners - points[:, None]
-    areas = lengths(np.cross(offsets[:, [1, 2, 0]], offsets[:, [2, 0, 1]]))
-    is_flat = areas.sum(axis=1) <= 1e-9 * dot(offsets, offsets).max(axis=1)
-    areas[is_flat] = np.eye(3)[lengths(offsets[is_flat]).argmin(axis=1)]
-    return np.asarray(areas / areas.sum(axis=1, keepdims=True))
+def _project_onto_body(
+    points: Floats, body_points: Floats, triangles: Ints, make_finder: MakeFinder
+) -> Task[Projection]:
+    find = make_finder(body_points, triangles)
+    closest_batches = []
+    face_batches = []
+    for start in range(0, len(points), SEARCH_BATCH):
+        yield start / len(points)
+        closest, faces = find(points[start : start + SEARCH_BATCH])
+        closest_batches.append(closest)
+        face_batches.append(faces)
+    closest = np.concatenate(closest_batches)
+    corners = triangles[np.concatenate(face_batches)]
+    return project(points, closest, corners, body_points, vertex_normals(body_points, triangles))
 
 
-def _diagonals(cloth: Surface) -> Array:
-    low, high = np.full((cloth.piece_count, 3), np.inf), np.full((cloth.piece_count, 3), -np.inf)
-    np.minimum.at(low, cloth.piece, cloth.points)
-    np.maximum.at(high, cloth.piece, cloth.points)
-    return lengths(high - low)
+def _default_reach(body: Surface, cloth: Surface) -> Floats:
+    """(nodes,) how far from the body each may be and still match, if the caller gives no distance."""
+    lowest = np.full((cloth.piece_count, 3), np.inf)
+    highest = np.full((cloth.piece_count, 3), -np.inf)
+    np.minimum.at(lowest, cloth.piece, cloth.points)
+    np.maximum.at(highest, cloth.piece, cloth.points)
+    piece_diagonals = lengths(highest - lowest)
+    body_diagonal = lengths(np.ptp(body.points, axis=0))
+    return np.maximum(PIECE_REACH * piece_diagonals[cloth.piece], BODY_REACH * body_diagonal)
 
 
-def _facing_outward(cloth: Surface, is_parallel: Array, cosines: Array, closest: Array, gaps: Array) -> Array:
-    """The parallel nodes that face as the body does, and the lining beneath those. The others face another limb."""
-    piece, count = cloth.piece, cloth.piece_count
-    sides = [cloth.mass * (is_parallel & (sign * cosines > 0)) for sign in (1, -1)]
-    forward, backward = (np.bincount(piece, side, count) for side in sides)
-    # Thick cloth has as much of each, and its outside is the further from the body.
-    is_thick = np.minimum(forward, backward) > 0.5 * np.maximum(forward, backward)
-    further = np.greater(*(group_mean(gaps, piece, count, side) for side in sides))
-    outward = is_parallel & (cosines * np.where(np.where(is_thick, further, forward >= backward), 1, -1)[piece] >= 0)
-    outer, inner = np.flatnonzero(outward), np.flatnonzero(is_parallel & ~outward & is_thick[piece])
-    if len(outer) and len(inner):
-        apart, nearest = cKDTree(closest[outer]).query(closest[inner])
-        above = outer[nearest]
-        outward[inner] = (apart < np.sqrt(cloth.mass[inner]) + gaps[above] - gaps[inner]) & (gaps[inner] <= gaps[above])
-    return np.asarray(outward)
+def _normals(cloth: Surface) -> Floats:
+    """(nodes, 3) unit normals that agree within each piece, or zeros on nodes with no face."""
+    if not len(cloth.triangles):
+        return np.zeros((cloth.size, 3))
+    return vertex_normals(cloth.points, outward_triangles(cloth))
 
 
-def _crossing(cloth: Surface, normals: Array) -> Array:
+def _on_opposite_limb(cloth: Surface, on_body: Projection) -> Mask:
     """(nodes,) those of small patches that lie nearer to the opposite limb, as where two socks cut into each other.
 
-    The body's `normals` at the closest points turn round all along such a patch's rim.
+    The body's normal at the closest point reverses all along such a patch's rim, so cutting there sets it apart.
     """
-    turns = dot(normals[cloth.links[:, 0]], normals[cloth.links[:, 1]]) < -0.3
-    if not turns.any():
+    starts, ends = cloth.links.T
+    reverses = dot(on_body.normals[starts], on_body.normals[ends]) < REVERSED
+    if not reverses.any():
         return np.zeros(cloth.size, dtype=bool)
-    patch = components(cloth.links[~turns], cloth.size)
-    return np.asarray(np.bincount(patch, cloth.mass)[patch] < 0.25 * np.bincount(cloth.piece, cloth.mass)[cloth.piece])
+    patch = components(cloth.links[~reverses], cloth.size)
+    patch_areas = np.bincount(patch, cloth.mass)
+    piece_areas = np.bincount(cloth.piece, cloth.mass)
+    return patch_areas[patch] < SMALL_PATCH * piece_areas[cloth.piece]
 
 
-def _torn(cloth: Surface, is_matched: Array, closest: Array, gaps: Array) -> Array:
+def _facing_outward(cloth: Surface, on_body: Projection, is_candidate: Mask, cosines: Floats) -> Mask:
+    """(nodes,) the candidates whose outside faces as the body does, and the lining beneath those.
+
+    The other candidates face another limb. `cosines` (nodes,) are between the cloth's normals and the body's.
+    """
+    signs, is_thick = _outer_sides(cloth, on_body, is_candidate, cosines)
+    is_outward = is_candidate & (cosines * signs[cloth.piece] >= 0)
+    outer = np.flatnonzero(is_outward)
+    inner = np.flatnonzero(is_candidate & ~is_outward & is_thick[cloth.piece])
+    if len(outer) and len(inner):
+        is_outward[inner] = _is_lining(cloth, on_body, inner, outer)
+    return is_outward
+
+
+def _outer_sides(cloth: Surface, on_body: Projection, is_candidate: Mask, cosines: Floats) -> tuple[Ints, Mask]:
+    """(pieces,) the sign that turns each piece's normals to its outside, and (pieces,) which pieces are thick.
+
+    A single sheet's outside is the one with which most of its area faces as the body does. Thick cloth has about as
+    much area facing each way, and its outside is the side that is further from the body.
+    """
+    forward_mass = cloth.mass * (is_candidate & (cosines > 0))
+    backward_mass = cloth.mass * (is_candidate & (cosines < 0))
+    forward_area = np.bincount(cloth.piece, forward_mass, cloth.piece_count)
+    backward_area = np.bincount(cloth.piece, backward_mass, cloth.piece_count)
+    is_thick = np.minimum(forward_area, backward_area) > THICK * np.maximum(forward_area, backward_area)
+
+    forward_gap = group_mean(on_body.gaps, cloth.piece, cloth.piece_count, forward_mass)
+    backward_gap = group_mean(on_body.gaps, cloth.piece, cloth.piece_count, backward_mass)
+    is_forward_outside = np.where(is_thick, forward_gap > backward_gap, forward_area >= backward_area)
+    return np.where(is_forward_outside, 1, -1), is_thick
+
+
+def _is_lining(cloth: Surface, on_body: Projection, inner: Ints, outer: Ints) -> Mask:
+    """(inner,) which of the `inner` nodes lie between the body and one of the `outer` nodes.
+
+    The two must land on the body within an edge's length plus the cloth's thickness of each other.
+    """
+    apart, nearest = cKDTree(on_body.closest[outer]).query(on_body.closest[inner])
+    outer_gaps = on_body.gaps[outer[nearest]]
+    inner_gaps = on_body.gaps[inner]
+    edge_lengths = np.sqrt(cloth.mass[inner])
+    lands_alike = apart < edge_lengths + outer_gaps - inner_gaps
+    return lands_alike & (inner_gaps <= outer_gaps)
+
+
+def _on_torn_edges(cloth: Surface, on_body: Projection, is_matched: Mask) -> Mask:
+    """(nodes,) both ends of each edge whose matches lie far apart. Copying from those would tear the cloth there."""
     links = cloth.links[is_matched[cloth.links].all(axis=1)]
-    torn = np.zeros(cloth.size, dtype=bool)
+    is_torn = np.zeros(cloth.size, dtype=bool)
     if len(links):
-        allowed = TORN * pair_lengths(cloth.points, links) + 0.25 * gaps[links].mean(axis=1)
-        torn[links[pair_lengths(closest, links) > allowed]] = True
-    return torn
+        allowed = TORN * pair_lengths(cloth.points, links) + TORN_SLACK * on_body.gaps[links].mean(axis=1)
+        apart = pair_lengths(on_body.closest, links)
+        is_torn[links[apart > allowed]] = True
+    return is_torn
 
 
-def _accessories(cloth: Surface, is_matched: Array, gaps: Array) -> Array:
+def _on_accessories(cloth: Surface, on_body: Projection, is_matched: Mask) -> Mask:
     """(nodes,) those of small pieces that sit on cloth, such as buttons. They follow it, whatever lies beneath."""
-    sizes = cloth.piece_size * group_any(is_matched, cloth.piece, cloth.piece_count)
-    is_large = (sizes > SMALL * sizes.max())[cloth.piece]
+    has_match = group_any(is_matched, cloth.piece, cloth.piece_count)
+    sizes = cloth.piece_size * has_match  # A piece with no match cannot carry others.
+    is_large = (sizes > SMALL_PIECE * sizes.max())[cloth.piece]
     small = np.flatnonzero(~is_large)
     if not len(small) or not is_large.any():
         return np.zeros(cloth.size, dtype=bool)
-    distances, nearest = cKDTree(cloth.points[is_large]).query(cloth.points[small])
-    lead = gaps[small] + 0.5 * np.sqrt(cloth.mass[is_large][nearest]) - distances
-    return np.asarray((group_mean(lead, cloth.piece[small], cloth.piece_count) > 0)[cloth.piece])
+
+    to_cloth, nearest = cKDTree(cloth.points[is_large]).query(cloth.points[small])
+    # That distance is to a node, and the cloth between nodes can be nearer by about half an edge.
+    half_edges = 0.5 * np.sqrt(cloth.mass[is_large][nearest])
+    cloth_is_nearer_by = on_body.gaps[small] + half_edges - to_cloth
+    is_accessory = group_mean(cloth_is_nearer_by, cloth.piece[small], cloth.piece_count) > 0
+    return is_accessory[cloth.piece]
