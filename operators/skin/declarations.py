@@ -1,4 +1,4 @@
-"""Declares Automatic Weights, and the transfers from a body to its clothes."""
+"""Declares Automatic Weights, and the transfers from a body to its clothes. Their jobs load on first use."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def _mix() -> Any:
+    """The Mix property of both operators that write weights."""
     return FloatProperty(
         name="Mix",
         description="Take this much of the new weights, and the rest from those that exist",
@@ -68,9 +69,9 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return cls.poll_needs(context.object, "Select the meshes, then the armature last") and cls.poll_needs_undo(
-            context
-        )
+        if not cls.poll_needs(context.object, "Select the meshes, then the armature last"):
+            return False
+        return cls.poll_needs_undo(context)
 
     @staticmethod
     def job() -> "Job":
@@ -80,6 +81,8 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
 
 
 class Matching(options.Form):
+    """The properties that both transfers share: which mesh is the body, and what counts as a match on it."""
+
     source: StringProperty(
         name="Source", description="Name the body, or leave this empty for the active object", options={"SKIP_SAVE"}
     )
@@ -108,6 +111,8 @@ class Matching(options.Form):
 
 
 class TransferOperator(JobOperator):
+    """The base of both transfers. They need no active object, because a script may name the source."""
+
     @classmethod
     def poll(cls, context: Context) -> bool:
         return cls.poll_needs_undo(context)

@@ -6,99 +6,120 @@ import bpy
 import numpy as np
 from bpy.types import Context, Object
 
-from ...core.arrays import Array
+from ...core.arrays import Ints, Mask
 from ...core.errors import HessianError
-from ...core.geometry.surface import KeyedSurface
+from ...core.geometry.surface import Surface
 from ...core.tasks import Task
+from ...core.transfer.inpainting import Inpainter
 from ...core.transfer.matching import Matches, match
 from ..common.patches import reserve_memory
-from ..scene import meshes, mirrors, selection
+from ..scene import meshes, selection
 from ..scene.journal import Journal
 from . import rays
-from .parts import Part, join, with_own_meshes
+from .parts import Part, join, most_joined_vertices, one_for_each_mesh
+from .source import Source
+
+BYTES_PER_VALUE = 48.0
+"""The memory to allow for each value that is transferred to a vertex: six copies in double precision."""
 
 
 @dataclass
 class MatchSettings:
+    """The properties that both transfers share."""
+
     source: str
     max_distance: float
     max_angle: float
     select_unmatched: bool
 
 
-class Source:
-    """The body before its modifiers, but with the images that Mirror modifiers add. It may be linked or overridden."""
+@dataclass(frozen=True)
+class MatchedCloth:
+    """The targets as one surface, and its matches on the source."""
 
-    def __init__(self, obj: Object) -> None:
-        self.obj, self.world, geometry = obj, meshes.invertible_world(obj), meshes.read_usable(obj, to_edit=False)
-        points, faces = geometry.positions.astype(np.float64), geometry.face_blocks(geometry.corners)
-        if not len(geometry.sizes):
-            raise HessianError(f'"{obj.name}" has no faces to transfer from. Pick another source')
-        self.vertex_of = np.arange(len(points))
-        self.linear = np.tile(np.eye(3), (len(points), 1, 1))
-        """(points, 3, 3) what takes a move of each one's own vertex to it."""
-        for plane in mirrors.planes(obj, points):
-            count = len(points)
-            points, faces, _, origin = mirrors.with_mirror_images([plane], points, faces, geometry.wires[:0])
-            self.vertex_of, self.linear = self.vertex_of[origin], self.linear[origin]
-            self.linear[count:] = plane.reflection[:3, :3] @ self.linear[count:]
-        offsets = geometry.offsets_in(self.world[:3, :3], self.vertex_of)
-        self.surface = KeyedSurface(points @ self.world[:3, :3].T, faces, key_offsets=offsets)
+    parts: list[Part]
+    surface: Surface
+    vertex_ranges: list[slice]
+    """For each part, where its vertices are among the surface's."""
+    matches: Matches
 
-    def weights_on_nodes(self, values: Array, names: list[str]) -> Array:
-        """From (vertices, groups). A mirror image takes the weights of the other side's groups."""
-        values, is_image = values[self.vertex_of], np.linalg.det(self.linear) < 0
-        if any(m.type == "MIRROR" and m.use_mirror_vertex_groups for m in self.obj.modifiers):
-            flipped = [bpy.utils.flip_name(name) for name in names]
-            swapped = values[:, [names.index(name) if name in names else index for index, name in enumerate(flipped)]]
-            # The modifier gives a vertex on its seam the mean of both sides.
-            on_seam = np.bincount(self.vertex_of)[self.vertex_of] == 1
-            values = np.where(
-                is_image[:, None], swapped, np.where(on_seam[:, None] & is_image.any(), (values + swapped) / 2, values)
-            )
-        return self.surface.gather(values)
+    @property
+    def nodes_of_parts(self) -> list[Ints]:
+        """For each part, (vertices,) the surface's node at each of its vertices."""
+        return [self.surface.node_of[vertices] for vertices in self.vertex_ranges]
 
-    def moves_on_nodes(self, moves: Array) -> Array:
-        """In the world, from (vertices, 3) in the object's space."""
-        return self.surface.gather(np.einsum("nij,nj->ni", self.linear, moves[self.vertex_of]) @ self.world[:3, :3].T)
+    def inpainter(self, known: Mask) -> Inpainter:
+        """What fills in values on the nodes that are not `known`."""
+        return Inpainter(self.surface, known, np.abs(self.matches.heights))
+
+    def select_unmatched(self, journal: Journal) -> None:
+        """Select the vertices of the targets that were filled in, and no others."""
+        for part, nodes in zip(self.parts, self.nodes_of_parts, strict=True):
+            selection.select_vertices(part.obj.data, part.geometry, ~self.matches.is_matched[nodes], journal)
+
+    def summary(self) -> str:
+        """What the report says about the matches."""
+        is_matched = self.matches.is_matched[np.concatenate(self.nodes_of_parts)]
+        return f"{is_matched.mean():.0%} of the vertices matched, and the rest were filled in"
 
 
 class Fitting:
-    """The source is the named or the active object, and the targets are the other selected meshes."""
+    """A transfer's meshes as read from the scene.
+
+    The source, or body, is the named or the active object. The targets, or clothes, are the other selected meshes.
+    """
 
     def __init__(self, context: Context, settings: MatchSettings) -> None:
-        self.settings = settings
-        obj = bpy.data.objects.get(settings.source) if settings.source else context.object
-        if obj is None or obj.type != "MESH":
-            problem = (
-                f'There is no mesh named "{settings.source}"' if settings.source else "The active object is no mesh"
+        self._settings = settings
+        body = _find_source(context, settings.source)
+        self.targets = _find_targets(context, body)
+        self.source = Source(body)
+        self.parts = [Part.read(obj, meshes.invertible_world(obj)) for obj in one_for_each_mesh(self.targets)]
+        """One for each of the targets' meshes."""
+        self.warnings = _shared_mesh_warnings(self.targets, self.parts)
+
+    def match(self, values_per_vertex: int) -> Task[MatchedCloth]:
+        """The targets, joined and matched to the source, or an error if so many values would not fit in memory."""
+        vertex_count = most_joined_vertices(self.parts)
+        reserve_memory(vertex_count, BYTES_PER_VALUE * vertex_count * values_per_vertex)
+        cloth, vertex_ranges = join(self.parts, self.source.origin, weld=True)
+        settings = self._settings
+        matches = yield from match(
+            self.source.surface, cloth, rays.make_finder, settings.max_distance, settings.max_angle
+        )
+        return MatchedCloth(self.parts, cloth, vertex_ranges, matches)
+
+
+def _find_source(context: Context, name: str) -> Object:
+    """The mesh object of that name, or with no name the active one."""
+    if name:
+        obj = bpy.data.objects.get(name)
+        problem = f'There is no mesh named "{name}"'
+    else:
+        obj = context.object
+        problem = "The active object is no mesh"
+    if obj is None or obj.type != "MESH":
+        raise HessianError(f"{problem}. Select the clothes, then the body last")
+    return obj
+
+
+def _find_targets(context: Context, body: Object) -> list[Object]:
+    """The selected mesh objects that do not use the body's mesh, by name."""
+    selected = sorted(context.view_layer.objects.selected, key=lambda obj: obj.name)
+    targets = [obj for obj in selected if obj.type == "MESH" and obj.data != body.data]
+    if not targets:
+        raise HessianError(f'No target is selected besides "{body.name}". Select the clothes, then the body last')
+    return targets
+
+
+def _shared_mesh_warnings(targets: list[Object], parts: list[Part]) -> list[str]:
+    """A warning for each target that shares another's mesh but stands elsewhere, so that the result will not fit it."""
+    fitted_user = {part.obj.data: part.obj for part in parts}
+    warnings = []
+    for obj in targets:
+        fitted = fitted_user[obj.data]
+        if obj.matrix_world != fitted.matrix_world:
+            warnings.append(
+                f'"{obj.name}" shares the mesh of "{fitted.name}", and got its data. Make it single-user first'
             )
-            raise HessianError(f"{problem}. Select the clothes, then the body last")
-        selected = sorted(context.view_layer.objects.selected, key=lambda each: each.name)
-        self.objects = [each for each in selected if each.type == "MESH" and each.data != obj.data]
-        if not self.objects:
-            raise HessianError(f'No target is selected besides "{obj.name}". Select the clothes, then the body last')
-        self.source = Source(obj)
-        self.parts = [Part.read(each, meshes.invertible_world(each)) for each in with_own_meshes(self.objects)]
-        first = {part.obj.data: part.obj for part in self.parts}
-        self.warnings = [
-            f'"{each.name}" shares the mesh of "{first[each.data].name}", and got its data. Make it single-user first'
-            for each in self.objects
-            if each.matrix_world != first[each.data].matrix_world
-        ]
-
-    def match(self, columns: int) -> Task[Matches]:
-        """`columns` is how many values each vertex will need memory for."""
-        count = sum(len(part.geometry.positions) << len(part.mirrors) for part in self.parts)
-        reserve_memory(count, 48.0 * count * columns)
-        self.cloth, self.rows = join(self.parts, self.source.world[:3, 3], weld=True)
-        distance, angle = self.settings.max_distance, self.settings.max_angle
-        matches = yield from match(self.source.surface, self.cloth, rays.make_finder, distance, angle)
-        self._matched = [matches.is_matched[self.cloth.node_of[rows]] for rows in self.rows]
-        return matches
-
-    def finish(self, journal: Journal) -> str:
-        """Select what did not match, if that was asked for. Returns what the report says about the matches."""
-        for part, matched in zip(self.parts, self._matched, strict=True) if self.settings.select_unmatched else ():
-            selection.select_vertices(part.obj.data, part.geometry, ~matched, journal)
-        return f"{np.concatenate(self._matched).mean():.0%} of the vertices matched, and the rest were filled in"
+    return warnings

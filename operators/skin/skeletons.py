@@ -1,4 +1,4 @@
-"""Read an armature's bones at rest."""
+"""Read an armature's bones at rest, and how other objects hang from it."""
 
 from contextlib import suppress
 
@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Array
+from ...core.arrays import Floats, Mask
 from ...core.errors import HessianError
 from ...core.skin.helpers import has_helper_name
 from ...core.skin.skeleton import Skeleton
@@ -14,60 +14,88 @@ from ..scene import meshes
 
 
 def read_skeleton(armature: Object) -> tuple[list[str], Skeleton]:
-    """The names of the deform bones, and all the bones at rest, turned and scaled as in the world."""
+    """The names of the deform bones, and all the bones at rest.
+
+    The bones are turned and scaled as in the world, and measured from the armature's origin.
+    """
     if armature.mode == "EDIT":
         armature.update_from_editmode()
     bones = armature.data.bones
     names = [bone.name for bone in bones if bone.use_deform]
     if not names:
         raise HessianError(f'"{armature.name}" has no deform bones. Turn on Deform for some, in the Bone properties')
-    linear = meshes.invertible_world(armature)[:3, :3]
-    return names, Skeleton(
-        heads=meshes.matrix([bone.head_local for bone in bones]) @ linear.T,
-        tails=meshes.matrix([bone.tail_local for bone in bones]) @ linear.T,
+    to_world = meshes.invertible_world(armature)[:3, :3].T
+    skeleton = Skeleton(
+        heads=meshes.matrix([bone.head_local for bone in bones]) @ to_world,
+        tails=meshes.matrix([bone.tail_local for bone in bones]) @ to_world,
         parents=np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
         deforms=np.array([bone.use_deform for bone in bones]),
-        suspects=_suspects(armature),
-        curves={index: points @ linear.T for index, points in _rest_curves(armature).items()},
+        suspects=_suspected_helpers(armature),
+        curves={index: joints @ to_world for index, joints in _rest_curves(armature).items()},
     )
+    return names, skeleton
 
 
-def _suspects(armature: Object) -> Array:
-    """(bones,) those that are named as helpers are, or that are the target or the pole of an IK constraint."""
-    constraints = [each for bone in armature.pose.bones for each in bone.constraints if each.type == "IK"]
-    aimed_at = {each.subtarget for each in constraints if each.target == armature}
-    aimed_at |= {each.pole_subtarget for each in constraints if each.pole_target == armature}
-    return np.array([b.name in aimed_at or has_helper_name(b.name, not b.children) for b in armature.data.bones])
+def _suspected_helpers(armature: Object) -> Mask:
+    """(bones,) those that may only steer the rig: named as helpers are, or the target or pole of an IK constraint."""
+    constraints = [constraint for bone in armature.pose.bones for constraint in bone.constraints]
+    ik_constraints = [constraint for constraint in constraints if constraint.type == "IK"]
+    targets = {ik.subtarget for ik in ik_constraints if ik.target == armature}
+    poles = {ik.pole_subtarget for ik in ik_constraints if ik.pole_target == armature}
+    steering = targets | poles
+    bones = armature.data.bones
+    return np.array([bone.name in steering or has_helper_name(bone.name, is_leaf=not bone.children) for bone in bones])
 
 
-def _rest_curves(armature: Object) -> dict[int, Array]:
-    """The joints of each deforming B-bone's segments, by the bone's index. They lag behind in Edit Mode."""
+def _rest_curves(armature: Object) -> dict[int, Floats]:
+    """For the index of each deforming B-bone, (segments + 1, 3) the joints of its curve in the armature's space.
+
+    In Edit Mode the segments lag behind the bones, so there are none, and every bone counts as straight.
+    """
     if armature.mode == "EDIT":
         return {}
-    bendy = {i: bone for i, bone in enumerate(armature.data.bones) if bone.use_deform and bone.bbone_segments > 1}
-    shown, curves = armature.evaluated_get(bpy.context.evaluated_depsgraph_get()), {}
-    for index, bone in bendy.items():
+    evaluated = armature.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    curves = {}
+    for index, bone in enumerate(armature.data.bones):
+        if not bone.use_deform or bone.bbone_segments <= 1:
+            continue
         # Blender has no segments for an armature that it does not evaluate. The bone then counts as straight.
         with suppress(RuntimeError, KeyError):
-            posed = shown.pose.bones[bone.name]
-            frames = [posed.bbone_segment_matrix(k, rest=True) for k in range(bone.bbone_segments + 1)]
+            pose_bone = evaluated.pose.bones[bone.name]
+            frames = [pose_bone.bbone_segment_matrix(joint, rest=True) for joint in range(bone.bbone_segments + 1)]
             curves[index] = meshes.matrix([bone.matrix_local @ frame.translation for frame in frames])
     return curves
 
 
 def selected_bones(armature: Object) -> set[str]:
+    """The names of the selected bones. Where the selection is stored depends on the mode and on Blender's version."""
     if armature.mode == "EDIT":
-        return {bone.name for bone in armature.data.edit_bones if bone.select}
-    return {
-        bone.name for bone in (armature.pose.bones if bpy.app.version >= (5, 0) else armature.data.bones) if bone.select
-    }
+        bones = armature.data.edit_bones
+    elif bpy.app.version >= (5, 0):
+        bones = armature.pose.bones
+    else:
+        bones = armature.data.bones
+    return {bone.name for bone in bones if bone.select}
 
 
-def rest_world(obj: Object, armature: Object) -> Array:
-    """The mesh's world matrix with the armature at rest. It differs if the mesh hangs from a posed bone."""
+def rest_world(obj: Object, armature: Object) -> Floats:
+    """(4, 4) the mesh's world matrix with the armature at rest. It differs if the mesh hangs from a posed bone."""
     world = meshes.matrix(obj.matrix_world)
-    if obj.parent != armature or obj.parent_type != "BONE" or obj.parent_bone not in armature.pose.bones:
+    hangs_from_bone = obj.parent == armature and obj.parent_type == "BONE" and obj.parent_bone in armature.pose.bones
+    if not hangs_from_bone:
         return world
-    bone, space = armature.pose.bones[obj.parent_bone], meshes.matrix(armature.matrix_world)
-    unpose = meshes.matrix(bone.bone.matrix_local) @ np.linalg.pinv(meshes.matrix(bone.matrix))
-    return np.asarray(space @ unpose @ np.linalg.solve(space, world))
+    pose_bone = armature.pose.bones[obj.parent_bone]
+    pose_to_rest = meshes.matrix(pose_bone.bone.matrix_local) @ np.linalg.pinv(meshes.matrix(pose_bone.matrix))
+    armature_world = meshes.matrix(armature.matrix_world)
+    in_armature = np.linalg.solve(armature_world, world)
+    return armature_world @ pose_to_rest @ in_armature
+
+
+def is_ancestor(obj: Object, armature: Object) -> bool:
+    """Whether the armature hangs from the object, at any remove. Parenting the object to it would close a circle."""
+    ancestor = armature.parent
+    while ancestor is not None:
+        if ancestor == obj:
+            return True
+        ancestor = ancestor.parent
+    return False

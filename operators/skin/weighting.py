@@ -1,4 +1,8 @@
-"""Weight meshes to an armature."""
+"""The job of Automatic Weights, which weights meshes to an armature and parents them to it.
+
+All the meshes are solved on as one surface, by `core.skin`. The *redone* bones are those that take the new weights:
+the selected ones under Only Selected Bones, and else all.
+"""
 
 from dataclasses import dataclass
 from itertools import compress
@@ -6,9 +10,11 @@ from itertools import compress
 import numpy as np
 from bpy.types import Context, Object
 
+from ...core.arrays import Floats, Mask
 from ...core.energies import surface_energy
 from ...core.errors import HessianError
-from ...core.skin.weights import skin_weights
+from ...core.skin.skeleton import Skeleton
+from ...core.skin.weights import Skin, skin_weights
 from ...core.tasks import Task
 from ..common import mirroring
 from ..common.jobs import Invocation, Outcome
@@ -18,11 +24,17 @@ from ..scene import armatures, meshes
 from ..scene.journal import transaction
 from ..scene.modes import object_mode
 from . import rays, skeletons
-from .parts import Part, Weighted, WeightingSettings, ancestors, combine, join, with_own_meshes
+from .part_weights import PartWeights, WeightingSettings, merge_bones
+from .parts import Joined, Part, join, most_joined_vertices, one_for_each_mesh
+
+BYTES_PER_WEIGHT = 100.0
+"""The memory to allow for each pair of a vertex and a bone."""
 
 
 @dataclass
 class AutoWeightsSettings(SurfaceSettings, WeightingSettings):
+    """The properties of Automatic Weights."""
+
     softness: float
     loose_follow: bool
     skip_helpers: bool
@@ -30,74 +42,120 @@ class AutoWeightsSettings(SurfaceSettings, WeightingSettings):
 
 
 def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcome]:
-    armature, objects = _find_objects(call.context)
+    """Give each selected mesh a group for each deform bone, an Armature modifier, and the armature as its parent."""
+    armature = _find_armature(call.context)
+    objects = _find_meshes(call.context)
     with object_mode():
         names, skeleton = skeletons.read_skeleton(armature)
-        redone = np.isin(names, list(skeletons.selected_bones(armature))) | (not settings.only_selected_bones)
-        shapes = [Part.read(obj, skeletons.rest_world(obj, armature)) for obj in with_own_meshes(objects)]
-        parts = [Weighted.read(call, settings, shape, names) for shape in shapes]
-    if not redone.any():
-        raise HessianError("No deform bone is selected. Select some in Pose Mode, or turn off Only Selected Bones")
-    if all(part.locked[redone].all() for part in parts):
-        raise HessianError("The vertex groups of all those bones are locked. Unlock the ones to redo")
-    if not any(part.chosen.any() for part in parts):
-        raise HessianError("No vertex is selected. Select some, or turn off Only Selected Vertices")
+        redone = np.ones(len(names), dtype=bool)
+        if settings.only_selected_bones:
+            redone = np.isin(names, list(skeletons.selected_bones(armature)))
+        parts = [Part.read(obj, skeletons.rest_world(obj, armature)) for obj in one_for_each_mesh(objects)]
+        existing = [PartWeights.read(call, settings, part, names) for part in parts]
+    _require_something_to_redo(existing, redone)
 
-    count = sum(len(shape.geometry.positions) << len(shape.mirrors) for shape in shapes)
-    reserve_memory(count, 100.0 * count * len(skeleton.parents))
+    vertex_count = most_joined_vertices(parts)
+    reserve_memory(vertex_count, BYTES_PER_WEIGHT * vertex_count * len(skeleton.parents))
     origin = meshes.matrix(armature.matrix_world)[:3, 3]
-    surface, rows = join(shapes, origin, settings.weld)
-    kept = np.zeros((len(surface.node_of), len(names)))
-    for part, own in zip(parts, rows, strict=True):
-        kept[own] = part.old.values * ~part.chosen[:, None]
-    totals = kept.sum(axis=1, keepdims=True)
-    skin = yield from skin_weights(
-        surface,
-        surface_energy(surface, settings.energy),
-        skeleton,
-        rays.make_caster,
-        softness=settings.softness,
-        loose_follow=settings.loose_follow,
-        # A bone that is asked for by selecting it is wanted.
-        may_skip=settings.skip_helpers & ~(redone & settings.only_selected_bones),
-        kept=(totals[:, 0] > 0, kept / np.maximum(totals, 1e-100)),
-    )
-    bones = origin + np.stack([skeleton.heads, skeleton.tails], axis=1)[skeleton.deforms]
+    joined = join(parts, origin, settings.weld)
+    skin = yield from _solve(joined, existing, skeleton, redone, settings)
+
+    bone_ends = origin + np.stack([skeleton.heads, skeleton.tails], axis=1)[skeleton.deforms]
     results = []
-    for part, shape, own in zip(parts, shapes, rows, strict=True):
-        new = skin.weights[own]
-        if shape.obj.data.use_mirror_x:
-            local = meshes.transform(np.linalg.pinv(shape.world), bones)
-            new = mirroring.symmetrized(new, part.chosen, shape.geometry, names, local)
-        results.append(combine(settings, part, new, redone))
+    for weights, vertices in zip(existing, joined.vertex_ranges, strict=True):
+        new = _with_x_symmetry(weights, skin.weights[vertices], bone_ends)
+        results.append(merge_bones(weights, new, redone, settings))
     yield 1.0
+
     with transaction() as journal:
-        for part, result in zip(parts, results, strict=True):
-            part.write(result, names, journal)
+        for weights, result in zip(existing, results, strict=True):
+            weights.write(result, journal)
         for obj in objects:
-            if obj not in ancestors(armature):
+            if not skeletons.is_ancestor(obj, armature):
                 armatures.parent(obj, armature, skeletons.rest_world(obj, armature), journal)
             armatures.add_modifier(obj, armature, journal)
-    others = {m.object.name for o in objects for m in o.modifiers if m.type == "ARMATURE" and m.object} - {
-        armature.name
-    }
-    warnings = [f'"{name}" still deforms it too' for name in sorted(others)]
     message = f"Weighted {len(objects)} mesh(es) to {int((redone & ~skin.helpers).sum())} bone(s)"
-    skipped = list(compress(names, skin.helpers))
-    return Outcome(message + f". Skipped as helpers: {', '.join(skipped)}" * bool(skipped), warnings)
+    if skin.helpers.any():
+        message += f". Skipped as helpers: {', '.join(compress(names, skin.helpers))}"
+    return Outcome(message, _other_armature_warnings(objects, armature))
 
 
-def _find_objects(context: Context) -> tuple[Object, list[Object]]:
-    """The armature and the meshes. With a mesh active, the armature is the one that is selected or in use."""
-    active, selected = context.object, list(context.view_layer.objects.selected)
-    rigs = [active] if active.type == "ARMATURE" else [obj for obj in selected if obj.type == "ARMATURE"]
+def _find_armature(context: Context) -> Object:
+    """The active object if it is an armature, or else the one that is selected, or else the one that deforms it."""
+    active = context.object
+    if active.type == "ARMATURE":
+        return active
+    rigs = [obj for obj in context.view_layer.objects.selected if obj.type == "ARMATURE"]
     if not rigs and active.type == "MESH" and active.find_armature():
-        rigs = [active.find_armature()]
+        return active.find_armature()
     if len(rigs) != 1:
         raise HessianError("There is no one armature to weight to. Select the meshes, then the armature last")
-    objects = sorted({obj for obj in (active, *selected) if obj.type == "MESH"}, key=lambda obj: obj.name)
+    return rigs[0]
+
+
+def _find_meshes(context: Context) -> list[Object]:
+    """The mesh objects that are selected or active, by name, or an error if one cannot be edited."""
+    candidates = {context.object, *context.view_layer.objects.selected}
+    objects = sorted((obj for obj in candidates if obj.type == "MESH"), key=lambda obj: obj.name)
     if not objects:
         raise HessianError("No mesh is selected. Select the meshes, then the armature last")
     for obj in objects:
         meshes.require_editable(obj)
-    return rigs[0], objects
+    return objects
+
+
+def _require_something_to_redo(existing: list[PartWeights], redone: Mask) -> None:
+    if not redone.any():
+        raise HessianError("No deform bone is selected. Select some in Pose Mode, or turn off Only Selected Bones")
+    if all(weights.locked[redone].all() for weights in existing):
+        raise HessianError("The vertex groups of all those bones are locked. Unlock the ones to redo")
+    if not any(weights.chosen.any() for weights in existing):
+        raise HessianError("No vertex is selected. Select some, or turn off Only Selected Vertices")
+
+
+def _solve(
+    joined: Joined, existing: list[PartWeights], skeleton: Skeleton, redone: Mask, settings: AutoWeightsSettings
+) -> Task[Skin]:
+    """New weights for every vertex of the joined surface and every deform bone, and the helpers that were skipped."""
+    kept = _weights_to_blend_into(joined, existing)
+    # A bone that is asked for by selecting it is wanted, even if it looks like a helper.
+    is_asked_for = redone & settings.only_selected_bones
+    return skin_weights(
+        joined.surface,
+        surface_energy(joined.surface, settings.energy),
+        skeleton,
+        rays.make_caster,
+        softness=settings.softness,
+        loose_follow=settings.loose_follow,
+        may_skip=settings.skip_helpers & ~is_asked_for,
+        kept=kept,
+    )
+
+
+def _weights_to_blend_into(joined: Joined, existing: list[PartWeights]) -> tuple[Mask, Floats]:
+    """(vertices,) the weighted ones that are not to change, and (vertices, bones) their weights, with sums of 1."""
+    bone_count = len(existing[0].names)
+    kept = np.zeros((len(joined.surface.node_of), bone_count))
+    for weights, vertices in zip(existing, joined.vertex_ranges, strict=True):
+        kept[vertices] = weights.old.values * ~weights.chosen[:, None]
+    totals = kept.sum(axis=1)
+    return totals > 0, kept / np.maximum(totals, 1e-100)[:, None]
+
+
+def _with_x_symmetry(existing: PartWeights, new: Floats, bone_ends: Floats) -> Floats:
+    """(vertices, bones) the `new` weights, made symmetric if the mesh has X symmetry on.
+
+    `bone_ends` (bones, 2, 3) are the heads and tails in the world.
+    """
+    part = existing.part
+    if not part.obj.data.use_mirror_x:
+        return new
+    local_ends = meshes.transform(np.linalg.pinv(part.world), bone_ends)
+    return mirroring.symmetrized(new, existing.chosen, part.geometry, existing.names, local_ends)
+
+
+def _other_armature_warnings(objects: list[Object], armature: Object) -> list[str]:
+    """A warning for each other armature that a modifier of these objects uses."""
+    modifiers = [modifier for obj in objects for modifier in obj.modifiers if modifier.type == "ARMATURE"]
+    in_use = {modifier.object.name for modifier in modifiers if modifier.object}
+    return [f'"{name}" still deforms it too' for name in sorted(in_use - {armature.name})]
