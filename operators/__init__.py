@@ -1,5 +1,7 @@
 """The operators, by subject. Enabling loads only their declarations, which import neither numpy nor scipy."""
 
+from typing import NamedTuple
+
 import bpy
 from bpy.props import PointerProperty
 from bpy.types import Image, Object, Scene, WindowManager
@@ -25,13 +27,25 @@ OPERATORS = [
     for name, value in vars(module).items()
     if "_OT_" in name
 ]
-CLASSES = [HessianPreferences, HessianHandle, HessianRig, HessianImage, HessianPreview, HessianScene]
-CLASSES += [brush.HessianDab, *OPERATORS]
+"""Every operator class, found by Blender's convention for their names."""
+PROPERTY_GROUPS = [HessianHandle, HessianRig, HessianImage, HessianPreview, HessianScene, brush.HessianDab]
+CLASSES = [HessianPreferences, *PROPERTY_GROUPS, *OPERATORS]
+"""In the order of registration. A property group must come before any class that has a property of its type."""
+
+
+class Pointer(NamedTuple):
+    """A property by which one of Blender's types holds one of our property groups."""
+
+    owner: type[bpy.types.ID]
+    name: str
+    group: type[bpy.types.PropertyGroup]
+
+
 POINTERS = [
-    (Object, "hessian", HessianRig),
-    (Image, "hessian", HessianImage),
-    (Scene, "hessian", HessianScene),
-    (WindowManager, "hessian_preview", HessianPreview),
+    Pointer(Object, "hessian", HessianRig),
+    Pointer(Image, "hessian", HessianImage),
+    Pointer(Scene, "hessian", HessianScene),
+    Pointer(WindowManager, "hessian_preview", HessianPreview),
 ]
 
 

@@ -1,4 +1,7 @@
-"""Blender's application handlers. They pass each event on to the subjects that need it, which load on the first."""
+"""Blender's application handlers, which pass each event on to the watchers of rigs and of images.
+
+The watchers are imported inside the handlers, so that they load at the first event and enabling stays quick.
+"""
 
 from typing import Any
 
@@ -9,25 +12,30 @@ from bpy.types import Depsgraph, Mesh, Scene
 from .common import cache
 
 revisions = {"data": 0, "pose": 0}
-"""Count changes to any mesh's own data, and to any evaluated geometry, so that overlays know when to reread."""
+"""Counters that tell overlays when to read a mesh again.
+
+"data" rises when any mesh's own data may have changed, and "pose" when any evaluated geometry has.
+"""
 
 
 @handlers.persistent
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
-    from .handles.rig import watch
+    from .handles.rig import watch as rigs
 
     changed = {update.id.original for update in depsgraph.updates if update.is_updated_geometry}
-    meshes = {data for data in changed if isinstance(data, Mesh)}
-    revisions["pose"] += bool(changed)
-    revisions["data"] += bool(meshes)
-    watch.note_update(depsgraph, meshes)
+    changed_meshes = {data for data in changed if isinstance(data, Mesh)}
+    if changed:
+        revisions["pose"] += 1
+    if changed_meshes:
+        revisions["data"] += 1
+    rigs.note_update(depsgraph, changed_meshes)
 
 
 @handlers.persistent
 def _after_frame(scene: Scene, depsgraph: Depsgraph) -> None:
-    from .handles.rig import watch
+    from .handles.rig import watch as rigs
 
-    watch.note_frame(scene, depsgraph)
+    rigs.note_frame(scene, depsgraph)
 
 
 @handlers.persistent
@@ -39,12 +47,12 @@ def _before_undo(*_: Any) -> None:
 
 @handlers.persistent
 def _after_undo(*_: Any) -> None:
-    from .handles.rig import watch
+    from .handles.rig import watch as rigs
     from .images import watch as images
 
     revisions["data"] += 1
     images.note_undo()
-    watch.check_all()
+    rigs.check_all()
 
 
 @handlers.persistent
@@ -68,21 +76,23 @@ def _after_append(*_: Any) -> None:
 
 
 def _check_file() -> None:
-    from .handles.rig import watch
+    """Show the watchers a file that they have not seen: one just loaded, or the one that was open at enabling."""
+    from .handles.rig import watch as rigs
     from .images import watch as images
 
     revisions["data"] += 1
-    watch.note_file()
+    rigs.note_file()
     images.note_file()
 
 
 def _forget_file() -> None:
-    from .handles.rig import watch
+    """Drop all that is held in memory about the last file."""
+    from .handles.rig import watch as rigs
     from .images import watch as images
 
     cache.clear()
     images.forget()
-    watch.forget()
+    rigs.forget()
 
 
 _HANDLERS = [

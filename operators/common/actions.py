@@ -1,13 +1,25 @@
-"""The one name and tooltip of each thing that a user can do. Buttons, menus and so operator search all read these."""
+"""The table of actions: the one name and tooltip of each thing that a user can do.
+
+An action is an operator with some of its properties set, so that one operator can stand behind several buttons.
+Panels and menus draw from this table, and Blender's operator search lists what the menus hold.
+"""
 
 from typing import Any, NamedTuple
 
+from bpy.types import OperatorProperties
+
 
 class Action(NamedTuple):
+    """One button or menu entry."""
+
     label: str
     operator: str
+    """The operator's `bl_idname`."""
     properties: dict[str, Any]
-    """Where they differ from the defaults of scripts, which never change, or from the last use."""
+    """What the button sets: values unlike the defaults, and those that must not carry over from the last use.
+
+    The defaults themselves never change, because scripts rely on them.
+    """
     tooltip: str
     """If empty, it is the operator's own."""
     icon: str
@@ -17,34 +29,38 @@ ALL: list[Action] = []
 
 
 def _add(label: str, name: str, tooltip: str = "", icon: str = "NONE", **properties: Any) -> Action:
-    ALL.append(Action(label, name if "." in name else f"object.hessian_{name}", properties, tooltip, icon))
-    return ALL[-1]
+    """A new action, listed in `ALL`. A `name` without a dot is short for `object.hessian_<name>`."""
+    operator = name if "." in name else f"object.hessian_{name}"
+    action = Action(label, operator, properties, tooltip, icon)
+    ALL.append(action)
+    return action
 
 
-def _fills(name: str, noun: str, **more: Any) -> tuple[Action, Action]:
-    fill = f"Work out the selection's {noun.lower()} from its surroundings"
-    extend = f"Keep the selection's {noun.lower()}, and work out the rest"
-    return (
-        _add(f"Fill Selected {noun}", name, fill, known="UNSELECTED", **more),
-        _add(f"Extend Selected {noun}", name, extend, known="SELECTED", **more),
-    )
+def _add_fill_and_extend(name: str, noun: str, **properties: Any) -> tuple[Action, Action]:
+    """The two actions of an interpolating operator: one works the selection out, and the other keeps it."""
+    fill_tooltip = f"Work out the selection's {noun.lower()} from its surroundings"
+    extend_tooltip = f"Keep the selection's {noun.lower()}, and work out the rest"
+    fill = _add(f"Fill Selected {noun}", name, fill_tooltip, known="UNSELECTED", **properties)
+    extend = _add(f"Extend Selected {noun}", name, extend_tooltip, known="SELECTED", **properties)
+    return fill, extend
 
 
-def _smooth(label: str, name: str, tooltip: str = "", **properties: Any) -> Action:
+def _add_smoothing(label: str, name: str, tooltip: str = "", **properties: Any) -> Action:
+    """A smoothing action, which takes its radius from the sidebar."""
     return _add(label, name, tooltip, interactive=True, **properties)
 
 
 BRUSH = _add("Smooth Brush", "paint.hessian_smooth_tool", icon="BRUSH_DATA")
-SMOOTH_GROUP = _smooth(
+SMOOTH_GROUP = _add_smoothing(
     "Smooth Weights", "smooth_weights", "Smooth the active vertex group, without flattening borders", groups="ACTIVE"
 )
-SMOOTH_BONES = _smooth(
+SMOOTH_BONES = _add_smoothing(
     "Smooth Bone Weights",
     "smooth_weights",
     "Smooth the weights of all deform bones together, with no more bones on a vertex than the mesh has now",
     groups="DEFORM",
 )
-FILL_WEIGHTS = _fills("interpolate_weights", "Weights", groups="ACTIVE")
+FILL_WEIGHTS = _add_fill_and_extend("interpolate_weights", "Weights", groups="ACTIVE")
 FILL_UNASSIGNED = _add(
     "Fill Unassigned Weights",
     "interpolate_weights",
@@ -56,13 +72,13 @@ AUTO_WEIGHTS = _add("Automatic Weights", "auto_weights", icon="ARMATURE_DATA")
 TRANSFER_WEIGHTS = _add("Transfer Weights", "transfer_weights", icon="GROUP_VERTEX")
 TRANSFER_KEYS = _add("Transfer Shape Keys", "transfer_shape_keys", icon="SHAPEKEY_DATA", drive=True)
 
-SMOOTH_ATTRIBUTE = _smooth("Smooth Attribute", "smooth_attribute")
-FILL_ATTRIBUTE = _fills("interpolate_attribute", "Values")
-SMOOTH_COLOR = _smooth("Smooth Colors", "smooth_attribute")
-FILL_COLOR = _fills("interpolate_attribute", "Colors")
+SMOOTH_ATTRIBUTE = _add_smoothing("Smooth Attribute", "smooth_attribute")
+FILL_ATTRIBUTE = _add_fill_and_extend("interpolate_attribute", "Values")
+SMOOTH_COLOR = _add_smoothing("Smooth Colors", "smooth_attribute")
+FILL_COLOR = _add_fill_and_extend("interpolate_attribute", "Colors")
 
-SMOOTH_SHAPE = _smooth("Smooth Shape", "smooth_shape", norm="L2", steps=1)
-CREASED_SHAPE = _smooth(
+SMOOTH_SHAPE = _add_smoothing("Smooth Shape", "smooth_shape", norm="L2", steps=1)
+CREASED_SHAPE = _add_smoothing(
     "Smooth Shape, Preserve Creases",
     "smooth_shape",
     "Remove noise from the vertex positions, and keep sharp edges. This is slower",
@@ -75,12 +91,21 @@ HANDLE_TOOL = _add("Add and Pose Handles", "view3d.hessian_handle_tool", icon="P
 PUPPET = _add("Puppet from Image", "puppet_from_image", icon="IMAGE_DATA")
 ADD_HANDLE = _add("Add Handle", "handle_add", icon="ADD", interactive=True)
 REMOVE_HANDLE = _add("Remove Handle", "handle_remove", icon="REMOVE")
-FROM_SELECTION = tuple(
-    _add(f"Handles from Selected {kind.title()}", "handles_from_selection", tooltip, kind=kind, interactive=True)
-    for kind, tooltip in (
-        ("POINTS", "Add a handle at each selected vertex"),
-        ("REGIONS", "Add a handle for each connected part of the selection"),
-    )
+FROM_SELECTION = (
+    _add(
+        "Handles from Selected Points",
+        "handles_from_selection",
+        "Add a handle at each selected vertex",
+        kind="POINTS",
+        interactive=True,
+    ),
+    _add(
+        "Handles from Selected Regions",
+        "handles_from_selection",
+        "Add a handle for each connected part of the selection",
+        kind="REGIONS",
+        interactive=True,
+    ),
 )
 POSINGS = (
     _add("Rigid Posing", "bind", "Turn limbs and keep their shape, as far as the handles allow", posing="RIGID"),
@@ -104,8 +129,8 @@ DENSITY = _add("Write Energy Density", "energy_density")
 MODES = _add("Write Modes", "modes")
 
 SMOOTH_IMAGE = (
-    _smooth("Smooth Image", "image.hessian_smooth", norm="L2"),
-    _smooth(
+    _add_smoothing("Smooth Image", "image.hessian_smooth", norm="L2"),
+    _add_smoothing(
         "Smooth Image, Preserve Creases",
         "image.hessian_smooth",
         "Remove noise from an image or a height map, and keep its sharp bends. This is slower",
@@ -126,10 +151,22 @@ FILL_IMAGE = (
 RESTORE_IMAGE = _add("Restore Original", "image.hessian_restore", icon="LOOP_BACK")
 
 
-def tooltip(operator: str, properties: Any, mode: str) -> str:
-    """That of the action which a button's properties stand for, or an empty string."""
-    for action in (*FILL_COLOR * (mode == "PAINT_VERTEX"), *ALL):
-        given = (properties.is_property_set(n) and getattr(properties, n) == v for n, v in action.properties.items())
-        if action.operator == operator and action.tooltip and all(given):
+def tooltip(operator: str, properties: OperatorProperties, mode: str) -> str:
+    """The tooltip of the action that a button stands for, or an empty string for the operator's own.
+
+    Blender tells only the button's operator and properties. Filling colours and filling other attributes are alike in
+    both, so the mode decides between them.
+    """
+    candidates = [*FILL_COLOR, *ALL] if mode == "PAINT_VERTEX" else ALL
+    for action in candidates:
+        if action.operator == operator and action.tooltip and _is_set_as(action, properties):
             return action.tooltip
     return ""
+
+
+def _is_set_as(action: Action, properties: OperatorProperties) -> bool:
+    """Whether a button sets all that the action does, to the same values."""
+    return all(
+        properties.is_property_set(name) and getattr(properties, name) == value
+        for name, value in action.properties.items()
+    )

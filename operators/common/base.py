@@ -30,11 +30,12 @@ class JobOperator(bpy.types.Operator):
     @classmethod
     def poll_needs_undo(cls, context: Context) -> bool:
         """Whether the change could be undone. An undo step made in Texture Paint Mode holds only pixels."""
-        safe = context.mode != "PAINT_TEXTURE" or "UNDO" not in cls.bl_options
-        return cls.poll_needs(safe, "Leave Texture Paint Mode first, where this could not be undone")
+        is_safe = context.mode != "PAINT_TEXTURE" or "UNDO" not in cls.bl_options
+        return cls.poll_needs(is_safe, "Leave Texture Paint Mode first, where this could not be undone")
 
     @classmethod
     def description(cls, context: Context, properties: OperatorProperties) -> str:
+        """The tooltip of one button. Blender shows the class's docstring if this is empty."""
         from . import actions
 
         return actions.tooltip(cls.bl_idname, properties, context.mode)
@@ -43,33 +44,40 @@ class JobOperator(bpy.types.Operator):
         """Runs before the job, for subclasses that take settings from the scene."""
 
     def remember(self, context: Context) -> None:
-        """Runs after it has succeeded."""
+        """Runs after the job has succeeded, for subclasses that keep settings in the scene."""
 
     def new_runner(self) -> "Runner":
+        """A runner for one call of this operator."""
         from .runner import Runner
 
         return Runner(self, self.job)
 
     def execute(self, context: Context) -> set[str]:
-        return self.ended(self.new_runner().execute(context))
+        result = self.new_runner().execute(context)
+        return self.ended(result)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         self._runner = self.new_runner()
-        return self.ended(self._runner.invoke(context, event))
+        result = self._runner.invoke(context, event)
+        return self.ended(result)
 
     def modal(self, context: Context, event: Event) -> set[str]:
-        return self.ended(self._runner.modal(context, event))
+        result = self._runner.modal(context, event)
+        return self.ended(result)
 
     def cancel(self, context: Context) -> None:
-        if runner := getattr(self, "_runner", None):  # A dialog is cancelled before there is one.
+        runner = getattr(self, "_runner", None)  # A dialog is cancelled before there is one.
+        if runner:
             runner.cancel(context)
 
     def ended(self, result: set[str]) -> set[str]:
-        """Sees every result, for subclasses that tidy up."""
+        """The result to hand to Blender. Every one passes through here, so that a subclass can tidy up."""
         return result
 
 
 class MeshOperator(JobOperator):
+    """A job that needs the active object to be a mesh."""
+
     @classmethod
     def poll(cls, context: Context) -> bool:
         is_mesh = context.object is not None and context.object.type == "MESH"

@@ -15,11 +15,12 @@ class Invocation(NamedTuple):
 
     context: Context
     mode: str
+    """The active object's, as `Object.mode` names it."""
     objects_in_edit_mode: Sequence[Object]
 
 
 class Outcome(NamedTuple):
-    """What the report says."""
+    """What a job has to report: what it did, and any warnings, each without a full stop."""
 
     message: str
     warnings: Sequence[str] = ()

@@ -1,4 +1,8 @@
-"""Properties that several operators share."""
+"""Properties that several operators share: a function for each single one, and a mixin for each set.
+
+Blender declares a property by an annotation, as in `weld: options.weld()`. Jobs get the values in the dataclasses of
+`settings`. A property with SKIP_SAVE does not carry its value over from the operator's last use.
+"""
 
 from typing import Any
 
@@ -13,12 +17,13 @@ ENERGIES = [
     ("LAPLACIAN_NATURAL", "Laplacian (Natural)", "Leave borders as they are, noise included", 3),
 ]
 
-GROUPS = [
-    ("ACTIVE", "Active Group", "Change the active vertex group"),
-    ("DEFORM", "Deform Bones", "Change the groups of all deform bones, and make them sum to 1"),
-    ("ALL", "All Groups", "Change every vertex group that is not locked"),
-]
+ACTIVE_GROUP = ("ACTIVE", "Active Group", "Change the active vertex group")
+DEFORM_GROUPS = ("DEFORM", "Deform Bones", "Change the groups of all deform bones, and make them sum to 1")
+ALL_GROUPS = ("ALL", "All Groups", "Change every vertex group that is not locked")
+GROUPS = [ACTIVE_GROUP, DEFORM_GROUPS, ALL_GROUPS]
+
 UNSEEN = {"HIDDEN", "SKIP_SAVE"}
+"""The options of a property that only code sets."""
 
 
 def energy() -> Any:
@@ -57,13 +62,15 @@ def strength() -> Any:
 
 
 def interactive() -> Any:
-    """Buttons and tools set this, for the defaults that suit an artist. Those of scripts never change."""
+    """The flag by which buttons and tools ask for defaults that suit an artist. Those of scripts never change."""
     return BoolProperty(name="Interactive", options=UNSEEN)
 
 
 def attribute_names(self: Any, context: Context, text: str) -> list[str]:
-    attributes = getattr(getattr(context.object, "data", None), "attributes", ())
-    return [a.name for a in attributes if not a.name.startswith(".") and a.name != "position"]
+    """The active object's attributes that a search field offers: all but the positions and the hidden ones."""
+    data = getattr(context.object, "data", None)
+    names = [layer.name for layer in getattr(data, "attributes", ())]
+    return [name for name in names if not name.startswith(".") and name != "position"]
 
 
 def attribute() -> Any:
@@ -76,16 +83,29 @@ def attribute() -> Any:
 
 
 def known(assigned: bool = False) -> Any:
+    """The choice of the values that interpolation keeps. Only vertex groups can offer the `assigned` ones."""
     items = [
         ("SELECTED", "Selected", "Keep the selected values and work out the rest"),
         ("UNSELECTED", "Unselected", "Fill the selection in from its surroundings"),
-        ("ASSIGNED", "Assigned", "Keep the vertices that are in the group and work out the rest"),
     ]
-    return EnumProperty(name="Known", description="Choose the values that stay", items=items[: 2 + assigned])
+    if assigned:
+        items.append(("ASSIGNED", "Assigned", "Keep the vertices that are in the group and work out the rest"))
+    return EnumProperty(name="Known", description="Choose the values that stay", items=items)
+
+
+def posing(**more: Any) -> Any:
+    items = [
+        ("LINEAR", "Linear", "Blend the handles' moves. Parts shear and stretch, and turn only with their handles", 0),
+        ("RIGID", "Rigid", "Turn limbs and keep their shape, as far as the handles allow", 1),
+    ]
+    return EnumProperty(name="Posing", description="Choose how the mesh follows the handles", items=items, **more)
 
 
 class Form:
-    """Draws the properties named in `fields`, as far as `shows` allows. Its own are for `redo`."""
+    """Draws an operator's redo panel: the properties named in `fields`, and an Update button if the job is slow.
+
+    Its own three properties are those by which `redo` postpones a slow job.
+    """
 
     is_slow: BoolProperty(options=UNSEEN)
     is_update: BoolProperty(options=UNSEEN)
@@ -95,6 +115,7 @@ class Form:
     layout: UILayout
 
     def shows(self, name: str) -> bool:
+        """Whether to draw one of the `fields`. Subclasses hide those that the other settings make idle."""
         return True
 
     def draw(self, context: Context) -> None:
@@ -110,37 +131,48 @@ class Form:
 
 
 class RememberedRadius:
-    """For buttons, takes the radius from the sidebar's setting for `subject`, and puts the one in use back there."""
+    """For buttons, takes the radius from the sidebar, and puts the one that was used back there.
+
+    While the sidebar's Auto is on, the radius is left unset for the job to choose. Auto stays on unless the user then
+    changes the radius in the redo panel. Scripts neither read nor change the sidebar's settings.
+    """
 
     subject: str
+    """Names the settings in `Scene.hessian`: `<subject>_radius` and, but for images, `<subject>_auto`."""
     radius: float
     properties: Any
 
     interactive: interactive()
+    # The radius that the job chose, by which a redo tells whether the user has changed it. No radius equals -1.
     auto_radius: FloatProperty(default=-1.0, options=UNSEEN)
 
     def recall(self, context: Context) -> None:
-        memory = context.scene.hessian
-        self._is_auto = self.interactive and not self.properties.is_property_set("radius")
-        if self._is_auto and not getattr(memory, f"{self.subject}_auto", False):
-            self.radius, self._is_auto = getattr(memory, f"{self.subject}_radius"), False
+        sidebar = context.scene.hessian
+        follows_sidebar = self.interactive and not self.properties.is_property_set("radius")
+        self._is_auto = follows_sidebar and getattr(sidebar, f"{self.subject}_auto", False)
+        if follows_sidebar and not self._is_auto:
+            self.radius = getattr(sidebar, f"{self.subject}_radius")
 
     def remember(self, context: Context) -> None:
         if self._is_auto:
             self.auto_radius = self.radius
         if self.interactive and not context.scene.library:
-            memory = context.scene.hessian
-            setattr(memory, f"{self.subject}_radius", self.radius)
-            if hasattr(memory, f"{self.subject}_auto"):
-                setattr(memory, f"{self.subject}_auto", self.radius == self.auto_radius)
+            sidebar = context.scene.hessian
+            setattr(sidebar, f"{self.subject}_radius", self.radius)
+            if hasattr(sidebar, f"{self.subject}_auto"):
+                setattr(sidebar, f"{self.subject}_auto", self.radius == self.auto_radius)
 
 
 class OnSurface(Form):
+    """The properties of `settings.SurfaceSettings`."""
+
     energy: energy()
     weld: weld()
 
 
 class Smoothing(RememberedRadius, OnSurface):
+    """The properties of `settings.SmoothingSettings`."""
+
     radius: FloatProperty(
         name="Radius",
         description="Smooth away detail up to about this size in the scene. If not given, it suits the mesh",
@@ -164,6 +196,8 @@ class Smoothing(RememberedRadius, OnSurface):
 
 
 class Interpolating(OnSurface):
+    """The properties of `settings.InterpolationSettings`, except `known`, whose choices differ between operators."""
+
     bounds: EnumProperty(
         name="Bounds",
         description="Choose how far the result may overshoot",
@@ -178,11 +212,3 @@ class Interpolating(OnSurface):
 
     def shows(self, name: str) -> bool:
         return name not in ("lower", "upper") or self.bounds == "CUSTOM"
-
-
-def posing(**more: Any) -> Any:
-    items = [
-        ("LINEAR", "Linear", "Blend the handles' moves. Parts shear and stretch, and turn only with their handles", 0),
-        ("RIGID", "Rigid", "Turn limbs and keep their shape, as far as the handles allow", 1),
-    ]
-    return EnumProperty(name="Posing", description="Choose how the mesh follows the handles", items=items, **more)

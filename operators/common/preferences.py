@@ -8,12 +8,15 @@ from bpy.types import AddonPreferences, Context
 
 from . import cache
 
+GIGABYTE = 1e9
+
 
 def _clear_cache(self: AddonPreferences, context: Context) -> None:
     cache.clear()
 
 
 class HessianPreferences(AddonPreferences):
+    # This must be the name of the add-on's package, which depends on the repository that it was installed in.
     bl_idname = __name__.removesuffix(".operators.common.preferences")
 
     parent_menu: BoolProperty(
@@ -33,7 +36,7 @@ class HessianPreferences(AddonPreferences):
     cache_size: FloatProperty(
         name="Cache Size (GB)",
         description="Keep this much of recent solves, so that redoing one is quick. Keep nothing with 0",
-        default=cache.BUDGET / 1e9,
+        default=cache.BUDGET / GIGABYTE,
         min=0.0,
         soft_max=16.0,
         precision=1,
@@ -50,7 +53,14 @@ class HessianPreferences(AddonPreferences):
 def get(name: str) -> Any:
     """A preference, or its default where the package was registered by a script and so has none."""
     addon = bpy.context.preferences.addons.get(HessianPreferences.bl_idname)
-    return getattr(addon.preferences, name) if addon else HessianPreferences.bl_rna.properties[name].default
+    if addon:
+        return getattr(addon.preferences, name)
+    return HessianPreferences.bl_rna.properties[name].default
+
+
+def cache_budget() -> float:
+    """The bytes that the cache may hold."""
+    return GIGABYTE * get("cache_size")
 
 
 def configure_solver() -> None:

@@ -1,4 +1,7 @@
-"""What the sidebar and the brush remember, with the scene."""
+"""`Scene.hessian`: the settings of the sidebar and of the brush, which are saved with the scene.
+
+`options.RememberedRadius` reads and writes the radii by name.
+"""
 
 from typing import Any
 
@@ -40,7 +43,9 @@ class HessianScene(PropertyGroup):
     brush_pressure_strength: BoolProperty(
         name="Strength Pressure", description="Let a pen's pressure scale the strength", default=True
     )
-    brush_groups: EnumProperty(name="Groups", description="Choose what the brush smooths", items=options.GROUPS[:2])
+    brush_groups: EnumProperty(
+        name="Groups", description="Choose what the brush smooths", items=[options.ACTIVE_GROUP, options.DEFORM_GROUPS]
+    )
     brush_limit: options.limit(default=4)
     brush_auto_limit: BoolProperty(
         name="Auto", description="Allow four bones on a vertex, or as many as one under the brush has", default=True

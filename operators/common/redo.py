@@ -1,49 +1,71 @@
 """Redo a slow job only on request.
 
 Blender redoes an operator by undoing it and calling `execute`, which blocks the window. If that cancels, Blender
-brings the last result back and keeps the changed properties. So a slow job cancels, and Update starts it anew.
+brings the last result back and keeps the changed properties. So a slow job cancels, and Update starts it anew, as a
+modal operator that Esc can stop.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import bpy
 from bpy.types import Context, Operator
 
 SLOW = 2.0
-"""Seconds."""
+"""The seconds beyond which a job is slow."""
 FLAGS = ("is_slow", "update", "is_update")
-"""The properties that `options.Form` has for this."""
+"""The properties that `options.Form` has for this: the last run was slow, Update is pressed, this run is an update."""
 
 
 def postpone(operator: Operator, context: Context) -> bool:
     """Whether this call is a redo that must wait. If Update was pressed, the job starts once Blender is done."""
-    if not (operator.options.is_repeat and getattr(operator, "is_slow", False)):
+    is_slow_redo = operator.options.is_repeat and getattr(operator, "is_slow", False)
+    if not is_slow_redo:
         return False
     if operator.update:
         operator.update = False
-        given = [each.identifier for each in operator.properties.bl_rna.properties[1:] if each.identifier not in FLAGS]
-        values = {name: getattr(operator, name) for name in given if operator.properties.is_property_set(name)}
-        values = {name: v if isinstance(v, str | float | int) else tuple(v) for name, v in values.items()}
-        module, name = operator.bl_idname.lower().split("_ot_")
-
-        def restart() -> None:
-            bpy.ops.ed.undo()
-            getattr(getattr(bpy.ops, module), name)("INVOKE_DEFAULT", True, is_update=True, **values)
-
-        _later(context, restart)
+        _restart_later(operator, context)
     return True
 
 
-def after(operator: Operator, context: Context, result: set[str], seconds: float) -> None:
-    """Record how long a job took. If an update was stopped or failed, bring the last result back."""
+def note_end(operator: Operator, context: Context, result: set[str], seconds: float) -> None:
+    """Record whether a finished job was slow. If an update was stopped or failed, bring the last result back."""
     if result == {"FINISHED"} and hasattr(operator, "is_slow"):
-        operator.is_slow, operator.is_update = seconds > SLOW, False
+        operator.is_slow = seconds > SLOW
+        operator.is_update = False
     elif result == {"CANCELLED"} and getattr(operator, "is_update", False):
-        _later(context, bpy.ops.ed.redo)
+        _call_later(context, bpy.ops.ed.redo)
 
 
-def _later(context: Context, action: Any) -> None:
-    place = {name: getattr(context, name) for name in ("window", "area", "region")}
+def plain_value(value: Any) -> Any:
+    """A property's value in a form that outlives the operator: one of Blender's arrays becomes a tuple."""
+    return value if isinstance(value, str | float | int | None) else tuple(value)
+
+
+def _restart_later(operator: Operator, context: Context) -> None:
+    """Arrange to undo the last result, and to invoke the operator again with its present properties."""
+    values = _given_properties(operator)
+    module, name = operator.bl_idname.lower().split("_ot_")  # An instance spells it OBJECT_OT_name.
+
+    def restart() -> None:
+        bpy.ops.ed.undo()
+        call_operator = getattr(getattr(bpy.ops, module), name)
+        makes_undo_step = True
+        call_operator("INVOKE_DEFAULT", makes_undo_step, is_update=True, **values)
+
+    _call_later(context, restart)
+
+
+def _given_properties(operator: Operator) -> dict[str, Any]:
+    """The value of each property that has been set, apart from the `FLAGS`."""
+    declared = operator.properties.bl_rna.properties[1:]  # The first is Blender's own `rna_type`.
+    names = [each.identifier for each in declared if each.identifier not in FLAGS]
+    return {name: plain_value(getattr(operator, name)) for name in names if operator.properties.is_property_set(name)}
+
+
+def _call_later(context: Context, action: Callable[[], object]) -> None:
+    """Run an action from a timer, in the present window, area and region. A timer has none of its own."""
+    place = {"window": context.window, "area": context.area, "region": context.region}
 
     def call() -> None:
         with bpy.context.temp_override(**place):

@@ -1,12 +1,17 @@
-"""Run an operator's job: read its settings, step it with progress, stop on Esc, and report how it ended."""
+"""Run an operator's job: read its settings, step it with progress, stop on Esc, and report how it ended.
+
+`execute` runs the job to its end. `invoke` runs it for one time slice, and if that is not enough the operator goes
+modal, with a timer whose every tick gives the job another slice.
+"""
 
 import sys
 import time
 from collections.abc import Callable, Generator
+from dataclasses import fields
 from typing import Any, get_args
 
 import bpy
-from bpy.types import Context, Event, Operator
+from bpy.types import Context, Event, Header, Operator, Timer
 
 from ...core.errors import HessianError
 from ...core.tasks import Task, run
@@ -15,54 +20,69 @@ from . import cache, preferences, redo, status, undo
 from .jobs import Invocation, Job, Outcome
 
 NAVIGATION = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM", "NDOF_MOTION"}
+"""The events that move the view. All others are swallowed while a job runs, so that its input cannot be edited."""
 TIME_SLICE = 0.25
 """Seconds of work between looks at the user's input. A job that is done sooner never goes modal."""
+TIMER_INTERVAL = 0.02
+"""Seconds between the timer's ticks: short beside a slice, so that the job seldom waits."""
+PROGRESS_BAR_WIDTH = 16
+"""In Blender's interface units."""
 
 
 class Runner:
-    """One call of an operator. Its methods return what the operator's should."""
+    """One call of an operator. Its public methods stand for the operator's, and return what those should."""
 
     def __init__(self, operator: Operator, load_job: Callable[[], Job]) -> None:
-        self.operator, self.load_job, self._started = operator, load_job, time.monotonic()
+        self._operator = operator
+        self._load_job = load_job
+        self._start_time = time.monotonic()
+        self._makes_undo_step = False
+        # Only `invoke` sets these.
+        self._running: Task[Outcome]
+        self._timer: Timer
 
     def execute(self, context: Context) -> set[str]:
-        if redo.postpone(self.operator, context):
+        if redo.postpone(self._operator, context):
             return {"CANCELLED"}
         try:
-            call = self._begin(context, self.operator.options.is_repeat_last)
+            call = self._begin(context, is_by_user=self._operator.options.is_repeat_last)
             # Leaving the mode once for the whole job saves the trip that reading and writing each make.
             with object_mode():
-                return self._succeed(run(self._task(call)))
+                outcome = run(self._task(call))
+                return self._succeed(outcome)
         except Exception as error:
             return self._fail(error)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if bpy.app.background or context.window is None:
             return self.execute(context)
-        call = self._begin(context, True)
+        call = self._begin(context, is_by_user=True)
         if getattr(context.object, "use_dynamic_topology_sculpting", False):
             # Dyntopo renumbers the vertices whenever it resumes, so it must wait until the write.
             return self.execute(context)
         self._running = self._task(call)
         result = self._advance(context)
         if result == {"RUNNING_MODAL"}:
-            self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
-            context.window_manager.modal_handler_add(self.operator)
+            self._timer = context.window_manager.event_timer_add(TIMER_INTERVAL, window=context.window)
+            context.window_manager.modal_handler_add(self._operator)
         return result
 
     def modal(self, context: Context, event: Event) -> set[str]:
         if event.type == "ESC":
-            self.operator.report({"WARNING"}, "Stopped. Nothing has changed")
+            self._operator.report({"WARNING"}, "Stopped. Nothing has changed")
             result = self._end({"CANCELLED"})
         elif event.type == "TIMER":
             result = self._advance(context)
+        elif event.type in NAVIGATION:
+            return {"PASS_THROUGH"}
         else:
-            return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
+            return {"RUNNING_MODAL"}
         if result != {"RUNNING_MODAL"}:
             self.cancel(context)
         return result
 
     def cancel(self, context: Context) -> None:
+        """Close the job, and remove its timer and progress bar. Every modal run ends here, a finished one too."""
         self._running.close()
         context.window_manager.event_timer_remove(self._timer)
         if context.workspace:
@@ -70,48 +90,64 @@ class Runner:
         for area in getattr(context.screen, "areas", ()):
             area.tag_redraw()
 
-    def _begin(self, context: Context, by_hand: bool) -> Invocation:
-        """Record the mode, and make sure that there is an undo step to return to."""
+    def _begin(self, context: Context, is_by_user: bool) -> Invocation:
+        """The invocation, once there is an undo step to return to and the operator has recalled its settings.
+
+        A script's call makes no undo step, and a redo has one already.
+        """
         mode = getattr(context.object, "mode", "OBJECT")
-        self._makes_step = by_hand and "UNDO" in self.operator.bl_options
-        if self._makes_step:
+        self._makes_undo_step = is_by_user and "UNDO" in self._operator.bl_options
+        if self._makes_undo_step:
             undo.prepare(context.object)
-        self.operator.recall(context)
-        return Invocation(context, mode, [obj for obj in context.view_layer.objects if obj.mode == "EDIT"])
+        self._operator.recall(context)
+        in_edit_mode = [obj for obj in context.view_layer.objects if obj.mode == "EDIT"]
+        return Invocation(context, mode, in_edit_mode)
 
     def _task(self, call: Invocation) -> Task[Outcome]:
         """The job as a task, with its settings read from the operator's properties and then written back."""
+        job = self._loaded_job()
+        settings_class = job.__annotations__.get("settings")
+        if settings_class is None:
+            return (yield from _as_task(job(call)))
+        given = self._read_properties(settings_class)
+        settings = settings_class(**given)
+        outcome = yield from _as_task(job(call, settings))
+        self._write_properties(settings, given)
+        return outcome
+
+    def _loaded_job(self) -> Job:
+        """The job's function, with the solver set up. A broken installation first shows here."""
         try:
-            job = self.load_job()
+            job = self._load_job()
             preferences.configure_solver()
         except ImportError as error:
             status.notices["import"] = f"scipy or numpy did not load ({error}). Reinstall Hessian Tools"
             raise HessianError(status.notices["import"]) from error
-        kind = job.__annotations__.get("settings")
-        given = self._read_properties(kind) if kind else {}
-        settings = [kind(**given)] if kind else []
-        started = job(call, *settings)
-        outcome: Outcome = (yield from started) if isinstance(started, Generator) else started
-        for name, value in given.items():
-            if getattr(settings[0], name) is not value:
-                setattr(self.operator, name, getattr(settings[0], name))
-            elif value is None:
-                # Blender fills in the value of the last use without counting it as given. The panel must not show it.
-                self.operator.properties.property_unset(name)
-        return outcome
+        return job
 
-    def _read_properties(self, kind: Any) -> dict[str, Any]:
-        """A plain value for each field of the dataclass `kind`."""
+    def _read_properties(self, settings_class: type) -> dict[str, Any]:
+        """A plain value for each field of a dataclass: None if the field allows it and the property was not given."""
         values: dict[str, Any] = {}
-        for name, field in kind.__dataclass_fields__.items():
-            value = getattr(self.operator, name)
-            if type(None) in get_args(field.type) and not self.operator.properties.is_property_set(name):
-                value = None
-            values[name] = value if isinstance(value, str | float | int | None) else tuple(value)
+        for field in fields(settings_class):
+            is_optional = type(None) in get_args(field.type)
+            if is_optional and not self._operator.properties.is_property_set(field.name):
+                values[field.name] = None
+            else:
+                values[field.name] = redo.plain_value(getattr(self._operator, field.name))
         return values
 
+    def _write_properties(self, settings: object, given: dict[str, Any]) -> None:
+        """Put the settings that the job has replaced into the operator, for the redo panel."""
+        for name, given_value in given.items():
+            used_value = getattr(settings, name)
+            if used_value is not given_value:
+                setattr(self._operator, name, used_value)
+            elif given_value is None:
+                # Blender fills in the value of the last use without counting it as given. The panel must not show it.
+                self._operator.properties.property_unset(name)
+
     def _advance(self, context: Context) -> set[str]:
-        """Step the job for one time slice, and show its progress in the status bar."""
+        """Step the job for one time slice, and at least once."""
         deadline = time.monotonic() + TIME_SLICE
         try:
             progress = next(self._running)
@@ -121,38 +157,53 @@ class Runner:
             return self._succeed(done.value)
         except Exception as error:
             return self._fail(error)
-        label = self.operator.bl_label
-
-        def draw(header: Any, context: Context) -> None:
-            row = header.layout.row()
-            row.ui_units_x = 16
-            row.progress(factor=progress, text=f"{label}: {progress:.0%}")
-            header.layout.label(text="Stop", icon="EVENT_ESC")
-
-        context.workspace.status_text_set(draw)
+        _show_progress(context, self._operator.bl_label, progress)
         return {"RUNNING_MODAL"}
 
     def _succeed(self, outcome: Outcome) -> set[str]:
-        warnings = [*outcome.warnings, *status.new_solver_notice()]
-        self.operator.report(
-            {"WARNING" if warnings else "INFO"}, ". ".join([outcome.message, *dict.fromkeys(warnings)])
-        )
-        self.operator.remember(bpy.context)
-        if self._makes_step:
+        """Report the outcome with each warning once, and finish."""
+        warnings = dict.fromkeys([*outcome.warnings, *status.new_solver_notice()])
+        level = "WARNING" if warnings else "INFO"
+        self._operator.report({level}, ". ".join([outcome.message, *warnings]))
+        self._operator.remember(bpy.context)
+        if self._makes_undo_step:
             undo.note_step(bpy.context.object)
         return self._end({"FINISHED"})
 
     def _fail(self, error: Exception) -> set[str]:
-        self.operator.report({"ERROR"}, describe_failure(error))
+        self._operator.report({"ERROR"}, describe_failure(error))
         return self._end({"CANCELLED"})
 
     def _end(self, result: set[str]) -> set[str]:
-        redo.after(self.operator, bpy.context, result, time.monotonic() - self._started)
+        seconds = time.monotonic() - self._start_time
+        redo.note_end(self._operator, bpy.context, result, seconds)
         return result
 
 
+def _as_task(returned: Outcome | Task[Outcome]) -> Task[Outcome]:
+    """What a job returned, as a task. A quick job is a plain function, and has done its work already."""
+    if isinstance(returned, Generator):
+        return (yield from returned)
+    return returned
+
+
+def _show_progress(context: Context, label: str, progress: float) -> None:
+    """Replace the status bar with a progress bar and the key that stops the job."""
+
+    def draw(header: Header, context: Context) -> None:
+        row = header.layout.row()
+        row.ui_units_x = PROGRESS_BAR_WIDTH
+        row.progress(factor=progress, text=f"{label}: {progress:.0%}")
+        header.layout.label(text="Stop", icon="EVENT_ESC")
+
+    context.workspace.status_text_set(draw)
+
+
 def describe_failure(error: Exception) -> str:
-    """An exception in the user's words. This is the only place that makes those."""
+    """The message for an exception, in the user's words. This is the only place that makes those.
+
+    Any but a `HessianError` also empties the cache, and an unexpected one prints its traceback.
+    """
     if isinstance(error, HessianError):
         return str(error)
     cache.clear()  # A solver that was cut short may be half built.

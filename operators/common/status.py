@@ -1,6 +1,7 @@
 """Trouble with the installation, which the sidebar shows until Blender closes."""
 
 notices: dict[str, str] = {}
+"""The message for each kind of trouble that has been met: "import" or "solver"."""
 
 
 def new_solver_notice() -> list[str]:

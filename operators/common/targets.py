@@ -1,31 +1,40 @@
-"""Read, solve and write: the order of work for jobs that change values on one or several meshes."""
+"""Read, solve and write: the order of work for jobs that change values on one or several meshes.
+
+Such a job hands `edit` a task that takes one `Target` and returns a `Change`. `edit` runs it for each mesh, and writes
+the changes together.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Array
+from ...core.arrays import Floats, Mask
 from ...core.errors import HessianError
 from ...core.geometry.surface import Surface
 from ...core.solution import Solution
 from ...core.task_solver import TaskSolver
 from ...core.tasks import Task, equal_subtask
-from ..scene import meshes, selection
+from ..scene import meshes
 from ..scene.errors import NothingToDo
 from ..scene.journal import Journal, transaction
 from ..scene.modes import object_mode
+from ..scene.selection import Selection, counts_in, read_selection, selected_edges
 from . import patches
 from .jobs import UNCONVERGED, Invocation, Outcome
 from .settings import InterpolationSettings, SmoothingSettings
 
-S = TypeVar("S")
+Settings = TypeVar("Settings")
 
 OVERSHOT = "The result runs far past the known values, as it can near thin faces. Use the default energy, or set Bounds"
 MAX_OVERSHOOT = 100
-"""This many times the known values' range is put down to slivers, if there are any."""
+"""A result whose range is this many times that of the known values is put down to slivers, if there are any."""
+RANGE_TOLERANCE = 1e-6
+"""Keeps rounding errors from counting as overshoot where the known values are all equal."""
+SMALLEST_RADIUS = 1e-30
+"""The smallest radius that core takes. It changes nothing, which is what a radius of zero asks for."""
 
 
 @dataclass
@@ -36,136 +45,205 @@ class Change:
     message: str
 
 
+class KnownElements(NamedTuple):
+    """What an interpolation keeps, and what it may change."""
+
+    known: Mask
+    """(elements,)"""
+    influence: Floats
+    """(elements,) how far each may change, from 0 to 1. It is 0 where known."""
+
+
 class Target:
-    """One mesh object with its geometry, its selection and the warnings raised while solving on it."""
+    """One mesh object with its geometry, its selection and the warnings raised while solving on it.
+
+    A `domain` is an attribute domain: "POINT", "CORNER" or "FACE". Its elements are the vertices, corners or faces.
+    """
 
     def __init__(self, obj: Object, mode: str) -> None:
-        self.obj, self.mode = obj, mode
+        self.obj = obj
+        self.mode = mode
         self.geometry = meshes.read_usable(obj)
         self.linear = meshes.matrix(obj.matrix_world)[:3, :3]
         self.warnings: list[str] = []
 
-    def selection(self, domain: str = "POINT") -> selection.Selection:
-        return selection.read_selection(self.obj.data, self.geometry, self.mode, domain)
+    def selection(self, domain: str = "POINT") -> Selection:
+        """The selection, as the mode in which the operator was called means it."""
+        return read_selection(self.obj.data, self.geometry, self.mode, domain)
 
-    def influence(self, settings: SmoothingSettings, domain: str = "POINT") -> Array:
-        """How far smoothing may change each element, from 0 to 1."""
+    def influence(self, settings: SmoothingSettings, domain: str = "POINT") -> Floats:
+        """(elements,) how far smoothing may change each, from 0 to 1. This fills in `only_selected` if it is None."""
         if settings.only_selected is None:
-            settings.only_selected = selection.counts_in(self.obj.data, self.mode)
-        chosen = self.selection(domain)
-        influence = chosen.unmasked * chosen.selected if settings.only_selected else chosen.unmasked
+            settings.only_selected = counts_in(self.obj.data, self.mode)
+        selection = self.selection(domain)
+        influence = selection.unmasked
+        if settings.only_selected:
+            influence = np.multiply(influence, selection.selected)
         if settings.along_edges:
             if domain != "POINT":
                 raise HessianError("Along Selected Edges needs values on points. Convert the attribute first")
-            influence = influence * np.isin(np.arange(len(influence)), self._chains().wires)
+            is_on_chain = np.isin(np.arange(len(influence)), self._selected_chains().wires)
+            influence = np.multiply(influence, is_on_chain)
         if not influence.any():
             raise NothingToDo("Nothing is selected, or all of it is hidden or masked. Select what to smooth")
         return influence
 
-    def known(self, settings: InterpolationSettings, domain: str = "POINT") -> tuple[Array, Array]:
-        """Which elements are known, and how far interpolation may change each."""
-        chosen = self.selection(domain)
-        selected = chosen.selected & (chosen.unmasked > 0) if self.mode != "SCULPT" else chosen.selected
+    def known(self, settings: InterpolationSettings, domain: str = "POINT") -> KnownElements:
+        """Which elements are known, by the selection, and how far interpolation may change each."""
+        selection = self.selection(domain)
+        selected = selection.selected
+        # What is hidden does not count as selected. In Sculpt Mode a zero may instead be the mask, which only protects.
+        if self.mode != "SCULPT":
+            selected = selected & (selection.unmasked > 0)
         known = selected if settings.known == "SELECTED" else ~selected
         if not known.any():
             state = "Nothing" if settings.known == "SELECTED" else "Everything"
             raise NothingToDo(f"{state} is selected, so no value is known to interpolate from. Change the selection")
         if known.all():
             raise NothingToDo("Every value is known, so there is nothing to fill in. Change the selection")
-        return known, chosen.unmasked * ~known
+        return KnownElements(known, influence=np.multiply(selection.unmasked, ~known))
 
-    def _chains(self) -> meshes.Geometry:
-        return patches.only_edges(self.geometry, selection.selected_edges(self.obj.data))
+    def _selected_chains(self) -> meshes.Geometry:
+        """The mesh with its selected edges as wires, and no faces."""
+        return patches.only_edges(self.geometry, selected_edges(self.obj.data))
 
     def patch(
-        self, free: Array, domain: str = "POINT", geometry: meshes.Geometry | None = None, along_edges: bool = False
+        self, free: Mask, domain: str = "POINT", geometry: meshes.Geometry | None = None, along_edges: bool = False
     ) -> patches.Patch:
-        """The part of the mesh that the `free` elements need."""
-        geometry = geometry or self.geometry
+        """The part of the mesh that a solve for the `free` elements needs.
+
+        `geometry` replaces the mesh's own, for example with a shape key's positions. With `along_edges`, the patch has
+        only the selected edges.
+        """
+        if geometry is None:
+            geometry = self.geometry
         if along_edges:
-            geometry = patches.only_edges(geometry, self._chains().wires)
+            geometry = patches.only_edges(geometry, selected_edges(self.obj.data))
         if domain == "CORNER":
-            free = np.bincount(geometry.corners[free], minlength=len(geometry.positions)) > 0
-        return patches.patch_around(geometry, self.linear, geometry.vertices_of(free) if domain == "FACE" else free)
+            free_vertices = np.bincount(geometry.corners[free], minlength=len(geometry.positions)) > 0
+        elif domain == "FACE":
+            free_vertices = geometry.vertices_of(free)
+        else:
+            free_vertices = free
+        return patches.patch_around(geometry, self.linear, free_vertices)
 
     def radius(self, settings: SmoothingSettings) -> float:
         """The smoothing radius. If none was given, one that suits this mesh goes into the settings."""
         if settings.radius is None:
             settings.radius = patches.default_radius(self.geometry, self.linear)
-        # The smallest radius that core takes changes nothing, which is what zero asks for.
-        return float(settings.radius or 1e-30)
+        return float(settings.radius or SMALLEST_RADIUS)
 
     def note(self, converged: bool) -> None:
         """Add a warning if a solve did not converge."""
         if not converged:
             self.warnings.append(UNCONVERGED)
 
-    def result(self, solution: Solution) -> Array:
+    def result(self, solution: Solution) -> Floats:
         """The solution's values, with a warning if it did not converge."""
         self.note(solution.converged)
-        return np.asarray(solution.values)
+        return solution.values
 
     def interpolate(
         self,
         settings: InterpolationSettings,
         solver: TaskSolver,
-        values: Array,
-        known: Array,
-        known_range: tuple[Array, Array],
-    ) -> Task[Array]:
-        """Interpolate within the operator's bounds, and count the pieces that cannot be reached."""
+        values: Floats,
+        known: Mask,
+        known_range: tuple[Floats, Floats],
+    ) -> Task[Floats]:
+        """(elements, k) the `values`, interpolated from the `known` ones within the operator's bounds.
+
+        `known_range` holds each column's lowest and highest known value. It warns of pieces on which nothing is known,
+        and of a wild overshoot.
+        """
         domain = solver.domain
-        ranges: dict[str, tuple[Array | float, Array | float]] = {
-            "NONE": (-np.inf, np.inf),
-            "KNOWN": known_range,
-            "CUSTOM": (settings.lower, settings.upper),
-        }
-        lower, upper = ranges[settings.bounds]
-        reached = solver.domain.connected_to(known)
-        missed = np.unique(domain.piece[domain.node_of[~reached]])
-        if len(missed):
-            self.warnings.append(f"{len(missed)} piece(s) had nothing known and kept their values")
+        lower, upper = _bounds(settings, known_range)
+        reached = domain.connected_to(known)
+        missed_pieces = np.unique(domain.piece[domain.node_of[~reached]])
+        if len(missed_pieces):
+            self.warnings.append(f"{len(missed_pieces)} piece(s) had nothing known and kept their values")
         if not known.any():
             return values
-        filled = self.result((yield from solver.interpolate(values, known, lower=lower, upper=upper)))
-        if settings.energy != "HESSIAN" and isinstance(domain, Surface):
-            wild = np.ptp(filled[reached], axis=0).max() > MAX_OVERSHOOT * np.ptp(values[known], axis=0).max() + 1e-6
-            if wild and domain.frames.has_slivers:
+        solution = yield from solver.interpolate(values, known, lower=lower, upper=upper)
+        filled = self.result(solution)
+        if settings.energy != "HESSIAN" and isinstance(domain, Surface):  # The default energy copes with slivers.
+            filled_span = np.ptp(filled[reached], axis=0).max()
+            known_span = np.ptp(values[known], axis=0).max()
+            if filled_span > MAX_OVERSHOOT * known_span + RANGE_TOLERANCE and domain.frames.has_slivers:
                 self.warnings.append(OVERSHOT)
         return filled
 
 
-def edit(call: Invocation, settings: S, prepare: Callable[[Target, S], Task[Change]]) -> Task[Outcome]:
+def _bounds(
+    settings: InterpolationSettings, known_range: tuple[Floats, Floats]
+) -> tuple[Floats | float, Floats | float]:
+    """The lower and the upper bound that the operator's Bounds asks for."""
+    if settings.bounds == "KNOWN":
+        return known_range
+    if settings.bounds == "CUSTOM":
+        return settings.lower, settings.upper
+    return -np.inf, np.inf
+
+
+class _Started(NamedTuple):
+    """A target whose task has read the scene, and waits at its first yield."""
+
+    target: Target
+    task: Task[Change]
+
+
+def edit(call: Invocation, settings: Settings, prepare: Callable[[Target, Settings], Task[Change]]) -> Task[Outcome]:
     """Read every target, then solve for each, then write them all.
 
     `prepare` must have read all that it needs from the scene by its first yield.
     """
-    active = call.context.object
-    objects = [active]
-    if call.mode == "EDIT":
-        objects = list({obj.data: obj for obj in reversed([active, *call.objects_in_edit_mode])}.values())
-        objects.sort(key=lambda obj: obj != active)
-    started, excuses = [], []
+    started = _start_all(call, settings, prepare)
+    targets = [each.target for each in started]
+    yield 0.0
+
+    changes = []
+    for index, each in enumerate(started):
+        change = yield from equal_subtask(each.task, index, len(started))
+        changes.append(change)
+    yield 1.0
+
+    with transaction() as journal:
+        for target, change in zip(targets, changes, strict=True):
+            meshes.require_unchanged(target.obj, target.geometry)
+            change.write(journal)
+    message = changes[0].message
+    if len(changes) > 1:
+        message += f", and {len(changes) - 1} more object(s)"
+    return Outcome(message, [warning for target in targets for warning in target.warnings])
+
+
+def _start_all(
+    call: Invocation, settings: Settings, prepare: Callable[[Target, Settings], Task[Change]]
+) -> list[_Started]:
+    """Each object's task, run to its first yield. An object with nothing to do is left out, unless all would be."""
+    objects = _objects_to_edit(call)
+    started = []
+    refusals = []
     with object_mode():
         for obj in objects:
             try:
                 target = Target(obj, call.mode)
                 task = prepare(target, settings)
                 next(task)
-                started.append((target, task))
-            except NothingToDo as excuse:
-                excuses.append(excuse)
+                started.append(_Started(target, task))
+            except NothingToDo as refusal:
+                refusals.append(refusal)
     if not started:
-        raise excuses[0]
+        raise refusals[0]
+    return started
 
-    yield 0.0
-    changes = []
-    for index, (_, task) in enumerate(started):
-        changes.append((yield from equal_subtask(task, index, len(started))))
-    yield 1.0
-    with transaction() as journal:
-        for (target, _), change in zip(started, changes, strict=True):
-            meshes.require_unchanged(target.obj, target.geometry)
-            change.write(journal)
-    others = f", and {len(changes) - 1} more object(s)" if len(changes) > 1 else ""
-    return Outcome(changes[0].message + others, [warning for target, _ in started for warning in target.warnings])
+
+def _objects_to_edit(call: Invocation) -> list[Object]:
+    """The active object, followed in Edit Mode by the others that are in it. A shared mesh is taken only once."""
+    active = call.context.object
+    if call.mode != "EDIT":
+        return [active]
+    # The last to be entered wins, so going backward leaves each mesh with its first user, the active one above all.
+    user_of_mesh = {obj.data: obj for obj in reversed([active, *call.objects_in_edit_mode])}
+    others = [obj for obj in user_of_mesh.values() if obj != active]
+    return [active, *others]
