@@ -58,7 +58,8 @@ def test_the_graph_sees_lazy_imports():
 
 def test_every_folder_has_a_layer():
     folders = {module for module, path in MODULES.items() if path.name == "__init__.py"}
-    assert folders - set(LEVEL) == {"operators.handles.rig.trees", "ui.layouts"}  # Each is part of the folder above.
+    parts_of_the_folder_above = {"operators.handles.rig.following", "operators.handles.rig.trees", "ui.layouts"}
+    assert folders - set(LEVEL) == parts_of_the_folder_above
 
 
 def test_imports_go_downward():

@@ -1,145 +1,65 @@
-"""The Empties that stand for handles."""
+"""Create, place and delete the Empties that stand for handles. Throughout, `obj` is the rig's mesh object."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
+from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Object
+from bpy.types import Collection, Object, Scene
 from mathutils import Matrix
 
-from ....core.arrays import Array
+from ....core.arrays import Floats
 from ...scene.journal import Journal
-from ...scene.meshes import matrix
+from ...scene.meshes import MAX_CONDITION, matrix
 from .ownership import CHANNELS, DEPTH
 
 
-def relative(obj: Object, empty: Object) -> Array | None:
-    """The Empty's matrix in the mesh's space, as the modifier sees it. A mesh scaled to zero has no space."""
-    depsgraph = bpy.context.evaluated_depsgraph_get()
-    own, other = (o.evaluated_get(depsgraph) for o in (obj, empty))
-    if np.linalg.cond(matrix(own.matrix_world)[:3, :3]) < 1e12:
-        return np.linalg.solve(matrix(own.matrix_world), matrix(other.matrix_world))
-    return matrix(other.matrix_parent_inverse @ other.matrix_basis) if empty.parent == obj else None
+class NewEmpty(NamedTuple):
+    """An Empty that has just been made for a handle."""
+
+    empty: Object
+    rest: Floats
+    """(4, 4) its rest matrix in the mesh's space, as Blender has rounded it."""
 
 
-def create(obj: Object, name: tuple[str, str], rest: Array, posed: Array, journal: Journal) -> tuple[Object, Array]:
-    """Make an Empty, parented to the mesh as Ctrl+P does it, so that its location reads in world units.
+def create(obj: Object, name: tuple[str, str], rest: Floats, posed: Floats, journal: Journal) -> NewEmpty:
+    """A new Empty at `posed`, parented to the mesh as Ctrl+P does it, so that its location reads in world units.
 
-    `name` is a stem and a side, with a free number to go between them. Both matrices are in world
-    space. Returns the Empty, and its rest matrix in the mesh's space as Blender has rounded it.
+    `name` is a stem and a side, such as ("Handle", ".L"), and a free number goes between them. `rest` and `posed` are
+    (4, 4) matrices in the world.
     """
-    names = (f"{name[0]} {number}{name[1]}" for number in count(1))
-    empty = bpy.data.objects.new(next(n for n in names if n not in bpy.data.objects), None)
+    stem, side = name
+    empty = bpy.data.objects.new(_free_name(stem, side), None)
     journal.callback(bpy.data.objects.remove, empty)
     link_beside(obj, empty)
-    empty.parent, empty.show_in_front = obj, True
+    empty.parent = obj
+    empty.show_in_front = True
     empty.matrix_parent_inverse = Matrix(np.linalg.inv(matrix(obj.matrix_world)))
+    # Passing the rest matrix through the channels rounds it as a pose is rounded, so an unmoved handle is at rest.
     empty.matrix_basis = Matrix(rest)
-    rounded = matrix(empty.matrix_parent_inverse) @ matrix(empty.matrix_basis)
+    rounded_rest = matrix(empty.matrix_parent_inverse) @ matrix(empty.matrix_basis)
     empty.matrix_basis = Matrix(posed)
-    return empty, rounded
+    return NewEmpty(empty, rounded_rest)
+
+
+def _free_name(stem: str, side: str) -> str:
+    names = (f"{stem} {number}{side}" for number in itertools.count(1))
+    return next(name for name in names if name not in bpy.data.objects)
 
 
 def link_beside(obj: Object, empty: Object) -> None:
-    """Link the Empty into the mesh's collections."""
-    for collection in [c for c in obj.users_collection if not c.library] or [bpy.context.scene.collection]:
+    """Link the Empty into the mesh's collections, or into the scene's if those are all from libraries."""
+    collections = [collection for collection in obj.users_collection if not collection.library]
+    if not collections:
+        collections = [bpy.context.scene.collection]
+    for collection in collections:
         collection.objects.link(empty)
 
 
-def place(obj: Object, empty: Object, local: Array, journal: Journal) -> None:
-    """Put the Empty at a matrix in the mesh's space."""
-    for field in CHANNELS:
-        journal.callback(setattr, empty, field, tuple(getattr(empty, field)))
-    if empty.parent == obj and empty.parent_type == "OBJECT":
-        empty.matrix_basis = Matrix(np.linalg.solve(matrix(empty.matrix_parent_inverse), local))
-    else:
-        bpy.context.view_layer.update()  # Its parent may have just been placed.
-        empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
-
-
-def locked_components(empty: Object) -> dict[str, list[bool]]:
-    """For each of the Empty's channels, which of its numbers are locked."""
-    rotation = list(empty.lock_rotation)
-    # Unless a rotation of four numbers is locked number by number, a lock on any axis must hold them all.
-    of_four = [empty.lock_rotation_w, *rotation] if empty.lock_rotations_4d else [any(rotation)] * 4
-    return {
-        "location": list(empty.lock_location),
-        "rotation_euler": rotation,
-        "rotation_quaternion": of_four,
-        "rotation_axis_angle": of_four,
-        "scale": list(empty.lock_scale),
-    }
-
-
-@contextmanager
-def keeping_locked(empty: Object) -> Iterator[None]:
-    """Put back after the block whatever it has written to the Empty's locked channels."""
-    before = {name: getattr(empty, name)[:] for name in CHANNELS}
-    yield
-    for name, locks in locked_components(empty).items():
-        for index in np.flatnonzero(locks).tolist():
-            getattr(empty, name)[index] = before[name][index]
-
-
-def lock_warnings(objects: Iterable[Object]) -> list[str]:
-    """A warning that names those of the objects that have a locked channel, if any has."""
-    names = [each.name for each in objects if any(map(any, locked_components(each).values()))]
-    return [f"The locked channels of {', '.join(names)} stay as they are"] if names else []
-
-
-def turn_all(obj: Object, places: dict[Object, Array], journal: Journal) -> None:
-    """Put objects at matrices in the mesh's space, parents first. Euler angles stay near their old values."""
-    for each in sorted(places, key=generation):
-        location, euler = each.location.copy(), each.rotation_euler.copy()
-        with keeping_locked(each):
-            place(obj, each, places[each], journal)
-            each.rotation_euler.make_compatible(euler)
-            if each.parent not in places:
-                each.location = location  # It only turns, and rounding must not look like a move.
-
-
-def generation(obj: Object) -> int:
-    """How many parents an object has above it."""
-    return 1 + generation(obj.parent) if obj.parent else 0
-
-
-def shift(empty: Object, offset: Array, journal: Journal) -> None:
-    """Move a child of the mesh within the mesh's space, without touching what may be keyframed."""
-    journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
-    empty.matrix_parent_inverse = Matrix.Translation(offset) @ empty.matrix_parent_inverse
-
-
-def with_dependents(empties: Sequence[Object]) -> set[Object]:
-    """Those Empties that other data depends on, as a child or by a driver or constraint, and what moves them."""
-    users = bpy.data.user_map(subset=empties) if empties else {}
-    holders = (bpy.types.Collection, bpy.types.Scene)
-    found = {e for e in empties if any(u not in users and not isinstance(u, holders) for u in users[e])}
-    while more := {e for e in empties if users[e] & found} - found:
-        found |= more
-    return found
-
-
-def delete(empty: Object) -> None:
-    """Remove the Empty and its own action. Its children pass to its parent, and stay where they are."""
-    for child in empty.children:
-        world = child.matrix_world.copy()
-        inverse = empty.matrix_parent_inverse @ empty.matrix_basis @ child.matrix_parent_inverse
-        child.parent = empty.parent
-        if empty.parent:
-            child.parent_type, child.parent_bone = empty.parent_type, empty.parent_bone
-            child.parent_vertices, child.matrix_parent_inverse = empty.parent_vertices, inverse
-        else:
-            child.matrix_world = world
-    action = empty.animation_data.action if empty.animation_data else None
-    bpy.data.objects.remove(empty)
-    if action and not action.users and len(getattr(action, "slots", ())) <= 1:
-        bpy.data.actions.remove(action)
-
-
 def add_depth(empty: Object, journal: Journal) -> None:
-    """Give the Empty its depth property, unless it has one."""
+    """Give the Empty its depth property if it has none, and set that property's tooltip and range."""
     if DEPTH not in empty:
         empty[DEPTH] = 0.0
         journal.callback(empty.pop, DEPTH)
@@ -147,3 +67,141 @@ def add_depth(empty: Object, journal: Journal) -> None:
     description = "Move this handle's part in front of the others, or behind them. 1 is a hundredth of the mesh's size"
     empty.id_properties_ui(DEPTH).update(description=description, soft_min=-5.0, soft_max=5.0, step=10, precision=1)
     empty.property_overridable_library_set(f'["{DEPTH}"]', True)
+
+
+def relative(obj: Object, empty: Object) -> Floats | None:
+    """(4, 4) the Empty's evaluated matrix in the mesh's space, as the modifier sees it.
+
+    A mesh that is scaled to zero has no such space. A child of it then gives its matrix without constraints, and any
+    other Empty gives None.
+    """
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    mesh_world = matrix(obj.evaluated_get(depsgraph).matrix_world)
+    evaluated = empty.evaluated_get(depsgraph)
+    if np.linalg.cond(mesh_world[:3, :3]) < MAX_CONDITION:
+        return np.linalg.solve(mesh_world, matrix(evaluated.matrix_world))
+    if empty.parent == obj:
+        return matrix(evaluated.matrix_parent_inverse @ evaluated.matrix_basis)
+    return None
+
+
+def place(obj: Object, empty: Object, local: Floats, journal: Journal) -> None:
+    """Set the Empty's channels so that it has the matrix `local` (4, 4) in the mesh's space."""
+    for channel in CHANNELS:
+        journal.callback(setattr, empty, channel, tuple(getattr(empty, channel)))
+    if empty.parent == obj and empty.parent_type == "OBJECT":
+        empty.matrix_basis = Matrix(np.linalg.solve(matrix(empty.matrix_parent_inverse), local))
+    else:
+        bpy.context.view_layer.update()  # Its parent may have just been placed.
+        empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
+
+
+def turn_all(obj: Object, places: dict[Object, Floats], journal: Journal) -> None:
+    """Turn objects to matrices (4, 4) in the mesh's space, parents first. Locked channels stay.
+
+    Only an object whose parent is among them gets a new location, which makes up for the parent's turn. Euler angles
+    stay near their old values, so that keys do not spin the long way round.
+    """
+    for turned in sorted(places, key=generation):
+        old_location = turned.location.copy()
+        old_euler = turned.rotation_euler.copy()
+        with keeping_locked(turned):
+            place(obj, turned, places[turned], journal)
+            turned.rotation_euler.make_compatible(old_euler)
+            if turned.parent not in places:
+                turned.location = old_location  # It only turns, and rounding must not look like a move.
+
+
+def generation(obj: Object) -> int:
+    """How many ancestors an object has. Sorting by this puts parents before their children."""
+    return 1 + generation(obj.parent) if obj.parent else 0
+
+
+def shift(empty: Object, offset: Floats, journal: Journal) -> None:
+    """Move a child of the mesh by `offset` (3,) in the mesh's space.
+
+    The move goes into its parent inverse, since its channels may be keyframed.
+    """
+    journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
+    empty.matrix_parent_inverse = Matrix.Translation(offset) @ empty.matrix_parent_inverse
+
+
+@contextmanager
+def keeping_locked(empty: Object) -> Iterator[None]:
+    """After the block, put back the old value of each of the Empty's locked components."""
+    before = {channel: getattr(empty, channel)[:] for channel in CHANNELS}
+    yield
+    for channel, locks in _locked_components(empty).items():
+        for index in np.flatnonzero(locks).tolist():
+            getattr(empty, channel)[index] = before[channel][index]
+
+
+def lock_warnings(objects: Iterable[Object]) -> list[str]:
+    """One warning that names those of the objects that have a locked channel, or none if no object has."""
+    names = [obj.name for obj in objects if _has_lock(obj)]
+    return [f"The locked channels of {', '.join(names)} stay as they are"] if names else []
+
+
+def _has_lock(obj: Object) -> bool:
+    return any(any(locks) for locks in _locked_components(obj).values())
+
+
+def _locked_components(obj: Object) -> dict[str, list[bool]]:
+    """For each of the object's channels, which of its components are locked."""
+    euler_locks = list(obj.lock_rotation)
+    # A quaternion's or an axis and angle's four numbers are no turns about the axes. So unless the user has locked
+    # them one by one, a lock on any axis must hold them all.
+    four_locks = [obj.lock_rotation_w, *euler_locks] if obj.lock_rotations_4d else [any(euler_locks)] * 4
+    return {
+        "location": list(obj.lock_location),
+        "rotation_euler": euler_locks,
+        "rotation_quaternion": four_locks,
+        "rotation_axis_angle": four_locks,
+        "scale": list(obj.lock_scale),
+    }
+
+
+def still_needed(empties: Sequence[Object]) -> set[Object]:
+    """Those of the Empties that other data depends on, as a child or by a driver or a constraint.
+
+    An Empty that a needed one depends on is needed too.
+    """
+    if not empties:
+        return set()
+    users_of = bpy.data.user_map(subset=empties)
+
+    def has_outside_user(empty: Object) -> bool:
+        # Collections and scenes only hold it.
+        return any(user not in users_of and not isinstance(user, Collection | Scene) for user in users_of[empty])
+
+    needed: set[Object] = set()
+    newly_needed = {empty for empty in empties if has_outside_user(empty)}
+    while newly_needed:
+        needed |= newly_needed
+        newly_needed = {empty for empty in empties if users_of[empty] & needed} - needed
+    return needed
+
+
+def delete(empty: Object) -> None:
+    """Remove the Empty, and its action if that animates nothing else. Its children stay where they are."""
+    for child in empty.children:
+        _pass_to_grandparent(child, empty)
+    action = empty.animation_data.action if empty.animation_data else None
+    bpy.data.objects.remove(empty)
+    # From Blender 4.4 on, an action's other slots may hold the animation of other data.
+    if action and not action.users and len(getattr(action, "slots", ())) <= 1:
+        bpy.data.actions.remove(action)
+
+
+def _pass_to_grandparent(child: Object, parent: Object) -> None:
+    """Attach the child to whatever its parent is attached to, or to nothing, without moving it."""
+    world = child.matrix_world.copy()
+    parent_inverse = parent.matrix_parent_inverse @ parent.matrix_basis @ child.matrix_parent_inverse
+    child.parent = parent.parent
+    if parent.parent:
+        child.parent_type = parent.parent_type
+        child.parent_bone = parent.parent_bone
+        child.parent_vertices = parent.parent_vertices
+        child.matrix_parent_inverse = parent_inverse
+    else:
+        child.matrix_world = world

@@ -1,75 +1,115 @@
-"""Auto keying for handles."""
+"""Insert keyframes on the handles' Empties, and tell what their animation does."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import bpy
-from bpy.types import FCurve, Object, Scene
+from bpy.types import Constraint, FCurve, Object, Scene
 
-from ....core.arrays import Array
+from ....core.arrays import Floats
 from ...scene import animation
 from ...scene.frames import keeping_frame
 from ...scene.journal import Journal
 from . import empties, storage
 
+ROTATION_CHANNELS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+"""By rotation mode. Every other mode is an order of Euler angles."""
+KEY_DECIMALS = 5
+"""Keys whose values agree to this many decimals count as equal, so that 32-bit rounding is not taken for a turn."""
 
-def channels(empty: Object) -> tuple[str, ...]:
-    rotations = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
-    return "location", rotations.get(empty.rotation_mode, "rotation_euler"), "scale"
+
+class Channels(NamedTuple):
+    """The names of the three transform properties that an object uses."""
+
+    location: str
+    rotation: str
+    scale: str
 
 
-def key_channels(empty: Object, names: tuple[str, ...] | None = None, **when: float) -> None:
-    """Key some channels or all, on the current frame unless `frame` is given."""
-    for name in channels(empty) if names is None else names:
+def channels(empty: Object) -> Channels:
+    """The channels that pose the Empty in its present rotation mode."""
+    return Channels("location", ROTATION_CHANNELS.get(empty.rotation_mode, "rotation_euler"), "scale")
+
+
+def key_channels(empty: Object, names: Sequence[str] | None = None, frame: float | None = None) -> None:
+    """Key the named channels, or all three, at their present values. The default `frame` is the current one."""
+    if names is None:
+        names = channels(empty)
+    when = {} if frame is None else {"frame": frame}
+    for name in names:
         empty.keyframe_insert(name, group="Object Transforms", **when)
 
 
 def key_rest_first(obj: Object, empty: Object, scene: Scene) -> None:
-    """With auto keying on, key the channels that have no key yet: at rest on the start frame, and as they are now.
+    """With auto keying on, give each channel that has no key yet two: at rest on the start frame, and as it is now.
 
     A lone key would hold its pose on every frame, and leave nothing to move from.
     """
     if not scene.tool_settings.use_keyframe_insert_auto or scene.frame_current == scene.frame_start:
         return
-    keyed = {curve.data_path for curve in all_curves(empty)}
-    if names := tuple(name for name in channels(empty) if name not in keyed):
-        rest = next(handle.rest for handle in storage.load(obj, to_edit=False) if handle.object == empty)
-        with Journal() as journal:
-            with empties.keeping_locked(empty):
-                empties.place(obj, empty, rest, journal)
-            key_channels(empty, names, frame=scene.frame_start)
-        key_channels(empty, names)
+    keyed = {curve.data_path for curve in _all_curves(empty)}
+    unkeyed = [name for name in channels(empty) if name not in keyed]
+    if not unkeyed:
+        return
+    rest = next(handle.rest for handle in storage.load(obj, to_edit=False) if handle.object == empty)
+    with Journal() as journal:  # It puts the pose back as the block ends.
+        with empties.keeping_locked(empty):
+            empties.place(obj, empty, rest, journal)
+        key_channels(empty, unkeyed, frame=scene.frame_start)
+    key_channels(empty, unkeyed)
 
 
-def all_curves(empty: Object) -> list[FCurve]:
-    """Those of its action and of its clips in the NLA."""
-    return [curve for curves in (animation.curves(empty), *animation.clips(empty)) for curve in curves]
+def key_places(obj: Object, places: dict[int, dict[Object, Floats]]) -> None:
+    """On each of some frames, turn objects with `empties.turn_all`, and key the channels that this sets.
+
+    `places` has, by frame, each object's matrix (4, 4) in the mesh's space.
+    """
+    if not places:
+        return
+    scene = bpy.context.scene
+    with keeping_frame(scene), Journal() as journal:
+        for frame in sorted(places):
+            scene.frame_set(frame)
+            on_frame = places[frame]
+            empties.turn_all(obj, on_frame, journal)
+            for turned in on_frame:
+                has_moved = turned.parent in on_frame
+                key_channels(turned, channels(turned) if has_moved else _turning_channels(turned))
+        journal.pop_all()
 
 
-def keyed_frames(empties: list[Object]) -> list[int]:
-    """The frames on which the actions of any of the Empties have a key."""
-    curves = [curve for empty in empties for curve in animation.curves(empty)]
+def keyed_frames(objects: list[Object]) -> list[int]:
+    """The whole frames, in order, on which the current action of any of the objects has a key."""
+    curves = [curve for obj in objects for curve in animation.curves(obj)]
     return sorted({round(point.co.x) for curve in curves for point in curve.keyframe_points})
 
 
 def turns(empty: Object) -> bool:
-    """Whether its keys, drivers or constraints may change its rotation or its scale."""
-    paths = channels(empty)[1:]
-    curves = [curve for curve in all_curves(empty) if curve.data_path in paths]
+    """Whether the Empty's keys, drivers or constraints may change its rotation or its scale."""
+    paths = _turning_channels(empty)
+    is_keyed = any(curve.data_path in paths and _varies(curve) for curve in _all_curves(empty))
     is_driven = any(curve.data_path in paths for curve in getattr(empty.animation_data, "drivers", ()))
-    is_keyed = any(len({round(point.co.y, 5) for point in curve.keyframe_points}) > 1 for curve in curves)
-    return (
-        is_keyed
-        or is_driven
-        or any("LOCATION" not in each.type and "DISTANCE" not in each.type for each in empty.constraints)
-    )
+    is_constrained = not all(_only_moves(constraint) for constraint in empty.constraints)
+    return is_keyed or is_driven or is_constrained
 
 
-def key_places(obj: Object, places: dict[int, dict[Object, Array]]) -> None:
-    """Turn and key objects on each of some frames, as `empties.turn_all` turns them on one."""
-    scene = bpy.context.scene
-    if places:
-        with keeping_frame(scene), Journal() as journal:
-            for frame in sorted(places):
-                scene.frame_set(frame)
-                empties.turn_all(obj, places[frame], journal)
-                for each in places[frame]:
-                    key_channels(each, channels(each)[0 if each.parent in places[frame] else 1 :])
-            journal.pop_all()
+def _turning_channels(empty: Object) -> tuple[str, str]:
+    """The Empty's channels of rotation and scale."""
+    names = channels(empty)
+    return names.rotation, names.scale
+
+
+def _all_curves(empty: Object) -> list[FCurve]:
+    """The curves of the Empty's current action, and of its clips in the NLA."""
+    return [curve for curves in (animation.curves(empty), *animation.clips(empty)) for curve in curves]
+
+
+def _varies(curve: FCurve) -> bool:
+    """Whether the curve's keys have more than one value."""
+    values = {round(point.co.y, KEY_DECIMALS) for point in curve.keyframe_points}
+    return len(values) > 1
+
+
+def _only_moves(constraint: Constraint) -> bool:
+    """Whether it is Copy Location, Limit Location or Limit Distance. Any other is taken to turn its object."""
+    return "LOCATION" in constraint.type or "DISTANCE" in constraint.type

@@ -1,4 +1,7 @@
-"""Find points on a mesh: by a ray or by nearness, on the surface as it is shown or as it is stored."""
+"""Read a rigged mesh at several stages of its modifier stack, and find points on it by a ray or by nearness.
+
+The *stored* mesh is the object's own data. The *shown* mesh is what its shape keys and modifiers make of that.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,75 +11,90 @@ import numpy as np
 from bpy.types import Mesh, Modifier, Object
 from mathutils import Vector
 
-from ....core.arrays import Array
+from ....core.arrays import Floats, Ints
 from ....core.geometry.proximity import closest_on_triangles
 from ...scene import attributes, meshes
 from ...scene.selection import Clipping
 from . import ownership
 
 
-def triangles(mesh: Mesh) -> Array:
-    """(t, 3) vertices. A mesh without faces gives its edges, as triangles with no width."""
+def triangles(mesh: Mesh) -> Ints:
+    """(triangles, 3) the vertices of each. A mesh without faces gives its edges, as triangles with no width."""
     if not len(mesh.polygons):
-        return np.asarray(meshes.edges(mesh)[:, [0, 1, 1]])
-    return np.asarray(meshes.corner_vertices(mesh)[meshes.triangle_corners(mesh)])
+        return meshes.edges(mesh)[:, [0, 1, 1]]
+    return meshes.corner_vertices(mesh)[meshes.triangle_corners(mesh)]
 
 
 def ray_hit(obj: Object, origin: Vector, direction: Vector, clipping: Clipping) -> Vector | None:
-    """Where a ray in world space first meets the surface as it is shown, within the view's `clipping`."""
-    inverse = obj.matrix_world.inverted_safe()
+    """Where a ray first meets the shown mesh, or None if it misses or the view's `clipping` hides that point.
+
+    The ray and the result are in world space.
+    """
+    to_local = obj.matrix_world.inverted_safe()
     shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
     if not len(shown.data.polygons):
         return None
+    # Starting where the ray enters the drawn part of the view skips the faces that are clipped away in front.
     start = Vector(clipping.entry(meshes.matrix(origin), meshes.matrix(direction)))
-    hit, location, _, _ = shown.ray_cast(inverse @ start, inverse.to_3x3() @ direction)
-    place = obj.matrix_world @ location
-    return place if hit and clipping.shows(meshes.matrix(place)) else None
+    is_hit, local_point, _normal, _face = shown.ray_cast(to_local @ start, to_local.to_3x3() @ direction)
+    point = obj.matrix_world @ local_point
+    return point if is_hit and clipping.shows(meshes.matrix(point)) else None
 
 
-@contextmanager
-def _without_modifiers(obj: Object, but: Modifier | None = None) -> Iterator[None]:
-    shown = [m for m in obj.modifiers if m.show_viewport and m != but]
-    try:
-        for modifier in shown:
-            modifier.show_viewport = False
-        yield
-    finally:
-        for modifier in shown:
-            modifier.show_viewport = True
+def stored_point(obj: Object, location: Floats) -> tuple[Ints, Floats]:
+    """The point of the stored mesh that is shown nearest to `location` (3,), which is in world space.
 
+    Returns the three vertices of its triangle, and its barycentric coordinates.
+    """
+    world = meshes.matrix(obj.matrix_world)
+    stored_triangles = triangles(obj.data)
+    # Distances must be the world's. Moving the one target by the object's translation spares moving every vertex.
+    linear = world[:3, :3]
+    target = location - world[:3, 3]
 
-def _evaluated(obj: Object) -> Mesh:
-    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    own_modifier = ownership.find_modifier(obj)
+    has_other_modifiers = any(modifier.show_viewport and modifier != own_modifier for modifier in obj.modifiers)
+    if not has_other_modifiers:
+        # The rig's modifier only moves vertices, so the shown mesh has the stored one's triangles.
+        return closest_on_triangles(meshes.positions(_shown_mesh(obj)) @ linear.T, stored_triangles, target)
 
-
-def mixed_positions(obj: Object) -> Array:
-    """The positions that reach the first modifier: those of the mesh, with its shape keys mixed in."""
-    if not obj.data.shape_keys:
-        return meshes.positions(obj.data).astype(np.float64)
-    with _without_modifiers(obj):
-        return meshes.positions(_evaluated(obj)).astype(np.float64)
-
-
-def played_positions(obj: Object) -> Array | None:
-    """The positions that the rig's modifier gives by itself, or None if Blender does not evaluate it."""
-    own = ownership.find_modifier(obj)
-    if not (own and own.show_viewport and obj.visible_get()):
-        return None
-    with _without_modifiers(obj, but=own):
-        return meshes.positions(_evaluated(obj)).astype(np.float64)
-
-
-def stored_point(obj: Object, location: Array) -> tuple[Array, Array]:
-    """The vertices and barycentric coordinates of the shown point that is nearest to a world `location`."""
-    world, faces = meshes.matrix(obj.matrix_world), triangles(obj.data)
-    linear, target = world[:3, :3], location - world[:3, 3]
-    own = ownership.find_modifier(obj)
-    if all(modifier == own or not modifier.show_viewport for modifier in obj.modifiers):
-        return closest_on_triangles(meshes.positions(_evaluated(obj)) @ linear.T, faces, target)
-
+    # Other modifiers may change the topology. So the nearest shown point is traced back to where it came from.
     with attributes.traced(obj) as (shown, origins):
         if origins is not None and len(shown.edges):
             vertices, shares = closest_on_triangles(meshes.positions(shown) @ linear.T, triangles(shown), target)
             target = linear @ (shares @ origins[vertices])
-    return closest_on_triangles(meshes.positions(obj.data) @ linear.T, faces, target)
+    return closest_on_triangles(meshes.positions(obj.data) @ linear.T, stored_triangles, target)
+
+
+def mixed_positions(obj: Object) -> Floats:
+    """(vertices, 3) the positions that reach the first modifier: the stored ones, with the shape keys mixed in."""
+    if not obj.data.shape_keys:
+        return meshes.positions(obj.data).astype(np.float64)
+    with _without_modifiers(obj):
+        return meshes.positions(_shown_mesh(obj)).astype(np.float64)
+
+
+def played_positions(obj: Object) -> Floats | None:
+    """(vertices, 3) the positions that the rig's modifier gives by itself, or None if Blender does not evaluate it."""
+    own_modifier = ownership.find_modifier(obj)
+    if not (own_modifier and own_modifier.show_viewport and obj.visible_get()):
+        return None
+    with _without_modifiers(obj, but=own_modifier):
+        return meshes.positions(_shown_mesh(obj)).astype(np.float64)
+
+
+@contextmanager
+def _without_modifiers(obj: Object, but: Modifier | None = None) -> Iterator[None]:
+    """Turn the object's modifiers off in the viewport for the length of a block."""
+    turned_off = [modifier for modifier in obj.modifiers if modifier.show_viewport and modifier != but]
+    try:
+        for modifier in turned_off:
+            modifier.show_viewport = False
+        yield
+    finally:
+        for modifier in turned_off:
+            modifier.show_viewport = True
+
+
+def _shown_mesh(obj: Object) -> Mesh:
+    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data

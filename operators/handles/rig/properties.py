@@ -1,4 +1,7 @@
-"""What a .blend stores for a rig, as docs/architecture.md describes it."""
+"""The property groups that a .blend stores for a rig, as docs/architecture.md describes them.
+
+Their names and meanings are the file format. Jobs read and write the handles through `storage.py`.
+"""
 
 from bpy.props import (
     BoolProperty,
@@ -20,7 +23,12 @@ OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 """Without this on a property and on all that lead to it, a library override reverts it when the file is reopened."""
 
 
+def _get_depth(handle: PropertyGroup) -> float:
+    return handle.object.get(DEPTH, 0.0) if handle.object else 0.0
+
+
 def _set_depth(handle: PropertyGroup, value: float) -> None:
+    """Write the depth to the handle's Empty, and tag that, since writing a custom property updates no driver."""
     if handle.object:
         handle.object[DEPTH] = value
         handle.object.update_tag()
@@ -33,6 +41,8 @@ def _is_stale(rig: PropertyGroup) -> bool:
 
 
 class HessianHandle(PropertyGroup):
+    """One handle: the Empty that poses it, where it holds the mesh, and the names of its attributes."""
+
     object: PointerProperty(
         name="Empty", description="Move this object to pose the handle", type=Object, override=OVERRIDABLE
     )
@@ -54,13 +64,15 @@ class HessianHandle(PropertyGroup):
     depth: FloatProperty(
         name="Depth",
         description="Set the depth of a flat rig's handle. To key it, key its Empty's hessian_depth",
-        get=lambda self: self.object.get(DEPTH, 0.0) if self.object else 0.0,
+        get=_get_depth,
         set=_set_depth,
         options=set(),
     )
 
 
 class HessianRig(PropertyGroup):
+    """`Object.hessian`: a rig's handles and settings, digests of what was bound, and a rigid rig's tables."""
+
     version: IntProperty(name="Format Version", description="Tell which layout the rig is stored in")
     handles: CollectionProperty(type=HessianHandle, override=OVERRIDABLE)
     active_index: IntProperty(name="Active Handle", min=0, override=OVERRIDABLE)

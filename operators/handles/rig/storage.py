@@ -1,15 +1,20 @@
-"""Load and store a rig's handles, their weights and their modifier."""
+"""Load and store a rig: its handles, the point attributes that hold their weights, and its modifier.
 
+A linear rig has one attribute of weights for each handle. A rigid rig has a `Basis` instead: a numbered set of
+attributes, and an image of tables. To write a rig, call `store_weights`, then `store_basis` if it is rigid, and `store`
+last. Throughout, `obj` is the rig's mesh object.
+"""
+
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
-from typing import Any
+from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Image, NodeTree, Object
+from bpy.types import Image, Modifier, NodeTree, Object
 
-from ....core.arrays import Array
+from ....core.arrays import Floats, Mask
 from ....core.errors import HessianError
 from ....core.handles.rigid_binding import RigidBinding
 from ...scene import attributes, meshes, modifiers
@@ -18,235 +23,384 @@ from . import empties, ownership
 from .ownership import FORMAT_VERSION
 from .trees import linear, nodes, rigid, tables
 
+BASIS_STEM = "hessian_basis"
+"""How the names of a rigid rig's attributes begin."""
+
 
 @dataclass(frozen=True, eq=False)
 class Handle:
-    """The fields of `properties.HessianHandle`, held apart from the scene."""
+    """The stored fields of a `properties.HessianHandle`, as a value that can be changed without touching the scene."""
 
     object: Object | None
+    """The Empty that poses the handle."""
     kind: str
-    rest: Array
-    location: Array
+    """Either "POINT" or "REGION"."""
+    rest: Floats
+    """(4, 4) the Empty's matrix in the mesh's space when the handle is at rest."""
+    location: Floats
+    """(3,) the handle's place on the undeformed mesh."""
     vertices: tuple[int, ...] = (0, 0, 0)
+    """The triangle that a point handle lies on."""
     shares: tuple[float, ...] = (1.0, 0.0, 0.0)
+    """Its barycentric coordinates in that triangle."""
     attribute: str = ""
+    """The name of the attribute with the handle's weights, or on a rigid rig with its shares in depth."""
     region: str = ""
+    """The name of the attribute that marks a region handle's vertices."""
     hold_rotation: bool = False
+    """Whether a rigid rig follows the Empty's rotation and scale, as well as its place."""
+
+    def in_space(self, change: Floats) -> "Handle":
+        """The same handle in another space of the mesh. `change` (4, 4) takes the old space to the new one."""
+        return replace(self, rest=change @ self.rest, location=meshes.transform(change, self.location))
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """What a rigid rig stores besides its handles."""
+    """What a rigid rig stores besides its handles: where to find the arrays of its `RigidBinding`."""
 
     tables: Image
+    """The packed image that holds the tables."""
     prefix: str
+    """Each attribute's name is this and a number, from 0."""
     count: int
-    """The attributes are the carriers' weights, the bubbles and the depth shares, numbered from 0."""
-    space: Array
+    """How many attributes there are: the columns of the binding's `weights`, then `bubbles`, then `shares`."""
+    space: Floats
+    """(4, 4) from the mesh's space to that of the tables."""
     is_flat: bool
+    """Whether the mesh is flat, so that its handles have depths."""
 
     @property
     def names(self) -> list[str]:
-        return [f"{self.prefix}{index}" for index in range(self.count)]
+        """The attributes' names, in order."""
+        return _basis_names(self.prefix, self.count)
+
+
+class _AttributeKind(NamedTuple):
+    """One of the kinds of point attribute that a handle can have."""
+
+    stem: str
+    """How its name begins."""
+    data_type: str
+
+
+_WEIGHTS = _AttributeKind("hessian_handle", "FLOAT")
+_REGION = _AttributeKind("hessian_region", "BOOLEAN")
+
+
+def is_writable(obj: Object) -> bool:
+    """Whether the rig may be edited: it is not from a library, and was not saved by a later add-on."""
+    return meshes.is_editable(obj) and obj.hessian.version <= FORMAT_VERSION
 
 
 def load(obj: Object, to_edit: bool = True) -> list[Handle]:
-    """The stored handles. A rig of a later format is refused, and with `to_edit` so is a linked one."""
+    """The stored handles. A rig of a later format is refused, and with `to_edit` so is one from a library."""
     if to_edit:
         meshes.require_editable(obj)
-    if obj.hessian.version > FORMAT_VERSION:
+    version = obj.hessian.version
+    if version > FORMAT_VERSION:
         raise HessianError(f'The rig of "{obj.name}" was saved by a later Hessian Tools. Update the add-on to edit it')
     return [
         Handle(
-            h.object,
-            h.kind,
-            meshes.matrix(h.rest).reshape(4, 4),
-            meshes.matrix(h.location),
-            tuple(h.vertices),
-            tuple(h.shares),
-            h.attribute,
-            h.region,
+            object=stored.object,
+            kind=stored.kind,
+            rest=meshes.matrix(stored.rest).reshape(4, 4),
+            location=meshes.matrix(stored.location),
+            vertices=tuple(stored.vertices),
+            shares=tuple(stored.shares),
+            attribute=stored.attribute,
+            region=stored.region,
             # Format 1 has no such property, and its regions all follow their Empties.
-            h.hold_rotation or (obj.hessian.version < 2 and h.kind == "REGION"),
+            hold_rotation=stored.hold_rotation or (version < 2 and stored.kind == "REGION"),
         )
-        for h in obj.hessian.handles
+        for stored in obj.hessian.handles
     ]
 
 
 def load_basis(obj: Object) -> Basis | None:
+    """The basis of a rigid rig, or None if the rig is linear or the image of its tables was deleted."""
     rig = obj.hessian
     if not (ownership.is_rigid(obj) and rig.tables):
         return None
-    return Basis(rig.tables, rig.basis, rig.basis_count, meshes.matrix(rig.space).reshape(4, 4), rig.is_flat)
+    space = meshes.matrix(rig.space).reshape(4, 4)
+    return Basis(rig.tables, rig.basis, rig.basis_count, space, rig.is_flat)
 
 
 def load_binding(obj: Object, basis: Basis) -> RigidBinding:
     """The tables and attributes of a rigid rig, as arrays."""
-    solved = tables.read(basis.tables)
-    fields = np.array([read_points(obj, name) for name in basis.names]).T
-    weights, bubbles, shares = np.split(fields, np.cumsum([len(solved.carriers), len(solved.handles)]), axis=1)
-    return RigidBinding(solved, basis.space, weights, bubbles, shares)
+    rig_tables = tables.read(basis.tables)
+    columns = np.array([read_points(obj, name) for name in basis.names]).T
+    first_bubble = len(rig_tables.carriers)
+    first_share = first_bubble + len(rig_tables.handles)
+    carrier_weights, bubbles, shares = np.split(columns, [first_bubble, first_share], axis=1)
+    return RigidBinding(rig_tables, basis.space, carrier_weights, bubbles, shares)
 
 
-def attribute_names(obj: Object) -> set[str]:
-    """Those of all the attributes that the object's rig uses."""
-    handles = ownership.handles_of(obj)
-    basis = [f"{obj.hessian.basis}{index}" for index in range(obj.hessian.basis_count)] if handles else []
-    return {*basis, *(name for handle in handles for name in (handle.attribute, handle.region))} - {""}
-
-
-def motions(obj: Object, handles: Sequence[Handle]) -> Array:
-    """(handles, 4, 4) how each has moved from rest, in the mesh's space."""
-    moved = np.tile(np.eye(4), (len(handles), 1, 1))
-    modifier = ownership.find_modifier(obj)
-    with Journal() as journal:
-        if modifier and not modifier.show_viewport and not all(h.object.visible_get() for h in handles if h.object):
-            set_properties(modifier, journal, show_viewport=True)  # Nothing else has hidden Empties evaluated.
-        for index, handle in enumerate(handles):
-            # A duplicate that shares its original's Empties has the original's pose.
-            posed = handle.object and empties.relative(ownership.rig_owner(handle.object) or obj, handle.object)
-            if posed is not None:
-                moved[index] = posed @ np.linalg.inv(handle.rest)
-    return moved
-
-
-def read_points(obj: Object, name: str) -> Array:
-    """A float or boolean attribute on points, or zeros if the user has removed or converted it."""
+def read_points(obj: Object, name: str) -> Floats:
+    """(vertices,) a float or boolean attribute on points, or zeros if the user has removed or converted it."""
     layer = obj.data.attributes.get(name)
     if layer is None or layer.domain != "POINT" or layer.data_type not in ("FLOAT", "BOOLEAN"):
         return np.zeros(len(obj.data.vertices))
     return attributes.read_attribute(layer)[:, 0]
 
 
-def weights(obj: Object, handles: Sequence[Handle]) -> Array:
-    """(vertices, handles) the stored weights."""
-    return np.array([read_points(obj, h.attribute) for h in handles]).reshape(-1, len(obj.data.vertices)).T
+def weights(obj: Object, handles: Sequence[Handle]) -> Floats:
+    """(vertices, handles) each handle's attribute: its weights, or on a rigid rig its shares in depth."""
+    rows = np.array([read_points(obj, handle.attribute) for handle in handles])
+    return rows.reshape(-1, len(obj.data.vertices)).T  # The reshape is for when there are no handles.
+
+
+def attribute_names(obj: Object) -> set[str]:
+    """The names of all the attributes that the object's rig uses, or none if it has no rig."""
+    handles = ownership.handles_of(obj)
+    if not handles:
+        return set()
+    names = set(_basis_names(obj.hessian.basis, obj.hessian.basis_count))
+    for handle in handles:
+        names.update((handle.attribute, handle.region))
+    return names - {""}
+
+
+def _basis_names(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{index}" for index in range(count)]
+
+
+def _used_by_others(obj: Object) -> set[str]:
+    """The names of the attributes that rigs on other objects with the same mesh use."""
+    others = [other for other in bpy.data.objects if other.data == obj.data and other != obj]
+    return {name for other in others for name in attribute_names(other)}
+
+
+def motions(obj: Object, handles: Sequence[Handle]) -> Floats:
+    """(handles, 4, 4) the map from each handle's rest to its present pose, in the mesh's space.
+
+    It is the identity for a handle that has no Empty, or whose pose cannot be told.
+    """
+    result = np.tile(np.eye(4), (len(handles), 1, 1))
+    modifier = ownership.find_modifier(obj)
+    with Journal() as journal:
+        # Blender evaluates a hidden Empty only if something needs it, so the modifier is turned on for this block.
+        if modifier and not modifier.show_viewport and _has_hidden_empty(handles):
+            set_properties(modifier, journal, show_viewport=True)
+        for index, handle in enumerate(handles):
+            if not handle.object:
+                continue
+            # A duplicate that shares its original's Empties has the original's pose.
+            owner = ownership.rig_owner(handle.object) or obj
+            posed = empties.relative(owner, handle.object)
+            if posed is not None:
+                result[index] = posed @ np.linalg.inv(handle.rest)
+    return result
+
+
+def _has_hidden_empty(handles: Sequence[Handle]) -> bool:
+    return any(handle.object and not handle.object.visible_get() for handle in handles)
 
 
 def store_weights(
-    obj: Object, handles: Sequence[Handle], columns: Array | None, regions: Sequence[Array | None], journal: Journal
+    obj: Object, handles: Sequence[Handle], columns: Floats | None, regions: Sequence[Mask | None], journal: Journal
 ) -> list[Handle]:
-    """Write the regions and any linear weights, and return the handles with their attributes' names."""
-    shared, mesh = _used_by_others(obj), obj.data
-    taken = {name for handle in handles for name in (handle.attribute, handle.region)} | shared
+    """Write the handles' weights and regions to attributes, and return the handles with those attributes' names.
 
-    def put(name: str, stem: str, values: Array, kind: str) -> str:
-        layer = mesh.attributes.get(name)
-        if (
-            not name.startswith(stem)
-            or name in shared
-            or (layer and (layer.data_type, layer.domain) != (kind, "POINT"))
-        ):
-            fresh = (f"{stem}_{number:02}" for number in count())
-            name = next(n for n in fresh if n not in taken and n not in mesh.attributes and n not in obj.vertex_groups)
-        attributes.put_on_points(obj, name, values, journal, kind)
+    `columns` (vertices, handles) are a linear rig's weights, or None for a rigid rig. `regions` has a mask (vertices,)
+    for each region handle, and None for each point handle.
+    """
+    shared = _used_by_others(obj)
+    reserved = {name for handle in handles for name in (handle.attribute, handle.region)} | shared
+
+    def write(old_name: str, kind: _AttributeKind, values: Floats | Mask) -> str:
+        can_reuse = old_name not in shared and _suits(obj, old_name, kind)
+        name = old_name if can_reuse else _free_name(obj, kind, reserved)
+        attributes.put_on_points(obj, name, values, journal, kind.data_type)
         return name
 
-    return [
-        replace(
-            handle,
-            attribute="" if columns is None else put(handle.attribute, "hessian_handle", columns[:, index], "FLOAT"),
-            region="" if region is None else put(handle.region, "hessian_region", region, "BOOLEAN"),
-        )
-        for index, (handle, region) in enumerate(zip(handles, regions, strict=True))
-    ]
+    named = []
+    for index, (handle, region) in enumerate(zip(handles, regions, strict=True)):
+        weights_name = "" if columns is None else write(handle.attribute, _WEIGHTS, columns[:, index])
+        region_name = "" if region is None else write(handle.region, _REGION, region)
+        named.append(replace(handle, attribute=weights_name, region=region_name))
+    return named
+
+
+def _suits(obj: Object, name: str, kind: _AttributeKind) -> bool:
+    """Whether the name is one of this kind, and any attribute that has it is still of the right type and domain."""
+    if not name.startswith(kind.stem):
+        return False
+    layer = obj.data.attributes.get(name)
+    return layer is None or (layer.data_type == kind.data_type and layer.domain == "POINT")
+
+
+def _free_name(obj: Object, kind: _AttributeKind, reserved: set[str]) -> str:
+    """The first numbered name of this kind that is not `reserved`, and that no attribute or vertex group has."""
+    names = (f"{kind.stem}_{number:02}" for number in itertools.count())
+    unreserved = (name for name in names if name not in reserved)
+    return next(name for name in unreserved if name not in obj.data.attributes and name not in obj.vertex_groups)
 
 
 def store_basis(
     obj: Object, handles: Sequence[Handle], binding: RigidBinding, journal: Journal
 ) -> tuple[list[Handle], Basis]:
-    """Write a rigid binding's attributes and tables. Returns the handles with their shares' names, and the basis."""
-    own, fields = (
-        attribute_names(obj) - _used_by_others(obj),
-        np.column_stack([binding.weights, binding.bubbles, binding.shares]),
-    )
-    taken = (set(obj.data.attributes.keys()) - own) | set(obj.vertex_groups.keys())
-    prefix = next(p for p in (f"hessian_basis{k}_" for k in count()) if not any(name.startswith(p) for name in taken))
-    basis = Basis(tables.write(binding.tables, journal), prefix, fields.shape[1], binding.space, binding.tables.is_flat)
-    for name, column in zip(basis.names, np.ascontiguousarray(fields.T, dtype=np.float32), strict=True):
-        attributes.put_on_points(obj, name, column, journal)
-    for empty in (handle.object for handle in handles if basis.is_flat):
-        empties.add_depth(empty, journal)
-    return [replace(h, attribute=name) for h, name in zip(handles, basis.names[-len(handles) :], strict=True)], basis
+    """Write a rigid binding's attributes and tables, and give a flat rig's Empties their depth property.
+
+    Returns the handles, each with the name of its attribute of shares, and the basis. Both are for `store`.
+    """
+    columns = np.column_stack([binding.weights, binding.bubbles, binding.shares])
+    prefix = _free_prefix(obj)
+    image = tables.write(binding.tables, journal)
+    basis = Basis(image, prefix, columns.shape[1], binding.space, binding.tables.is_flat)
+    for name, values in zip(basis.names, np.ascontiguousarray(columns.T, dtype=np.float32), strict=True):
+        attributes.put_on_points(obj, name, values, journal)
+    if basis.is_flat:
+        for handle in handles:
+            empties.add_depth(handle.object, journal)
+    share_names = basis.names[-len(handles) :]
+    named = [replace(handle, attribute=name) for handle, name in zip(handles, share_names, strict=True)]
+    return named, basis
+
+
+def _free_prefix(obj: Object) -> str:
+    """The first prefix for a basis that starts the name of no vertex group, and of no attribute but the rig's own."""
+    replaceable = attribute_names(obj) - _used_by_others(obj)
+    taken = (set(obj.data.attributes.keys()) - replaceable) | set(obj.vertex_groups.keys())
+    prefixes = (f"{BASIS_STEM}{number}_" for number in itertools.count())
+    return next(prefix for prefix in prefixes if not any(name.startswith(prefix) for name in taken))
 
 
 def store(
     obj: Object, handles: Sequence[Handle], basis: Basis | None, journal: Journal, spare_needed: bool = False
 ) -> None:
-    """Make these the object's handles, and clear away what the old ones leave. It must be the last write."""
-    old, old_names, modifier = load(obj), attribute_names(obj), ownership.find_modifier(obj)
-    old_tree = modifier.node_group if modifier else None
-    gone = [h.object for h in old if h.object and all(h.object != new.object for new in handles)]
-    if handles:
-        tree = nodes.new_tree(lambda tree: _fill_tree(tree, handles, basis, obj.hessian.overlap_gap), journal)
-        if modifier is None:
-            # It comes first, where the vertices are still those that were bound.
-            modifier = modifiers.insert(obj, nodes.NAME, "NODES", 0, journal)
-            journal.callback(nodes.remove_drivers, obj)
-        else:
-            journal.callback(nodes.connect, modifier, old_tree, [h.object for h in old])
-        nodes.connect(modifier, tree, [h.object for h in handles])
-    set_properties(obj.hessian, journal, version=FORMAT_VERSION, active_index=obj.hessian.active_index)
-    set_properties(obj.hessian, journal, **_basis_properties(basis))
-    journal.callback(_store_handles, obj, old)
-    _store_handles(obj, handles)
+    """Make these the rig's handles, build its modifier for them, and remove what only the old handles used.
 
-    _remove_unused(obj, old_names, gone, old_tree, spare_needed)
+    The removals cannot be taken back, so this must be a transaction's last write. With no handles the modifier goes
+    too. With `spare_needed`, Empties that other data depends on are kept.
+    """
+    old_handles = load(obj)
+    old_names = attribute_names(obj)
+    modifier = ownership.find_modifier(obj)
+    old_tree = modifier.node_group if modifier else None
+    kept_empties = _empties_of(handles)
+    dropped_empties = [empty for empty in _empties_of(old_handles) if empty and empty not in kept_empties]
+
+    tree = None
     if handles:
-        tree.name = nodes.NAME
+        tree = nodes.new_tree(lambda new: _fill_tree(new, handles, basis, obj.hessian.overlap_gap), journal)
+        _install_tree(obj, modifier, tree, handles, old_handles, journal)
+    # The active index is set to itself so that the journal holds it, since writing the handles may lower it.
+    set_properties(obj.hessian, journal, version=FORMAT_VERSION, active_index=obj.hessian.active_index)
+    _set_basis(obj, basis, journal)
+    _replace_handles(obj, handles, old_handles, journal)
+
+    _remove_unused(obj, old_tree, old_names, dropped_empties, spare_needed)
+    if tree:
+        tree.name = nodes.NAME  # The old tree had this name until it was removed.
 
 
 def store_in_new_space(obj: Object, handles: Sequence[Handle], basis: Basis | None, journal: Journal) -> None:
-    """Store the same handles with other rest matrices. A modifier that the user has removed stays away."""
+    """Store the same handles with other rest matrices, and rebuild the tree, which holds those matrices too.
+
+    The tree is not rebuilt if the user has removed the modifier, or if a rigid rig has lost its tables.
+    """
     has_lost_tables = ownership.is_rigid(obj) and basis is None
     if ownership.find_modifier(obj) and not has_lost_tables:
         store(obj, handles, basis, journal)
         return
     if basis:
         set_properties(obj.hessian, journal, space=basis.space.ravel())
-    journal.callback(_store_handles, obj, load(obj))
-    _store_handles(obj, handles)
+    _replace_handles(obj, handles, load(obj), journal)
 
 
-def _fill_tree(tree: NodeTree, handles: Sequence[Handle], basis: Basis | None, gap: float) -> None:
+def repoint(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
+    """Store the same handles with other Empties, and connect the modifier to those."""
+    old_handles = load(obj)
+    modifier = ownership.find_modifier(obj)
+    _replace_handles(obj, handles, old_handles, journal)
+    if modifier:
+        _install_tree(obj, modifier, modifier.node_group, handles, old_handles, journal)
+
+
+def clear_settings(obj: Object) -> None:
+    """Drop the stored settings of a rig that has no handles."""
+    obj.property_unset("hessian")
+
+
+def _empties_of(handles: Sequence[Handle]) -> list[Object | None]:
+    return [handle.object for handle in handles]
+
+
+def _fill_tree(tree: NodeTree, handles: Sequence[Handle], basis: Basis | None, overlap_gap: float) -> None:
+    """Add the nodes of a rigid rig if there is a basis, or else those of a linear one."""
     rests = [handle.rest for handle in handles]
     if basis:
-        rigid.fill(tree, basis.tables, basis.prefix, basis.space, rests, gap)
+        rigid.fill(tree, basis.tables, basis.prefix, basis.space, rests, overlap_gap)
     else:
         linear.fill(tree, [handle.attribute for handle in handles], rests)
 
 
-def _basis_properties(basis: Basis | None) -> dict[str, Any]:
+def _install_tree(
+    obj: Object,
+    modifier: Modifier | None,
+    tree: NodeTree,
+    handles: Sequence[Handle],
+    old_handles: Sequence[Handle],
+    journal: Journal,
+) -> None:
+    """Give the modifier, or a new one if there is none, the tree and the handles' Empties."""
+    if modifier is None:
+        # It comes first in the stack, where the vertices are still those that were bound.
+        modifier = modifiers.insert(obj, nodes.NAME, "NODES", 0, journal)
+        journal.callback(nodes.remove_drivers, obj)
+    else:
+        journal.callback(nodes.connect, modifier, modifier.node_group, _empties_of(old_handles))
+    nodes.connect(modifier, tree, _empties_of(handles))
+
+
+def _set_basis(obj: Object, basis: Basis | None, journal: Journal) -> None:
+    """Write the rig's properties that `load_basis` reads."""
     if basis is None:
-        return {"tables": None, "basis": "", "basis_count": 0, "is_flat": False}
-    names = {"tables": basis.tables, "basis": basis.prefix, "basis_count": basis.count}
-    return names | {"space": basis.space.ravel(), "is_flat": basis.is_flat}
+        set_properties(obj.hessian, journal, tables=None, basis="", basis_count=0, is_flat=False)
+        return
+    set_properties(
+        obj.hessian,
+        journal,
+        tables=basis.tables,
+        basis=basis.prefix,
+        basis_count=basis.count,
+        space=basis.space.ravel(),
+        is_flat=basis.is_flat,
+    )
 
 
-def repoint(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
-    """Store the same handles with other Empties."""
-    old, modifier = load(obj), ownership.find_modifier(obj)
-    journal.callback(_store_handles, obj, old)
-    _store_handles(obj, handles)
-    if modifier:
-        journal.callback(nodes.connect, modifier, modifier.node_group, [h.object for h in old])
-        nodes.connect(modifier, modifier.node_group, [h.object for h in handles])
+def _replace_handles(obj: Object, handles: Sequence[Handle], old_handles: Sequence[Handle], journal: Journal) -> None:
+    journal.callback(_write_handles, obj, old_handles)
+    _write_handles(obj, handles)
 
 
-def _store_handles(obj: Object, handles: Sequence[Handle]) -> None:
+def _write_handles(obj: Object, handles: Sequence[Handle]) -> None:
+    """Write the collection that `load` reads, and keep the active index within it."""
     rig = obj.hessian
     rig.handles.clear()
     for handle in handles:
-        item = rig.handles.add()
-        for name, value in vars(handle).items():
-            setattr(item, name, value.ravel() if isinstance(value, np.ndarray) else value)
-    rig.active_index = min(rig.active_index, max(len(handles) - 1, 0))
+        stored = rig.handles.add()
+        stored.object = handle.object
+        stored.kind = handle.kind
+        stored.rest = handle.rest.ravel()
+        stored.location = handle.location
+        stored.vertices = handle.vertices
+        stored.shares = handle.shares
+        stored.attribute = handle.attribute
+        stored.region = handle.region
+        stored.hold_rotation = handle.hold_rotation
+    last_index = max(len(handles) - 1, 0)
+    rig.active_index = min(rig.active_index, last_index)
 
 
 def _remove_unused(
-    obj: Object, old_names: set[str], gone: Sequence[Object], old_tree: NodeTree | None, spare_needed: bool
+    obj: Object, old_tree: NodeTree | None, old_names: set[str], dropped_empties: Sequence[Object], spare_needed: bool
 ) -> None:
-    """Remove the tree, the attributes and the Empties that no rig uses any more."""
+    """Remove the modifier of a rig with no handles, and the old tree, attributes and Empties that no rig uses.
+
+    These are the writes that no journal can take back.
+    """
     if not obj.hessian.handles:
         nodes.remove_drivers(obj)
         if modifier := ownership.find_modifier(obj):
@@ -255,18 +409,12 @@ def _remove_unused(
         nodes.remove_tree(old_tree)
     for name in old_names - attribute_names(obj) - _used_by_others(obj):
         attributes.remove_attribute(obj.data, name)
-    spared = empties.with_dependents(gone) if spare_needed else set()
-    for empty in gone:
+    _delete_empties(dropped_empties, spare_needed)
+
+
+def _delete_empties(dropped: Sequence[Object], spare_needed: bool) -> None:
+    """Delete the Empties that a rig has dropped, but not one that another rig uses or that is from a library."""
+    spared = empties.still_needed(dropped) if spare_needed else set()
+    for empty in dropped:
         if ownership.rig_owner(empty) is None and not empty.library and empty not in spared:
             empties.delete(empty)
-
-
-def _used_by_others(obj: Object) -> set[str]:
-    """The attributes of rigs on other objects that share this mesh."""
-    others = [other for other in bpy.data.objects if other.data == obj.data and other != obj]
-    return {name for other in others for name in attribute_names(other)}
-
-
-def clear_settings(obj: Object) -> None:
-    """Drop the stored settings of a rig that has no handles."""
-    obj.property_unset("hessian")

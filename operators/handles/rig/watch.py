@@ -1,26 +1,30 @@
-"""Track which rigs are stale, so that panels and overlays never have to scan a mesh to find out."""
+"""Keep track of the rigs as Blender updates the scene. The handlers in `operators/handlers.py` call this.
 
-from typing import TYPE_CHECKING
+A rig is stale when its mesh, handles or settings are no longer those that it was bound with. The costly part of that
+verdict is worked out here after each edit, so that panels and overlays never have to scan a mesh. Each update also goes
+to `following/`, which repairs a rig after Apply Transform, Set Origin and Join.
+
+Panels import this module, so whatever needs numpy is imported inside the functions.
+"""
 
 import bpy
 from bpy.types import Collection, Depsgraph, Mesh, Object, Scene
 from mathutils import Matrix
 
 from . import ownership
+from .following.reports import NO_COMMAND, Report, read_reports
 
-if TYPE_CHECKING:
-    from .applied_transforms import Report
-
+# All three go by the mesh object's `session_uid`, which survives undo and renaming.
 _edited: set[int] = set()
-"""The rigged objects whose mesh differs from the one that was bound."""
+"""The rigs whose mesh differs from the one that was bound."""
 _table_faults: dict[int, str] = {}
 """What is wrong with the tables of each rigid rig, or an empty string."""
 _watched: set[int] = set()
-"""The rigged objects that have been seen in this session."""
+"""The rigs that have been seen since the file was opened."""
 
 
 def stale_reason(obj: Object) -> str:
-    """Why the rig needs binding again, or an empty string."""
+    """Why the rig needs binding again, or an empty string. It reads no mesh, so panels may call it."""
     if not ownership.handles_of(obj):
         return ""
     rig = obj.hessian
@@ -36,11 +40,16 @@ def stale_reason(obj: Object) -> str:
         return "The mesh or its stiffness was edited" if rig.basis and rig.stiffness_group else "The mesh was edited"
     if ownership.find_modifier(obj) is None:
         return "The modifier is gone"
-    return "The settings have changed" if rig.bound_settings != ownership.settings_key(obj) else ""
+    if rig.bound_settings != ownership.settings_key(obj):
+        return "The settings have changed"
+    return ""
 
 
 def check(obj: Object) -> None:
-    """Compare a rigged object's mesh and tables with those that were bound, and mend what another Blender has left."""
+    """Compare a rig's mesh and tables with those that were bound, and keep the verdict for `stale_reason`.
+
+    It also mends drivers that a later Blender has saved, and keeps the modifier at rest while the tables are foreign.
+    """
     from . import binding, table_checks
     from .trees import nodes
 
@@ -49,11 +58,23 @@ def check(obj: Object) -> None:
         return
     nodes.mend_drivers(obj)
     _table_faults[obj.session_uid] = table_checks.guard(obj) if ownership.is_rigid(obj) else ""
-    if obj.mode != "EDIT":
-        (_edited.discard if binding.still_fits(obj) else _edited.add)(obj.session_uid)
+    if obj.mode == "EDIT":
+        return  # The mesh's arrays are out of date until Edit Mode ends.
+    if binding.still_fits(obj):
+        _edited.discard(obj.session_uid)
+    else:
+        _edited.add(obj.session_uid)
+
+
+def check_all() -> None:
+    """`check` every rig afresh, as after undo, when any of them may have changed."""
+    _edited.clear()
+    for obj in filter(ownership.handles_of, bpy.data.objects):
+        check(obj)
 
 
 def mark_bound(obj: Object) -> None:
+    """Note that the rig has just been bound, and so fits its mesh and its tables."""
     _edited.discard(obj.session_uid)
     _table_faults.pop(obj.session_uid, None)
     if ownership.handles_of(obj):
@@ -64,41 +85,25 @@ def note_update(depsgraph: Depsgraph, meshes: set[Mesh]) -> None:
     """Follow the rigs that an update has touched. `meshes` are those whose own data has changed."""
     updated = {update.id.original for update in depsgraph.updates if isinstance(update.id, Object)}
     edited = [obj for obj in updated if obj.data in meshes]
-    reports = {}
-    if edited_rigs := list(filter(ownership.handles_of, edited)):
-        from .applied_transforms import read_reports
-
-        reports = read_reports(edited_rigs, depsgraph)
+    edited_rigs = [obj for obj in edited if ownership.handles_of(obj)]
+    reports = read_reports(edited_rigs, depsgraph) if edited_rigs else {}
     if _watched:
         _follow_joins(depsgraph, edited)
         if any(obj.type == "EMPTY" for obj in updated):
-            # A handle does not update its mesh while the modifier is off.
+            # A handle does not update its mesh while the modifier is off, so any rig may be affected.
             updated |= {obj for obj in depsgraph.scene.objects if obj.session_uid in _watched}
     for obj in filter(ownership.handles_of, updated):
-        _follow(obj, depsgraph, obj.data in meshes, reports.get(obj))
-    if any(_table_faults.values()):
-        # A file may be back, which Blender does not announce.
-        for obj in [obj for obj in depsgraph.scene.objects if _table_faults.get(obj.session_uid)]:
-            check(obj)
-
-
-def _follow_joins(depsgraph: Depsgraph, edited: list[Object]) -> None:
-    from . import joins
-
-    usable = [obj for obj in edited if obj.mode == "OBJECT" and not obj.data.library]
-    worlds = {obj: obj.evaluated_get(depsgraph).matrix_world for obj in usable}
-    # Deleting an object updates what held it, so other updates are spared the search.
-    if worlds or any(isinstance(update.id, Collection | Scene) for update in depsgraph.updates):
-        joins.note_deletions(worlds)
-    for obj, world in worlds.items():
-        joins.adopt_joined_rigs(obj, world)
+        _follow(obj, depsgraph, mesh_changed=obj.data in meshes, report=reports.get(obj, NO_COMMAND))
+    _recheck_faulty_tables(depsgraph.scene)
 
 
 def note_frame(scene: Scene, depsgraph: Depsgraph) -> None:
-    """Record where each rig stands. A change of frame moves things without an update."""
-    for obj in scene.objects if _watched and depsgraph.mode == "VIEWPORT" else ():
+    """Follow the rigs after a change of frame, which moves things without an update. Renders are passed over."""
+    if not _watched or depsgraph.mode != "VIEWPORT":
+        return
+    for obj in scene.objects:
         if obj.session_uid in _watched and ownership.handles_of(obj):
-            _follow(obj, depsgraph, False)
+            _follow(obj, depsgraph)
 
 
 def note_file() -> None:
@@ -106,39 +111,14 @@ def note_file() -> None:
     for obj in bpy.data.objects:
         ownership.drop_unused_settings(obj)
     for obj in filter(ownership.handles_of, bpy.context.scene.objects):
-        _follow(obj, bpy.context.evaluated_depsgraph_get(), False)
+        _follow(obj, bpy.context.evaluated_depsgraph_get())
     check_all()
 
 
-def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool, report: "Report | None" = None) -> None:
-    """Repair the rig if its mesh has a new space, check whether it is stale, and record where it stands."""
-    from . import applied_transforms, placement
-
-    world = obj.evaluated_get(depsgraph).matrix_world.copy()
-    repaired = placement.can_follow(obj) and applied_transforms.follow(obj, world, report)
-    if repaired or mesh_changed or obj.session_uid not in _watched:
-        check(obj)
-    _record(obj, world, depsgraph)
-
-
-def _record(obj: Object, world: Matrix, depsgraph: Depsgraph | None = None) -> None:
-    from . import joins, placement
-
-    _watched.add(obj.session_uid)
-    if placement.can_follow(obj):
-        placement.write(obj, world, obj.session_uid not in _edited, depsgraph)
-        joins.remember(obj, world)
-
-
-def check_all() -> None:
-    _edited.clear()
-    for obj in filter(ownership.handles_of, bpy.data.objects):
-        check(obj)
-
-
 def forget() -> None:
-    if _watched:
-        from . import applied_transforms, joins, placement
+    """Drop all that is known of the rigs, for when another file is opened or the add-on is disabled."""
+    if _watched:  # Otherwise these modules hold nothing, and importing them would load numpy.
+        from .following import applied_transforms, joins, placement
 
         applied_transforms.forget()
         joins.forget()
@@ -146,3 +126,47 @@ def forget() -> None:
     _edited.clear()
     _table_faults.clear()
     _watched.clear()
+
+
+def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool = False, report: Report = NO_COMMAND) -> None:
+    """Repair the rig if its mesh has a new space, check whether it is stale, and record where it stands."""
+    from .following import applied_transforms, placement
+
+    world = obj.evaluated_get(depsgraph).matrix_world.copy()
+    was_repaired = placement.can_record(obj) and applied_transforms.follow(obj, world, report)
+    if was_repaired or mesh_changed or obj.session_uid not in _watched:
+        check(obj)
+    _record(obj, world, depsgraph)
+
+
+def _record(obj: Object, world: Matrix, depsgraph: Depsgraph | None = None) -> None:
+    """Watch the rig, and keep how it stands now, for the next update to be compared with."""
+    from .following import joins, placement
+
+    _watched.add(obj.session_uid)
+    if placement.can_record(obj):
+        matches_bind = obj.session_uid not in _edited
+        placement.write(obj, world, matches_bind, depsgraph)
+        joins.remember(obj, world)
+
+
+def _follow_joins(depsgraph: Depsgraph, edited: list[Object]) -> None:
+    """Give the `edited` mesh objects the handles of any rigs that have been joined into them."""
+    from .following import joins
+
+    targets = [obj for obj in edited if obj.mode == "OBJECT" and not obj.data.library]
+    worlds = {obj: obj.evaluated_get(depsgraph).matrix_world for obj in targets}
+    # Deleting an object updates the collection or scene that held it, so other updates are spared the search.
+    if worlds or any(isinstance(update.id, Collection | Scene) for update in depsgraph.updates):
+        joins.note_deletions(worlds)
+    for obj, world in worlds.items():
+        joins.adopt_joined_rigs(obj, world)
+
+
+def _recheck_faulty_tables(scene: Scene) -> None:
+    """Check the rigs with missing or foreign tables again. The right file may be back, which Blender does not say."""
+    if not any(_table_faults.values()):
+        return
+    faulty = [obj for obj in scene.objects if _table_faults.get(obj.session_uid)]
+    for obj in faulty:
+        check(obj)
