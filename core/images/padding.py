@@ -1,32 +1,62 @@
-"""Grow a texture's islands outward, so that filtering and mipmaps find their own colours past the edge."""
+"""Grow a texture's islands outward, so that filtering and mipmaps find the islands' own colours past their edges.
+
+The masks here are flattened with a frame of one pixel around them. Each neighbour of a pixel is then a fixed offset
+away, even at the image's edge. The colours have no frame, since adding one would copy them.
+"""
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Ints, Mask
 from ..tasks import Task
 from .morphology import dilate
 
+NEIGHBOURS = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
+"""The steps to the eight pixels around one, in rows and columns."""
+DIAGONAL_WEIGHT = 0.5
+"""The weight of a diagonal neighbour in a mean, where the other four have 1: the inverse of its squared distance."""
 
-def pad_islands(colors: Array, mask: Array, margin: int) -> Task[Array]:
-    """Fill `colors` (height, width, k) in place within `margin` pixels of `mask`, and return which were filled.
 
-    Each ring takes the mean of the neighbours before it. A solve would carry a grain's slope on, into false colours.
+def pad_islands(colors: Floats, mask: Mask, margin: int) -> Task[Mask]:
+    """Fill `colors` (height, width, k) in place within `margin` pixels of `mask`, and return the pixels filled.
+
+    The islands grow by one ring of pixels at a time, each the mean of its neighbours that have a colour already.
+    A Hessian solve would instead carry on the slope of any grain at the edge, into false colours.
     """
-    known, flat, width = np.pad(mask, 1).ravel(), colors.reshape(-1, colors.shape[2]), mask.shape[1]
-    is_open = np.pad(~mask, 1).ravel()
-    steps = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
+    width = mask.shape[1]
+    framed_width = width + 2
+    pixels = colors.reshape(-1, colors.shape[2])
+    neighbour_offsets = np.array([down * framed_width + across for down, across in NEIGHBOURS])
+    # The frame is neither known nor empty, so it is never read and never filled.
+    is_known = np.pad(mask, 1).ravel()
+    is_empty = np.pad(~mask, 1).ravel()
+
     ring = np.flatnonzero(np.pad(dilate(mask, 1) & ~mask, 1))
     for index in range(margin):
         if not len(ring):
             break
         yield index / margin
-        row, column = np.divmod(ring, width + 2)
-        own, sums, counts = (row - 1) * width + column - 1, np.zeros((len(ring), flat.shape[1])), np.zeros(len(ring))
-        for y, x in steps:
-            say = known[ring + y * (width + 2) + x] * (0.5 if y and x else 1.0)
-            sums += say[:, None] * flat.take(own + y * width + x, axis=0, mode="clip")
-            counts += say
-        flat[own], known[ring], is_open[ring] = sums / counts[:, None], True, False
-        beside = (ring + np.array([y * (width + 2) + x for y, x in steps])[:, None]).ravel()
-        ring = np.unique(beside[is_open[beside]])
-    return np.asarray(known.reshape(-1, width + 2)[1:-1, 1:-1] & ~mask)
+        _fill_ring(pixels, ring, is_known, width)
+        is_known[ring] = True
+        is_empty[ring] = False
+        neighbours = (ring + neighbour_offsets[:, None]).ravel()
+        ring = np.unique(neighbours[is_empty[neighbours]])
+    return is_known.reshape(-1, framed_width)[1:-1, 1:-1] & ~mask
+
+
+def _fill_ring(pixels: Floats, ring: Ints, is_known: Mask, width: int) -> None:
+    """Set each of the `ring`'s `pixels` (height · width, k) to the weighted mean of its known neighbours.
+
+    `ring` holds indices into the framed mask `is_known`.
+    """
+    framed_width = width + 2
+    framed_rows, framed_columns = np.divmod(ring, framed_width)
+    ring_pixels = (framed_rows - 1) * width + framed_columns - 1
+    sums = np.zeros((len(ring), pixels.shape[1]))
+    total_weights = np.zeros(len(ring))
+    for down, across in NEIGHBOURS:
+        weight = DIAGONAL_WEIGHT if down and across else 1.0
+        weights = is_known[ring + down * framed_width + across] * weight
+        # Past the image's edge this reads some other pixel, but with a weight of zero.
+        sums += weights[:, None] * pixels.take(ring_pixels + down * width + across, axis=0, mode="clip")
+        total_weights += weights
+    pixels[ring_pixels] = sums / total_weights[:, None]
