@@ -7,10 +7,9 @@ import tempfile
 from pathlib import Path
 
 import bpy
-import numpy as np
 
-from ...core.arrays import Array
-from .scratch import data_image, pixels_of, temporary
+from ...core.arrays import Floats
+from .scratch import data_image, pixels_of, set_pixels, temporary
 
 
 def scene_linear_name() -> str:
@@ -20,26 +19,31 @@ def scene_linear_name() -> str:
 
 
 def exists(space: str) -> bool:
+    """Whether this configuration has a colour space of that name."""
     return space in bpy.types.ColorManagedInputColorspaceSettings.bl_rna.properties["name"].enum_items
 
 
-def to_scene_linear(colors: Array, space: str) -> Array:
-    """(height, width, 3) the linear light that straight `colors` in the named space stand for."""
+def to_scene_linear(colors: Floats, space: str) -> Floats:
+    """(height, width, 3) the linear light that straight `colors` in the named space stand for.
+
+    An empty name converts nothing. Blender gives that name to a space that this configuration lacks.
+    """
     if not space:
-        return colors  # That is the name of one that this configuration lacks.
+        return colors
     with temporary(data_image, colors) as image:
         image.colorspace_settings.name = space
         return pixels_of(image)[:, :, :3]
 
 
-def from_scene_linear(light: Array, space: str) -> Array:
-    """The inverse of `to_scene_linear`, as far as the space has one."""
+def from_scene_linear(light: Floats, space: str) -> Floats:
+    """(height, width, 3) the inverse of `to_scene_linear`, as far as the space has one."""
     if not space:
         return light
     with tempfile.TemporaryDirectory() as folder, temporary(data_image, light) as image:
         path = str(Path(folder, "converted.exr"))
         image.colorspace_settings.name = space
-        image.pixels.foreach_set(np.pad(light, ((0, 0), (0, 0), (0, 1)), constant_values=1).astype(np.float32).ravel())
+        # The new colour space would convert the packed numbers on loading, so the light is set again.
+        set_pixels(image, light)
         image.file_format = "OPEN_EXR"
         image.save(filepath=path)
         with temporary(bpy.data.images.load, path) as converted:

@@ -1,5 +1,8 @@
 """Data that the add-on keeps in packed images, each named and checked by its content.
 
+Such an image is a rigid rig's tables, or a picture's original. *Sealing* it notes the digest of its file's bytes, by
+which a file that was lost or replaced while it was unpacked is recognised later.
+
 Unpack Resources names a file after its image, and keeps a file of that name that is already there. So two images
 must share a name only if they hold the same bytes. Panels ask about these too, so this needs no numpy.
 """
@@ -12,12 +15,14 @@ import bpy
 from bpy.types import Image
 
 DIGEST = "hessian_digest"
-"""The image's property with the SHA-1 of its file's bytes."""
+"""The image's ID property that holds the SHA-1 of its file's bytes."""
 NAME_DIGITS = 16
-"""Of the digest. That is 64 bits, and leaves room in a name for Blender's own numbering."""
+"""The digits of the digest that end the image's name. That is 64 bits, and leaves room for Blender's own numbering."""
 
 
 class State(Enum):
+    """How an image's bytes compare with those that were stored in it."""
+
     WHOLE = "The bytes are those that were stored"
     MISSING = "It was unpacked, and its file is gone"
     FOREIGN = "The bytes are others than were stored"
@@ -25,12 +30,16 @@ class State(Enum):
 
 
 _last_states: dict[tuple[int, str], State] = {}
-"""By the image's session UID and path."""
+"""The state that each image was last found in, by its session UID and path."""
 _packed_digests: dict[tuple[int, int, int], str] = {}
+"""The digest of each packed file, by its image's session UID, its address and its size."""
 
 
 def seal(image: Image, kind: str) -> None:
-    """Pack the image, take its present bytes for the right ones, and name it after its `kind` and those bytes."""
+    """Pack the image, take its present bytes for the right ones, and name it after its `kind` and those bytes.
+
+    An image that is linked from a library gets only the digest.
+    """
     if image.library is None and (image.is_dirty or not image.packed_file):
         image.pack()
     image[DIGEST] = _digest(image)
@@ -42,11 +51,11 @@ def seal(image: Image, kind: str) -> None:
 
 
 def check(image: Image, kind: str) -> State:
-    """`upgrade` the image, and compare its bytes with those that were stored."""
+    """The image's present state. The image is upgraded first, and is loaded again if its state has changed."""
     upgrade(image, kind)
     state = _state(image)
-    last = _last_states.get(_key(image), state)
-    if state != last:
+    previous_state = _last_states.get(_key(image), state)
+    if state != previous_state:
         _load_again(image)  # Its pixels are what the file held before.
     _last_states[_key(image)] = state
     return state
@@ -60,26 +69,34 @@ def last_state(image: Image) -> State:
 
 
 def upgrade(image: Image, kind: str) -> None:
-    """Prepare an image that a file has just brought, so that Unpack Resources and colour management cannot harm it."""
+    """Protect an image that was just opened or appended from colour management and from Unpack Resources.
+
+    It is marked as data. If it has no digest, as in version 0.1, and has never left the .blend, it is sealed.
+    """
     _read_as_data(image)
     if DIGEST not in image and _was_never_unpacked(image):
         seal(image, kind)
 
 
 def _read_as_data(image: Image) -> None:
-    """Under an OCIO configuration that has another name for data, Blender gives the image a colour space on loading."""
+    """Mark the image as non-colour data.
+
+    Under an OCIO configuration that has another name for data, Blender gives the image a colour space on loading.
+    """
     if not image.colorspace_settings.is_data:
         image.colorspace_settings.is_data = True
         _load_again(image)
 
 
 def _load_again(image: Image) -> None:
+    """Have Blender read the image's file at its next use, unless that would lose unsaved changes."""
     if not image.is_dirty:
         image.buffers_free()
         image.update_tag()
 
 
 def _was_never_unpacked(image: Image) -> bool:
+    """Whether the image is packed and unchanged, and has no path. Unpacking gives it one, which packing again keeps."""
     return bool(image.packed_file and not image.filepath and not image.is_dirty)
 
 
@@ -88,6 +105,7 @@ def _key(image: Image) -> tuple[int, str]:
 
 
 def _state(image: Image) -> State:
+    """The result of comparing the image's file with its digest. Unsaved changes make the image foreign too."""
     digest = _digest(image)
     if not digest:
         return State.MISSING
@@ -97,7 +115,7 @@ def _state(image: Image) -> State:
 
 
 def _digest(image: Image) -> str:
-    """That of the image's file, whether it is packed or on disk, or an empty string if it cannot be read."""
+    """The SHA-1 of the image's file, whether it is packed or on disk, or an empty string if it cannot be read."""
     packed = image.packed_file
     if packed:
         # Packing anew gives another address or size, and a large original takes half a second to hash.
@@ -116,5 +134,6 @@ def _hash(contents: bytes) -> str:
 
 
 def forget() -> None:
+    """Drop the remembered states and digests, as when another file is opened."""
     _last_states.clear()
     _packed_digests.clear()
