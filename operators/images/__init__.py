@@ -1,1 +1,1 @@
-"""Smoothing and filling images."""
+"""Smoothing, filling and padding images, and keeping their pixels safe through undo, saving and packing."""

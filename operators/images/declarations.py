@@ -1,4 +1,4 @@
-"""Declares the operators that smooth, fill and restore images."""
+"""Declares the operators that smooth, fill, pad and restore images. `filters.py` does their work."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -19,12 +19,15 @@ def _image_name() -> Any:
 
 
 def _energy() -> Any:
+    """The energies of meshes, with the paper's relabelled: on a grid it uses differences, not mixed elements."""
     central = ("HESSIAN_MIXED", "Hessian (Central)", "Use the paper's differences, which leave out thin parts", 1)
-    items = [central if item[0] == central[0] else item for item in options.ENERGIES]
+    items = [central if item[0] == "HESSIAN_MIXED" else item for item in options.ENERGIES]
     return EnumProperty(name="Energy", description="Choose what counts as smooth", items=items)
 
 
 class ImageOperator(options.Form, JobOperator):
+    """In the Image Editor these operators need an open image. Elsewhere, as in a script, they take one by name."""
+
     @classmethod
     def poll(cls, context: Context) -> bool:
         in_editor = context.area is not None and context.area.type == "IMAGE_EDITOR"
@@ -114,8 +117,8 @@ class IMAGE_OT_hessian_restore(ImageOperator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         image = getattr(context, "edit_image", None)
-        unchanged = image and not original_of(image)
-        return super().poll(context) and cls.poll_needs(not unchanged, "This image has not been smoothed or filled")
+        may_have_original = image is None or original_of(image) is not None  # A script may name any image.
+        return super().poll(context) and cls.poll_needs(may_have_original, "This image has not been smoothed or filled")
 
     @staticmethod
     def job() -> "Job":

@@ -1,25 +1,37 @@
-"""Tell whether an image still shows the picture that we wrote into it, from a sample of its pixels."""
+"""Tell whether an image still shows the picture that the add-on wrote into it.
+
+A fingerprint is a fixed sample of the pixels. Unlike a digest, it still matches after some painting or rounding.
+"""
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Floats
 
 SAMPLES = 400
+"""The pixels in a fingerprint."""
 LEAST_UNCHANGED = 0.25
-"""Painting leaves some of a picture as it was, and another picture shares next to none of it."""
+"""The share of samples that must agree. Painting leaves some as they were, and another picture shares next to none."""
 
 
-def sample(pixels: Array) -> Array:
-    """(SAMPLES, channels) a fixed random choice of the pixels. Saved files hold these, so it must never change."""
+def sample(pixels: Floats) -> Floats:
+    """(SAMPLES, channels) the fingerprint of `pixels` (height, width, channels).
+
+    Saved files hold fingerprints, so the choice of pixels must never change. numpy guarantees that of `RandomState`.
+    """
     rows = pixels.reshape(-1, pixels.shape[2])
-    return np.asarray(np.nan_to_num(rows[np.random.RandomState(0).randint(len(rows), size=SAMPLES)]))
+    chosen = np.random.RandomState(0).randint(len(rows), size=SAMPLES)
+    return np.nan_to_num(rows[chosen])
 
 
-def match(then: Array, now: Array, tolerance: float) -> bool:
-    """Whether enough of two samples agree, within a `tolerance` that is relative to the largest value."""
-    near = tolerance * np.abs(then).max()
-    colors, counts = np.unique(then, axis=0, return_counts=True)
-    # The background tells nothing, since many pictures share it.
-    is_telling = (np.abs(then - colors[counts.argmax()]) > 2 * near).any(axis=1)
-    is_same = (np.abs(then - now) <= near).all(axis=1)
-    return bool((is_same[is_telling] if is_telling.any() else is_same).mean() > LEAST_UNCHANGED)
+def match(earlier: Floats, later: Floats, tolerance: float) -> bool:
+    """Whether two fingerprints are of one picture. `tolerance` is relative to the largest value of the earlier one."""
+    allowed = tolerance * np.abs(earlier).max()
+    is_same = (np.abs(earlier - later) <= allowed).all(axis=1)
+
+    # The commonest colour is taken for the background, which tells nothing, since many pictures share it.
+    colors, counts = np.unique(earlier, axis=0, return_counts=True)
+    background = colors[counts.argmax()]
+    is_foreground = (np.abs(earlier - background) > 2 * allowed).any(axis=1)
+    if is_foreground.any():
+        is_same = is_same[is_foreground]
+    return bool(is_same.mean() > LEAST_UNCHANGED)

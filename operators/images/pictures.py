@@ -1,12 +1,10 @@
-"""An image in the course of a job: its pixels as linear colours, and the way back."""
-
-from collections.abc import Iterator
+"""An image in the course of a job: read its pixels as straight linear colours, and write new colours back."""
 
 import bpy
 import numpy as np
 from bpy.types import Context
 
-from ...core.arrays import Array
+from ...core.arrays import Floats, Mask
 from ...core.errors import HessianError
 from ...core.tasks import Task
 from ..common.patches import reserve_memory
@@ -16,8 +14,10 @@ from ..scene.journal import Journal, set_properties, transaction
 from . import fingerprints, originals, packing, pixel_history, pixel_io, saving
 
 MAX_PIXELS = 8192**2
-BYTES_A_PIXEL = 120
-"""The pixels, the colours before and after, the copies for undo and Restore Original, and the transform's."""
+BYTES_PER_PIXEL = 120
+"""A job's memory: the pixels, the colours before and after, the copies for undo and restoring, and the transform's."""
+STRIP_PIXELS = 100_000
+"""About this many pixels are converted at once, so that the temporaries stay in the processor's cache."""
 
 SHADOW_SAVE = (
     "Geometry Nodes has read this 8-bit image, so Blender's Save will alter its transparent pixels. "
@@ -26,103 +26,155 @@ SHADOW_SAVE = (
 
 
 class Picture:
+    """A working copy of the pixels of the image of that `name`, or of the one in the Image Editor.
+
+    The image's own pixels change only at the end of `write` or `write_float_copy`.
+    """
+
     def __init__(self, context: Context, name: str) -> None:
-        image = self.image = pixel_io.find(context, name)
+        image = pixel_io.find(context, name)
         pixel_io.require_editable(image)
         count = image.size[0] * image.size[1]
         if count > MAX_PIXELS:
             raise HessianError(f"{count:,} pixels are more than the limit of 8192 × 8192. Work on a smaller copy")
-        reserve_memory(0, BYTES_A_PIXEL * count, "pixels")
-        packing.mend(image)
-        self.buffer = Buffer(image)
-        self.encoding = pixel_io.Encoding.of(self.buffer)
-        self.pixels = self.buffer.read()
-        self.channels = 4 if image.alpha_mode == "CHANNEL_PACKED" else 3
-        self.alpha = pixel_io.alpha_of(image, self.pixels)
-        if self.channels == 4:
+        reserve_memory(0, BYTES_PER_PIXEL * count, "pixels")
+        packing.repair(image)
+
+        self.image = image
+        self._buffer = Buffer(image)
+        self.encoding = pixel_io.Encoding.of(self._buffer)
+        self._pixels = self._buffer.read()
+        self.is_channel_packed: bool = image.alpha_mode == "CHANNEL_PACKED"
+        """Whether the fourth channel is data like the other three, and not coverage."""
+        self.alpha = pixel_io.alpha_of(image, self._pixels)
+        """(height, width) the coverage, from 0 to 1."""
+        if self.is_channel_packed:
             self.alpha[:] = 1
         if not self.alpha.any():
             raise HessianError(f'"{image.name}" has no opaque pixels. Paint some, or set its Alpha to None')
 
-    def _strips(self) -> Iterator[slice]:
-        """Small enough for the processor's cache."""
-        rows = max(100_000 // self.alpha.shape[1], 1)
-        return (slice(top, top + rows) for top in range(0, len(self.alpha), rows))
+        height, width = self.alpha.shape
+        rows = max(STRIP_PIXELS // width, 1)
+        self._strips = [slice(top, top + rows) for top in range(0, height, rows)]
 
-    def colors(self, mask: Array) -> Task[Array]:
-        """(height, width, k) straight linear colours, with one channel if the picture is grey, and zero off `mask`."""
-        raw = self.pixels[:, :, : self.channels]
-        is_grey = self.channels == 3 and all(
-            ((raw[strip] == raw[strip][:, :, :1]) | ~mask[strip][:, :, None]).all() for strip in self._strips()
-        )
-        colors = np.empty((*mask.shape, 1 if is_grey else raw.shape[2]), dtype=np.float32)
-        for strip in self._strips():
+    @property
+    def is_color(self) -> bool:
+        """Whether the values are light, and not data such as heights."""
+        return not self.image.colorspace_settings.is_data
+
+    @property
+    def stored_colors(self) -> Floats:
+        """(height, width, channels) a view of the pixels as the image stores them, without any channel of coverage."""
+        channels = 4 if self.is_channel_packed else 3
+        return self._pixels[:, :, :channels]
+
+    def read_colors(self, mask: Mask) -> Task[Floats]:
+        """(height, width, k) the straight linear colours in single precision, and zero outside `mask`.
+
+        A grey picture gives one channel, which saves two thirds of the work.
+        """
+        stored = self.stored_colors
+        channels = 1 if self._is_grey(mask) else stored.shape[2]
+        colors = np.empty((*mask.shape, channels), dtype=np.float32)
+        for strip in self._strips:
             yield 0.0
-            values = np.where(mask[strip][:, :, None], raw[strip][:, :, : colors.shape[2]], 0)
+            values = np.where(mask[strip][:, :, None], stored[strip][:, :, :channels], 0)
             if not np.isfinite(values).all():
                 raise HessianError(f'"{self.image.name}" has NaN or infinite pixels. Use Fill Transparent on it first')
             values[:, :, :3] = self.encoding.decode(values[:, :, :3], self.alpha[strip])
             colors[strip] = values
         return colors
 
-    def write(self, colors: Array, mask: Array) -> Task[list[str]]:
-        """Store the `colors` of the pixels in `mask`, after a last yield. Returns any warnings."""
-        for strip in self._strips():
+    def make_opaque(self) -> None:
+        """Set the coverage to 1 everywhere. A packed fourth channel is no coverage, and stays."""
+        if not self.is_channel_packed:
+            self._pixels[:, :, 3:] = 1
+            self.alpha[:] = 1
+
+    def write(self, colors: Floats, mask: Mask) -> Task[list[str]]:
+        """Write the `colors` of the pixels in `mask` to the image, after a last yield. Returns any warnings."""
+        for strip in self._strips:
             yield 1.0
             if mask[strip].any():
-                self._put(strip, self.encoding.encode(colors[strip][:, :, :3], self.alpha[strip]), colors, mask)
+                encoded = self.encoding.encode(colors[strip][:, :, :3], self.alpha[strip])
+                self._put_strip(strip, encoded, colors, mask)
         yield 1.0
-        image = self.image
-        if image.size[:] != self.pixels.shape[1::-1]:
-            raise HessianError(f'"{image.name}" was resized during the solve, so nothing was written. Run it again')
-        is_at_risk = self.buffer.is_shadowed and not image.packed_file and (self.pixels[:, :, 3] < 1).any()
-        warnings = [SHADOW_SAVE] if is_at_risk else []
-        samples = fingerprints.sample(self.pixels)
-        if self.buffer.holds_bytes:
-            samples = from_uint8(to_uint8(samples))
-        with transaction() as journal:
-            before = self.buffer.read()
-            warnings += originals.keep(self.buffer, before, journal)
-            pixel_history.note_path(image)
-            warnings += saving.move_beside(self.buffer, before, journal)
-            originals.stamp(image, samples, journal)
-            packing.stamp(self.buffer, samples, journal)
-            pixel_history.write(self.buffer, self.pixels, before, journal)
-        return warnings
+        return self._commit()
 
-    def write_float_copy(self, colors: Array, mask: Array) -> Task[None]:
-        """The same for an 8-bit image, into a float one that renders as it does."""
-        old = self.image
-        for strip in self._strips():
+    def write_float_copy(self, colors: Floats, mask: Mask) -> Task[None]:
+        """Replace an 8-bit image with a float one that renders alike, and has the `colors` of the pixels in `mask`."""
+        # The colours return to the image's colour space, unrounded. Only Blender can take them from there to its own.
+        for strip in self._strips:
             yield 1.0
-            self._put(strip, self.encoding.apply_curve(colors[strip][:, :, :3]), colors, mask)
-        if not old.colorspace_settings.is_data:
-            light = color_spaces.to_scene_linear(self.pixels[:, :, :3], old.colorspace_settings.name)
-            self.pixels[:, :, :3] = light * self.alpha[:, :, None] if premultiplies(old) else light
+            encoded = self.encoding.apply_curve(colors[strip][:, :, :3])
+            self._put_strip(strip, encoded, colors, mask)
+        if self.is_color:
+            light = color_spaces.to_scene_linear(self._pixels[:, :, :3], self.image.colorspace_settings.name)
+            self._pixels[:, :, :3] = light * self.alpha[:, :, None] if premultiplies(self.image) else light
         yield 1.0
         with transaction() as journal:
             self._replace_with_floats(journal)
 
-    def _put(self, strip: slice, encoded: Array, colors: Array, mask: Array) -> None:
-        """Copy a strip's `encoded` colours, and any fourth channel of `colors`, into the pixels in `mask`."""
-        pixels = self.pixels[strip]
+    def _is_grey(self, mask: Mask) -> bool:
+        """Whether red, green and blue are equal at every pixel of `mask`, with no packed channel beside them."""
+        if self.is_channel_packed:
+            return False
+        for strip in self._strips:
+            stored = self.stored_colors[strip]
+            equals_red = stored == stored[:, :, :1]
+            if not (equals_red | ~mask[strip][:, :, None]).all():
+                return False
+        return True
+
+    def _put_strip(self, strip: slice, encoded: Floats, colors: Floats, mask: Mask) -> None:
+        """Copy a strip's `encoded` colours, and any fourth channel of `colors`, into the working pixels in `mask`."""
+        pixels = self._pixels[strip]
         for channel in range(3):  # Long rows copy far faster than triples do.
-            np.copyto(pixels[:, :, channel], encoded[:, :, channel % encoded.shape[2]], where=mask[strip])
+            source = channel % encoded.shape[2]  # Grey has one channel for all three.
+            np.copyto(pixels[:, :, channel], encoded[:, :, source], where=mask[strip])
         if colors.shape[2] == 4:
             np.copyto(pixels[:, :, 3], colors[strip][:, :, 3], where=mask[strip])
 
+    def _commit(self) -> list[str]:
+        """Write the working pixels to the image, with what restoring, saving and undo need. Returns any warnings."""
+        image = self.image
+        buffer = self._buffer
+        height, width = self.alpha.shape
+        if image.size[:] != (width, height):
+            raise HessianError(f'"{image.name}" was resized during the solve, so nothing was written. Run it again')
+
+        warnings = []
+        if buffer.is_shadowed and not image.packed_file and (self._pixels[:, :, 3] < 1).any():
+            warnings.append(SHADOW_SAVE)
+        fingerprint = fingerprints.sample(self._pixels)
+        if buffer.holds_bytes:
+            fingerprint = from_uint8(to_uint8(fingerprint))  # Blender will round the pixels so.
+
+        with transaction() as journal:
+            before = buffer.read()
+            warnings += originals.keep(buffer, before, journal)
+            pixel_history.note_path(image)  # The next line may change it.
+            warnings += saving.protect_file(buffer, before, journal)
+            originals.stamp(image, fingerprint, journal)
+            packing.stamp(buffer, fingerprint, journal)
+            pixel_history.write(buffer, self._pixels, before, journal)
+        return warnings
+
     def _replace_with_floats(self, journal: Journal) -> None:
-        """Blender cannot change an image's depth, so a packed copy takes over its name and its users."""
+        """Give the image's name and users to a packed float image of the working pixels, and keep the old one.
+
+        Blender cannot change the depth of an image.
+        """
         old = self.image
         name = old.name
-        is_data = old.colorspace_settings.is_data
-        new = bpy.data.images.new(f"{name} Float", *old.size, alpha=True, float_buffer=True, is_data=is_data)
+        new = bpy.data.images.new(f"{name} Float", *old.size, alpha=True, float_buffer=True, is_data=not self.is_color)
         journal.callback(bpy.data.images.remove, new)
         # It is packed as an EXR, which Blender would multiply by alpha again if it were called straight.
         new.alpha_mode = "PREMUL" if premultiplies(old) else old.alpha_mode
         new.use_fake_user = True
-        new.pixels.foreach_set(self.pixels.ravel())
+        new.pixels.foreach_set(self._pixels.ravel())
         new.pack()
+
         set_properties(old, journal, name=f"{name} 8-bit")
         new.name = name
         old.user_remap(new)

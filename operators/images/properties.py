@@ -6,27 +6,30 @@ from bpy.types import Image, PropertyGroup
 from ..pixels.stored import State
 
 ORIGINAL = "Original"
-"""The kind of stored data that an original is."""
+"""The `kind` of an original in `pixels/stored.py`, which becomes part of its name."""
 WRITTEN = "written"
+"""The ID property of `Image.hessian` that holds a fingerprint of the pixels that the add-on last wrote."""
 WRITTEN_AS_BYTES = "written_as_bytes"
-"""The ID properties of `Image.hessian` with the fingerprint of our last write, and with its depth."""
+"""The ID property that tells whether those pixels had 8 bits."""
 
 ORIGINAL_FAULTS = {
     State.MISSING: "The stored original's file is missing. Use File > External Data > Find Missing Files",
     State.FOREIGN: "The stored original's file holds another picture. Put the right file back, or use Image > Reload",
     State.UNSEALED: "The stored original was unpacked, so its file may be another's. Restore Original checks it first",
 }
-"""What the panel and the errors say."""
+"""What the panel and the errors say of an original in each state but the sound one."""
 
 written_images: set[int] = set()
-"""The session UIDs of those whose pixels we have written since the file was opened."""
+"""The session UIDs of the images whose pixels the add-on has written since the file was opened."""
 
 
 class HessianImage(PropertyGroup):
+    """The type of `Image.hessian`."""
+
     original: PointerProperty(name="Original", description="Hold the pixels from before the first change", type=Image)
     revision: StringProperty(description="Identify the pixels that belong to this undo step")
 
 
 def original_of(image: Image) -> Image | None:
-    """The image's stored original. Merely reading `image.hessian` would create it."""
+    """The image's stored original, if any. This avoids reading `image.hessian`, which would create that property."""
     return image.hessian.original if image.is_property_set("hessian") else None

@@ -1,4 +1,7 @@
-"""What images need when a file is opened or saved, and after undo. It loads numpy only for images that we changed."""
+"""What the application handlers do for images when a file is opened or saved, and around undo.
+
+This runs for every file, so the modules that need numpy are imported only if the add-on has changed some image.
+"""
 
 import bpy
 
@@ -7,25 +10,29 @@ from .properties import ORIGINAL, WRITTEN, original_of, written_images
 
 
 def note_file() -> None:
-    """Upgrade the stored originals and mend wrongly packed images."""
-    for image in [image for image in bpy.data.images if image.is_property_set("hessian")]:
+    """After a file is opened or appended from, upgrade its stored originals and repair wrongly packed images."""
+    # A list, because the loop adds and renames images.
+    changed_images = [image for image in bpy.data.images if image.is_property_set("hessian")]
+    for image in changed_images:
         if original := original_of(image):
             stored.upgrade(original, ORIGINAL)
         if WRITTEN in image.hessian and image.packed_file:
             from . import packing
 
-            packing.mend(image)
+            packing.repair(image)
 
 
 def note_save() -> None:
+    """Before the file is saved, repair any image that was packed wrongly since it was opened."""
     note_file()
     if written_images:
         from . import saving
 
-        saving.forget()  # The saved file may refer to any copy that was made.
+        saving.forget()  # The saved file may refer to any copy that was made, so none may be overwritten.
 
 
 def prepare_for_undo() -> None:
+    """Before an undo or a redo, keep the pixels that Blender may drop."""
     if written_images:
         from . import pixel_history
 
@@ -33,6 +40,7 @@ def prepare_for_undo() -> None:
 
 
 def note_undo() -> None:
+    """After an undo or a redo, give each changed image the pixels that belong to the new step."""
     if written_images:
         from . import pixel_history
 
@@ -40,6 +48,7 @@ def note_undo() -> None:
 
 
 def forget() -> None:
+    """Drop all that is remembered about the images of the file that was open."""
     if written_images:
         from ..pixels import buffers
         from . import pixel_history, saving
