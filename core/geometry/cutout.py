@@ -1,167 +1,221 @@
-"""Triangulate the opaque part of a picture, with its holes."""
+"""Triangulate the opaque part of a picture, with its holes.
+
+The outline of the mask and a lattice inside it go into a constrained Delaunay triangulation, whose thin triangles
+Ruppert's method then refines. Points are (x, y), in pixels. A *segment* is an edge of the outline.
+"""
 
 from collections.abc import Callable
-from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, components, lengths
+from ..arrays import Floats, Ints, Mask, components, lengths
 from ..errors import HessianError
+from .outlines import outline_loops
 from .welding import edge_keys, halfedges
 
-Triangulate = Callable[[Array, Array], tuple[Array, Array, Array]]
-"""Constrained Delaunay: from points (n, 2) and segments to points, segments and the hull's triangles."""
+Triangulate: TypeAlias = Callable[[Floats, Ints], tuple[Floats, Ints, Ints]]
+"""A constrained Delaunay triangulation. It takes points (n, 2) and segments (k, 2), and returns its own points, its own
+segments, and triangles (t, 3) that fill the convex hull."""
 
+MIN_SPACING = 2.0
+"""The least distance between the lattice's points, in pixels, whatever resolution is asked for."""
+MARGINS_PER_SPACING = 12
+"""The mask is grown by a margin that is this many times narrower than the spacing, but at least one pixel wide."""
+OUTLINE_TOLERANCE = 0.9
+"""The share of the margin by which the simplified outline may stray. Under 1, so that it stays outside the mask."""
+ROW_HEIGHT = 0.866
+"""The height of an equilateral triangle over its side, √3 / 2."""
+LATTICE_CLEARANCE = 0.7
+"""The lattice stays this many spacings, and a pixel, inside the outline, which leaves room for a row of triangles."""
+MIN_HEIGHT = 0.01
+"""In pixels. Rounding leaves hair-thin triangles between a straight outline and the hull, which are lower than this."""
 MIN_ANGLE = np.radians(27)
+"""Triangles with a smaller angle are refined."""
+MAX_ROUNDS = 30
+"""The most triangulations. Ruppert's method is not certain to end for so large a `MIN_ANGLE`."""
+ENCROACHING_RADIUS = 0.99
+"""A point encroaches on a segment within this share of its diametral circle. Under 1, so that its own ends do not."""
 TOO_SMALL = "The opaque part is too small or thin to cut out. Raise the resolution, or use a larger image"
 
 
-def cut_out(mask: Array, resolution: int, triangulate: Triangulate) -> tuple[Array, Array]:
-    """Points in pixels (x, y) and anticlockwise triangles, `resolution` of them along the longer side.
+class CutOut(NamedTuple):
+    """A triangle mesh in the plane of a picture."""
+
+    points: Floats
+    """(n, 2) x and y, in pixels."""
+    triangles: Ints
+    """(t, 3) anticlockwise."""
+
+
+class _Constraints(NamedTuple):
+    """What a triangulation must contain."""
+
+    points: Floats
+    """(n, 2)"""
+    segments: Ints
+    """(k, 2)"""
+
+
+class _Circles(NamedTuple):
+    """Circles in the plane."""
+
+    centres: Floats
+    """(k, 2)"""
+    radii: Floats
+    """(k,)"""
+
+
+def cut_out(mask: Mask, resolution: int, triangulate: Triangulate) -> CutOut:
+    """A mesh of the true pixels of `mask` (height, width), with `resolution` triangles along their longer side.
 
     The outline runs just outside the mask, so that the texture's own alpha draws the visible edge.
     """
     if not mask.any():
         raise HessianError("The image has no opaque pixels. Pick another, or lower the alpha threshold")
-    rows, columns = np.nonzero(mask)
-    spacing = max(float(np.ptp([rows, columns], axis=1).max() + 1) / resolution, 2.0)
-    margin = max(spacing / 12, 1.0)
+    longer_side = float(np.ptp(np.nonzero(mask), axis=1).max() + 1)
+    spacing = max(longer_side / resolution, MIN_SPACING)
+    margin = max(spacing / MARGINS_PER_SPACING, 1.0)
+    # One false pixel on every side closes the outlines that touch the frame. It shifts all points by (1, 1).
     grown = np.pad(ndimage.distance_transform_edt(~mask) <= margin, 1)
-    loops = [_coarsen(_snap_to_frame_corners(loop, mask), 0.9 * margin, spacing) for loop in _trace_contours(grown)]
-    loops = [loop for loop in loops if len(loop) > 2]
-    if not loops:
-        raise HessianError(TOO_SMALL)
-    outline = np.concatenate(loops)
-    firsts = np.cumsum([0, *map(len, loops)])
-    segments = np.concatenate([halfedges([np.arange(a, b)[None]]) for a, b in pairwise(firsts)])
-    points = np.concatenate([outline, _lattice(grown, spacing)])
-    for _ in range(30):
-        points, segments, hull = triangulate(points, segments)
-        triangles = hull[_inside(points, segments, hull, grown)]
+
+    points, segments = _outline_and_lattice(grown, OUTLINE_TOLERANCE * margin, spacing)
+    for _ in range(MAX_ROUNDS):
+        points, segments, hull_triangles = triangulate(points, segments)
+        triangles = hull_triangles[_inside(points, segments, hull_triangles, grown)]
         if not len(triangles):
             raise HessianError(TOO_SMALL)
-        refined = _refine(points, segments, triangles, grown, margin / 2)
+        refined = _refine(points, segments, triangles, grown, min_size=margin / 2)
         if refined is None:
             break
         points, segments = refined
-    used, triangles = np.unique(triangles, return_inverse=True)
-    return points[used] - 1, triangles.reshape(-1, 3)
+    used, renumbered = np.unique(triangles, return_inverse=True)
+    return CutOut(points[used] - 1, renumbered.reshape(-1, 3))
 
 
-def _trace_contours(mask: Array) -> list[Array]:
-    """The mask's contours: closed loops through the midpoints of the pixel sides between true and false."""
-    headings = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
-    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-    sides = set()
-    for turn, (dx, dy) in enumerate(headings):
-        y, x = np.nonzero(mask & ~np.roll(mask, (dx, -dy), axis=(0, 1)))
-        sides |= {(a, b, turn) for a, b in (np.stack([x, y], axis=1) + corners[turn]).tolist()}
-    loops, steps = [], headings.tolist()
-    for side in sorted(sides):
-        loop, here = [], side
-        while here in sides:
-            sides.remove(here)
-            x, y, turn = here
-            dx, dy = steps[turn]
-            loop.append((x + dx / 2, y + dy / 2))
-            # Turning right first keeps pixels that touch at a corner in one piece.
-            options = [(x + dx, y + dy, (turn + change) % 4) for change in (3, 0, 1)]
-            here = next((option for option in options if option in sides or option == side), side)
-        loops += [np.array(loop)] if loop else []
-    return loops
+def _outline_and_lattice(mask: Mask, tolerance: float, spacing: float) -> _Constraints:
+    """The input of the first triangulation: the outline's points and segments, and then a lattice inside it."""
+    loops = outline_loops(mask, tolerance, spacing)
+    if not loops:
+        raise HessianError(TOO_SMALL)
+    polygons = []
+    first_point = 0
+    for loop in loops:
+        polygons.append(first_point + np.arange(len(loop))[None])
+        first_point += len(loop)
+    return _Constraints(np.concatenate([*loops, _lattice(mask, spacing)]), halfedges(polygons))
 
 
-def _snap_to_frame_corners(loop: Array, mask: Array) -> Array:
-    """Snap a contour into the picture's corners. It cannot run outside the frame, so it must not cut them."""
-    corner = 1 + (loop > 1.5) * np.array(mask.shape[::-1])
-    return np.where(lengths(loop - corner)[:, None] <= 0.5, corner, loop)
-
-
-def _coarsen(loop: Array, tolerance: float, spacing: float) -> Array:
-    """Simplify and resample a contour. A speck may vanish, but a long part thinner than the tolerance must not."""
-    corners = _simplify(loop, tolerance)
-    if len(corners) < 3 and np.ptp(loop, axis=0).max() > spacing:
-        corners = _simplify(loop, 0.8)
-    return _resample(corners, spacing)
-
-
-def _simplify(loop: Array, tolerance: float) -> Array:
-    """The corners of a closed polyline that Douglas and Peucker's method keeps."""
-    closed = np.concatenate([loop, loop[:1]])
-    far = int(lengths(loop - loop[0]).argmax())
-    kept, spans = [0, far], [(0, far), (far, len(loop))]
-    while spans:
-        a, b = spans.pop()
-        offsets, chord = closed[a : b + 1] - closed[a], closed[b] - closed[a]
-        gaps = lengths(offsets - np.outer(np.clip(offsets @ chord / (chord @ chord), 0, 1), chord))
-        if gaps.max() > tolerance:
-            worst = a + int(gaps.argmax())
-            kept.append(worst)
-            spans += [(a, worst), (worst, b)]
-    return np.asarray(loop[sorted(kept)])
-
-
-def _resample(loop: Array, spacing: float) -> Array:
-    """Subdivide a closed polyline's sides to about `spacing`."""
-    sides = zip(loop, np.roll(loop, -1, axis=0), strict=True)
-    return np.concatenate([np.linspace(a, b, int(lengths(b - a) / spacing + 0.7) or 1, False) for a, b in sides])
-
-
-def _lattice(mask: Array, spacing: float) -> Array:
-    """A triangular lattice that keeps clear of the outline."""
-    y, x = np.meshgrid(np.arange(0, mask.shape[0], spacing * 0.866), np.arange(0, mask.shape[1], spacing))
+def _lattice(mask: Mask, spacing: float) -> Floats:
+    """(n, 2) the points of an equilateral lattice that lie well inside the mask."""
+    height, width = mask.shape
+    y, x = np.meshgrid(np.arange(0, height, spacing * ROW_HEIGHT), np.arange(0, width, spacing))
     x[:, 1::2] += spacing / 2
     points = np.stack([x.ravel(), y.ravel()], axis=1)
-    return np.asarray(points[_sample(ndimage.distance_transform_edt(mask), points) > 0.7 * spacing + 1])
+    depths = ndimage.distance_transform_edt(mask)[_pixels_at(points, mask)]
+    return points[depths > LATTICE_CLEARANCE * spacing + 1]
 
 
-def _sample(image: Array, points: Array) -> Array:
-    x, y = np.clip(points, 0, np.array(image.shape[::-1]) - 1).astype(int).T
-    return np.asarray(image[y, x])
+def _pixels_at(points: Floats, mask: Mask) -> tuple[Ints, Ints]:
+    """The rows and columns of the pixels under the points (n, 2), or of the nearest ones within the mask's frame."""
+    last_pixel = np.array(mask.shape[::-1]) - 1
+    columns, rows = np.clip(points, 0, last_pixel).astype(int).T
+    return rows, columns
 
 
-def _signed_areas(corners: Array) -> Array:
-    u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    return np.asarray(u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]) / 2
+def _signed_areas(corners: Floats) -> Floats:
+    """(t,) the areas of triangles (t, 3, 2), positive for the anticlockwise ones."""
+    u = corners[:, 1] - corners[:, 0]
+    v = corners[:, 2] - corners[:, 0]
+    return (u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]) / 2
 
 
-def _inside(points: Array, segments: Array, triangles: Array, mask: Array) -> Array:
-    """(triangles,) which lie in the mask. The outline cuts them into regions, each decided by most of its area."""
-    keys = edge_keys(halfedges([triangles]), len(points))
-    open_ = np.flatnonzero(~np.isin(keys, edge_keys(segments, len(points))))
-    side = len(triangles) + np.unique(keys[open_], return_inverse=True)[1]
-    region = components(np.stack([open_ // 3, side], axis=1), len(triangles) + len(open_))[: len(triangles)]
-    areas = np.abs(_signed_areas(points[triangles]))
-    votes = areas * (_sample(mask, points[triangles].mean(axis=1)) - 0.5)
-    # Rounding leaves hair-thin triangles between a straight outline and the hull.
-    spans = lengths(np.ptp(points[triangles], axis=1))
-    return np.asarray((np.bincount(region, votes)[region] > 0) & (areas > 5e-3 * spans))
+def _inside(points: Floats, segments: Ints, triangles: Ints, mask: Mask) -> Mask:
+    """(t,) which triangles lie inside the outline.
 
-
-def _refine(points: Array, segments: Array, triangles: Array, mask: Array, least: float) -> tuple[Array, Array] | None:
-    """One round of Ruppert's method: add the circumcentres of thin triangles, or split the outline there."""
+    The outline follows the mask only roughly, so the pixel under one triangle may mislead. Each region that the outline
+    bounds is therefore decided as a whole, by most of its area.
+    """
+    region = _regions(triangles, segments, len(points))
     corners = points[triangles]
-    u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    offsets = (lengths(u)[:, None] ** 2 * v - lengths(v)[:, None] ** 2 * u)[:, ::-1] * [1, -1]
-    offsets /= 4 * _signed_areas(corners)[:, None]
-    radii, shortest = lengths(offsets), lengths(corners - np.roll(corners, 1, axis=1)).min(axis=1)
-    thin = np.flatnonzero((shortest < 2 * np.sin(MIN_ANGLE) * radii) & (radii > least))
-    if not len(thin):
+    areas = np.abs(_signed_areas(corners))
+    is_on_mask = mask[_pixels_at(corners.mean(axis=1), mask)]
+    votes = areas * (is_on_mask - 0.5)
+    is_inside_region = np.bincount(region, votes) > 0
+    extents = lengths(np.ptp(corners, axis=1))
+    has_height = areas > MIN_HEIGHT / 2 * extents
+    return is_inside_region[region] & has_height
+
+
+def _regions(triangles: Ints, segments: Ints, point_count: int) -> Ints:
+    """(t,) a label that triangles share if a path between them crosses no segment."""
+    side_keys = edge_keys(halfedges([triangles]), point_count)
+    open_sides = np.flatnonzero(~np.isin(side_keys, edge_keys(segments, point_count)))
+    _, edge_of_side = np.unique(side_keys[open_sides], return_inverse=True)
+    # The graph joins each triangle to its open edges, which are numbered after the triangles.
+    joins = np.stack([open_sides // 3, len(triangles) + edge_of_side], axis=1)
+    return components(joins, len(triangles) + len(open_sides))[: len(triangles)]
+
+
+def _refine(points: Floats, segments: Ints, triangles: Ints, mask: Mask, min_size: float) -> _Constraints | None:
+    """The input of the next triangulation, by one round of Ruppert's method, or None if there is nothing to add.
+
+    Thin triangles get a point at their circumcentre, unless it would *encroach* on a segment, which is to lie in the
+    circle that has the segment as its diameter. A segment that is encroached on is halved instead. No circumradius or
+    segment of `min_size` or less is refined, or sharp corners of the outline would draw points without end.
+    """
+    thin = _circumcircles_of_thin(points[triangles], min_size)
+    if not len(thin.centres):
         return None
-    centres, radii = (corners[:, 0] + offsets)[thin], radii[thin]
-    middles, halves = points[segments].mean(axis=1), lengths(np.diff(points[segments], axis=1)[:, 0]) / 2
-    blocked = cKDTree(centres).query_ball_point(middles, halves)
-    split = np.array([bool(hits) for hits in blocked]) | (cKDTree(points).query(middles)[0] < 0.99 * halves)
-    split &= halves > least / 2
-    wanted = _sample(mask, centres)
-    wanted[[index for hits in blocked for index in hits]] = False
-    for index, rivals in enumerate(cKDTree(centres).query_ball_point(centres, radii)):
-        if wanted[index]:
-            wanted[[rival for rival in rivals if rival != index]] = False
-    if not (split.any() or wanted.any()):
+    ends = points[segments]
+    middles = ends.mean(axis=1)
+    half_lengths = lengths(ends[:, 1] - ends[:, 0]) / 2
+
+    is_added = mask[_pixels_at(thin.centres, mask)]
+    distances_to_points, _ = cKDTree(points).query(middles)
+    is_encroached = distances_to_points < ENCROACHING_RADIUS * half_lengths
+    for segment, encroaching in enumerate(cKDTree(thin.centres).query_ball_point(middles, half_lengths)):
+        if encroaching:
+            is_encroached[segment] = True
+            is_added[encroaching] = False
+    is_added = _spread_out(thin, is_added)
+    is_halved = is_encroached & (half_lengths > min_size / 2)
+    if not (is_halved.any() or is_added.any()):
         return None
-    new = len(points) + np.arange(split.sum())
-    halved = [np.stack([end, new], axis=1) for end in segments[split].T]
-    return np.concatenate([points, middles[split], centres[wanted]]), np.concatenate([segments[~split], *halved])
+
+    new_middles = len(points) + np.arange(is_halved.sum())
+    halves = [np.stack([end, new_middles], axis=1) for end in segments[is_halved].T]
+    return _Constraints(
+        points=np.concatenate([points, middles[is_halved], thin.centres[is_added]]),
+        segments=np.concatenate([segments[~is_halved], *halves]),
+    )
+
+
+def _circumcircles_of_thin(corners: Floats, min_radius: float) -> _Circles:
+    """The circumcircles, if larger than `min_radius`, of the triangles (t, 3, 2) with an angle under `MIN_ANGLE`."""
+    u = corners[:, 1] - corners[:, 0]
+    v = corners[:, 2] - corners[:, 0]
+    # From the first corner, the centre lies at |u|² v − |v|² u, turned clockwise by a right angle, over 4 × area.
+    unturned = lengths(u)[:, None] ** 2 * v - lengths(v)[:, None] ** 2 * u
+    to_centres = unturned[:, ::-1] * [1, -1] / (4 * _signed_areas(corners)[:, None])
+    radii = lengths(to_centres)
+    # By the law of sines, the shortest side is 2 × radius × the sine of the smallest angle.
+    shortest_sides = lengths(corners - np.roll(corners, 1, axis=1)).min(axis=1)
+    is_thin = (shortest_sides < 2 * np.sin(MIN_ANGLE) * radii) & (radii > min_radius)
+    return _Circles((corners[:, 0] + to_centres)[is_thin], radii[is_thin])
+
+
+def _spread_out(circles: _Circles, is_candidate: Mask) -> Mask:
+    """(circles,) the candidates that remain when each in turn strikes out the other centres within its circle.
+
+    Ruppert's method adds one point at a time. Neighbouring triangles can have nearly the same circumcentre, and adding
+    both in one round would make a new, tiny edge.
+    """
+    is_kept = is_candidate.copy()
+    for circle, within in enumerate(cKDTree(circles.centres).query_ball_point(circles.centres, circles.radii)):
+        if is_kept[circle]:
+            is_kept[within] = False
+            is_kept[circle] = True
+    return is_kept
