@@ -1,51 +1,69 @@
-"""Finite-difference energies on a masked grid."""
+"""Finite-difference energies on a masked grid. Each node is a cell, with one row for each stencil.
+
+The Hessian energy is Σ h² (u_xx² + u_yy² + 2 u_xy²), for the spacing h.
+"""
+
+from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Sparse
+from ..arrays import Mask, Sparse
 from ..geometry.grid import Grid
 from ..validation import require_choice
 from .energy import Energy, Term
 
-Stencil = dict[tuple[int, int], float]
+Stencil: TypeAlias = dict[tuple[int, int], float]
+"""The weight at each (row, column) offset from a node, for a spacing of 1."""
 
 XX: Stencil = {(0, -1): 1, (0, 0): -2, (0, 1): 1}
 YY: Stencil = {(-1, 0): 1, (0, 0): -2, (1, 0): 1}
-# The mixed derivative stands twice in the Hessian, hence √2.
-XY_CENTRAL: Stencil = {(i, j): i * j * np.sqrt(2) / 4 for i in (-1, 1) for j in (-1, 1)}
-XY_COMPACT: Stencil = {(i, j): (-1) ** (i + j) * np.sqrt(2) for i in (0, 1) for j in (0, 1)}
-LAPLACIAN: Stencil = {**XX, **YY, (0, 0): -4}
+LAPLACIAN: Stencil = {(0, -1): 1, (0, 0): -4, (0, 1): 1, (-1, 0): 1, (1, 0): 1}
+
+ROOT_2 = np.sqrt(2)
+"""The weight of the mixed derivative's row, because its square stands twice in ‖H‖²."""
+XY_CENTRAL: Stencil = {(-1, -1): ROOT_2 / 4, (-1, 1): -ROOT_2 / 4, (1, -1): -ROOT_2 / 4, (1, 1): ROOT_2 / 4}
+"""The central difference, from a node's four diagonal neighbours."""
+XY_COMPACT: Stencil = {(0, 0): ROOT_2, (0, 1): -ROOT_2, (1, 0): -ROOT_2, (1, 1): ROOT_2}
+"""The difference within a block of 2 × 2 nodes."""
 
 NAMES = ("HESSIAN", "HESSIAN_PAPER", "LAPLACIAN_NEUMANN", "LAPLACIAN_NATURAL")
 
 
 def grid_energy(grid: Grid, name: str = "HESSIAN") -> Energy:
-    """A finite-difference energy by name.
+    """The named finite-difference energy.
 
-    HESSIAN_PAPER takes central differences at the nodes that have all eight neighbours. That leaves thin
-    parts and ragged edges out, so HESSIAN uses each stencil wherever it fits.
+    HESSIAN_PAPER follows Stein et al., and takes central differences at the nodes that have all eight neighbours. That
+    leaves thin parts and ragged edges out, so HESSIAN uses each stencil wherever it fits.
     """
     require_choice(name, NAMES, "grid energy")
     if name == "HESSIAN":
-        rows = _stencil_rows(grid, [XX, YY, XY_COMPACT])
+        differences = _stencil_rows(grid, [XX, YY, XY_COMPACT])
     elif name == "HESSIAN_PAPER":
-        rows = _stencil_rows(grid, [XX, YY, XY_CENTRAL], together=True)
+        differences = _stencil_rows(grid, [XX, YY, XY_CENTRAL], all_or_none=True)
     elif name == "LAPLACIAN_NATURAL":
-        rows = _stencil_rows(grid, [LAPLACIAN])
+        differences = _stencil_rows(grid, [LAPLACIAN])
     else:
-        rows = grid.dirichlet
+        differences = grid.dirichlet  # A missing neighbour counts as equal to the node, which is a zero slope.
     areas = np.full(grid.size, grid.spacing**2)
-    return Energy.from_terms(grid, [Term(rows / grid.spacing, areas, grid.node_of[:, None])])
+    rows = differences / grid.spacing  # √area × difference / h²
+    return Energy.from_terms(grid, [Term(rows, areas, grid.node_of[:, None])])
 
 
-def _stencil_rows(grid: Grid, stencils: list[Stencil], together: bool = False) -> Sparse:
-    """A row for each node and stencil. It is empty where that stencil, or any if `together`, sticks out."""
-    nodes = [grid.neighbours(list(stencil)) for stencil in stencils]
-    fits: Array = np.stack([(block >= 0).all(axis=1) for block in nodes], axis=1)
-    if together:
+def _stencil_rows(grid: Grid, stencils: list[Stencil], all_or_none: bool = False) -> Sparse:
+    """(nodes × stencils, nodes) each stencil at each node, node after node.
+
+    A row is empty where its stencil sticks out of the mask. With `all_or_none`, so are the node's other rows.
+    """
+    neighbours = [grid.neighbours(list(stencil)) for stencil in stencils]
+    fits: Mask = np.stack([(nodes >= 0).all(axis=1) for nodes in neighbours], axis=1)
+    if all_or_none:
         fits &= fits.all(axis=1, keepdims=True)
-    sizes = [len(stencil) for stencil in stencils]
-    used = np.repeat(fits, sizes, axis=1)
-    weights = np.broadcast_to([float(w) for stencil in stencils for w in stencil.values()], used.shape)
-    starts = np.append(0, np.cumsum(fits * sizes))
-    return Sparse((weights[used], np.concatenate(nodes, axis=1)[used], starts), (fits.size, grid.size))
+
+    # These have a row for each node, with the entries of all its stencils side by side.
+    stencil_sizes = [len(stencil) for stencil in stencils]
+    is_used = np.repeat(fits, stencil_sizes, axis=1)
+    weights = np.broadcast_to([float(weight) for stencil in stencils for weight in stencil.values()], is_used.shape)
+
+    row_starts = np.append(0, np.cumsum(fits * stencil_sizes))
+    columns = np.concatenate(neighbours, axis=1)[is_used]
+    return Sparse((weights[is_used], columns, row_starts), shape=(fits.size, grid.size))
