@@ -1,4 +1,4 @@
-"""Declares the brush's operators."""
+"""Declares the brush's operators: a stroke for scripts, a stroke by hand, and the button that picks the tool."""
 
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..common.jobs import Job
 
 TOOLS = {"PAINT_WEIGHT": "hessian_tools.smooth_weights", "PAINT_VERTEX": "hessian_tools.smooth_color"}
+"""The id of the brush's toolbar tool, in each mode that has one."""
 
 
 class HessianDab(PropertyGroup):
@@ -86,9 +87,12 @@ class PAINT_OT_hessian_smooth_tool(bpy.types.Operator):
 
     def execute(self, context: Context) -> set[str]:
         if context.mode not in TOOLS:
+            # True gives the change of mode an undo step, as if the user had made it.
             bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode="WEIGHT_PAINT")
         return set(bpy.ops.wm.tool_set_by_id(name=TOOLS[context.mode]))
 
 
 def tool_is_active(context: Context) -> bool:
-    return getattr(context.workspace.tools.from_space_view3d_mode(context.mode), "idname", "") in TOOLS.values()
+    """Whether the brush is the 3D viewport's tool in the current mode."""
+    tool = context.workspace.tools.from_space_view3d_mode(context.mode)
+    return tool is not None and tool.idname in TOOLS.values()
