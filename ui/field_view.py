@@ -1,19 +1,26 @@
-"""Draw a field on a mesh as bands of colour with isolines, without touching the mesh or its materials."""
+"""Draw a field on a mesh as bands of colour with isolines, without touching the mesh or its materials.
+
+The vertex shader passes on each corner's `level`, its height from 0 to 1 on the colour scale. The fragment shader looks
+the band up in a palette, darkens the pixels next to a border between bands, and dims the faces that turn from the eye.
+"""
 
 from typing import Any
 
 import gpu
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Context, Mesh, Object, RegionView3D
 from gpu_extras.batch import batch_for_shader
+from mathutils import Matrix
 
+from ..core.arrays import Floats, Ints
 from ..core.errors import HessianError
 from ..operators import handlers
 from ..operators.fields import display
 from ..operators.scene import meshes
+from .color_scale import ColorScale, influence_scale
 
-SEQUENTIAL = [(0.13, 0.16, 0.42), (0.12, 0.45, 0.66), (0.27, 0.71, 0.66), (0.7, 0.88, 0.55), (1.0, 0.97, 0.72)]
-DIVERGING = [(0.13, 0.35, 0.7), (0.5, 0.7, 0.88), (0.96, 0.96, 0.94), (0.97, 0.62, 0.42), (0.75, 0.12, 0.13)]
+DEPTH_BIAS = 1e-3
+"""The overlay is nearer than the mesh by about this share of its distance, so that it wins against the mesh's faces."""
 
 VERTEX = """
 void main() {
@@ -36,87 +43,103 @@ void main() {
 """
 
 
-def _shader() -> Any:
-    between = gpu.types.GPUStageInterfaceInfo("hessian_field")
-    between.smooth("FLOAT", "level")
-    between.smooth("VEC3", "place")
-    info = gpu.types.GPUShaderCreateInfo()
-    for kind, name in (("MAT4", "matrix"), ("VEC3", "facing"), ("FLOAT", "bands")):
-        info.push_constant(kind, name)
-    info.sampler(0, "FLOAT_2D", "palette")
-    info.vertex_in(0, "VEC3", "position")
-    info.vertex_in(1, "FLOAT", "value")
-    info.vertex_out(between)
-    info.fragment_out(0, "VEC4", "result")
-    info.vertex_source(VERTEX)
-    info.fragment_source(FRAGMENT)
-    return gpu.shader.create_from_info(info)
+class FieldView:
+    """Draws one field at a time, and keeps its triangles on the GPU between redraws.
 
-
-class View:
-    """The GPU batch for one field. It reads the mesh again only when the handlers have seen it change."""
+    It reads the values again only when the handlers have seen a mesh's data change, and the positions also when they
+    have seen a pose change. Each of the two has a key that holds all that it was read from.
+    """
 
     def __init__(self) -> None:
-        self._shader = _shader()
+        self._shader = _compile_shader()
+        self._field: display.Field | None = None
+        self._triangle_corners: Ints = np.zeros(0, dtype=np.int32)
         self._field_key: tuple[object, ...] = ()
+        self._batch: Any = None
         self._batch_key: tuple[object, ...] = ()
 
-    def band_colors(self) -> list[tuple[float, ...]]:
-        middles = (np.arange(self.bands) + 0.5) / self.bands
-        stops = np.array(DIVERGING if self.is_signed else SEQUENTIAL)
-        if self.is_signed:  # Zero stays white, wherever it falls in the range.
-            values = self.low + middles * (self.high - self.low)
-            middles = 0.5 + 0.5 * np.clip(values / max(-self.low, min(self.high, 1.0)), -1, 1)
-        return [(*(float(np.interp(4 * m, range(5), channel)) for channel in stops.T), 1.0) for m in middles]
+    def draw(self, context: Context, obj: Object, source: str, name: str, handle_name: str) -> ColorScale:
+        """Draw a vertex group or an attribute, and return its scale for the legend.
 
-    def ticks(self) -> list[tuple[float, float]]:
-        """Heights on the legend from 0 to 1, and their values. An influence has its 0 and its 1 marked."""
-        span = self.high - self.low
-        if self.is_signed:
-            values = np.arange(np.ceil(2 * self.low), 2 * self.high + 0.1, max(span // 2, 1)) / 2 + 0.0
-            return [((value - self.low) / span, value) for value in values]
-        return [(share, self.low + share * span) for share in (0, 0.25, 0.5, 0.75, 1)]
-
-    def draw(self, context: Context, obj: Object, source: str, name: str, title: str) -> None:
+        `handle_name` is empty, unless the field is that handle's weights.
+        """
         if obj.mode in ("EDIT", "SCULPT"):
             raise HessianError("The preview shows in Object Mode and the paint modes")
-        preview, name = context.window_manager.hessian_preview, display.resolve(obj, source, name)
+        preview = context.window_manager.hessian_preview
+        name = display.field_name(obj, source, name)
         shown = obj.evaluated_get(context.evaluated_depsgraph_get())
         mesh = shown.data
-        key = (obj.session_uid, source, name, title, preview.component, len(mesh.loops), handlers.revisions["data"])
-        if key != self._field_key:
-            self._field = display.read_field(shown, source, name, preview.component)
-            self._corners, self._field_key = meshes.triangle_corners(mesh).ravel(), key
-        self.title, self.bands, self.is_signed = title or name, preview.bands, bool(title)
-        self.low, self.high = self._field.low, self._field.high
-        if title:  # Whole quarters put isolines on 0 and 1.
-            self.low, self.high = np.floor(4 * self.low + 1e-3) / 4, max(np.ceil(4 * self.high - 1e-3) / 4, 1)
-            self.bands = min(int(8 * (self.high - self.low)), 64)
-        if not len(self._corners):
-            return
-        posed = (*key, handlers.revisions["pose"], context.scene.frame_current)
-        if posed != self._batch_key:
-            levels = np.nan_to_num((self._field.values[self._corners] - self.low) / ((self.high - self.low) or 1))
-            points = meshes.positions(mesh)[meshes.corner_vertices(mesh)[self._corners]]
-            content = {"position": points, "value": levels.astype(np.float32)}
-            self._batch, self._batch_key = batch_for_shader(self._shader, "TRIS", content), posed
-        self._render(context, shown)
 
-    def _render(self, context: Context, shown: Object) -> None:
-        view, shader = context.region_data, self._shader
+        choice = (obj.session_uid, source, name, handle_name, preview.component)
+        field_key = (*choice, len(mesh.loops), handlers.revisions["data"])
+        if self._field is None or field_key != self._field_key:
+            self._field = display.read_field(shown, source, name, preview.component)
+            self._triangle_corners = meshes.triangle_corners(mesh).ravel()
+            self._field_key = field_key
+        if handle_name:
+            scale = influence_scale(handle_name, self._field.low, self._field.high)
+        else:
+            scale = ColorScale(name, self._field.low, self._field.high, preview.bands)
+        if not len(self._triangle_corners):
+            return scale
+
+        batch_key = (*field_key, handlers.revisions["pose"], context.scene.frame_current)
+        if batch_key != self._batch_key:
+            self._batch = self._new_batch(mesh, self._field.values, scale)
+            self._batch_key = batch_key
+        self._render(context.region_data, shown, scale)
+        return scale
+
+    def _new_batch(self, mesh: Mesh, values: Floats, scale: ColorScale) -> Any:
+        """The mesh's triangles on the GPU. They share no vertices, because `values` (corners,) may jump at an edge."""
+        heights = scale.heights(values[self._triangle_corners])
+        vertices = meshes.corner_vertices(mesh)[self._triangle_corners]
+        content = {"position": meshes.positions(mesh)[vertices], "value": heights.astype(np.float32)}
+        return batch_for_shader(self._shader, "TRIS", content)
+
+    def _render(self, view: RegionView3D, shown: Object, scale: ColorScale) -> None:
         to_view = view.view_matrix @ shown.matrix_world
-        # A nudge toward the eye, in depth alone, wins against the mesh's own faces.
-        projection = view.window_matrix.copy()
-        projection[2][3] += 1e-3 * (projection[2][3] if view.is_perspective else view.view_distance * projection[2][2])
-        colors = gpu.types.Buffer("FLOAT", 4 * self.bands, [x for color in self.band_colors() for x in color])
-        palette = gpu.types.GPUTexture((self.bands, 1), format="RGBA16F", data=colors)
+        toward_eye = to_view.inverted_safe().col[2].xyz.normalized()
+        channels = [channel for color in scale.band_colors() for channel in color]
+        colors = gpu.types.Buffer("FLOAT", len(channels), channels)
+        palette = gpu.types.GPUTexture((scale.bands, 1), format="RGBA16F", data=colors)
+
+        shader = self._shader
         shader.bind()
-        shader.uniform_float("matrix", projection @ to_view)
-        shader.uniform_float("facing", to_view.inverted_safe().col[2].xyz.normalized())
-        shader.uniform_float("bands", self.bands)
+        shader.uniform_float("matrix", _biased_projection(view) @ to_view)
+        shader.uniform_float("facing", toward_eye)
+        shader.uniform_float("bands", scale.bands)
         shader.uniform_sampler("palette", palette)
         gpu.state.depth_test_set("LESS_EQUAL")
         gpu.state.depth_mask_set(True)
         self._batch.draw(shader)
         gpu.state.depth_mask_set(False)
         gpu.state.depth_test_set("NONE")
+
+
+def _biased_projection(view: RegionView3D) -> Matrix:
+    """The view's projection with a nudge toward the eye. It changes depths alone, so nothing moves on the screen."""
+    projection = view.window_matrix.copy()
+    if view.is_perspective:
+        projection[2][3] += DEPTH_BIAS * projection[2][3]
+    else:
+        projection[2][3] += DEPTH_BIAS * (view.view_distance * projection[2][2])
+    return projection
+
+
+def _compile_shader() -> Any:
+    varyings = gpu.types.GPUStageInterfaceInfo("hessian_field")
+    varyings.smooth("FLOAT", "level")
+    varyings.smooth("VEC3", "place")
+    info = gpu.types.GPUShaderCreateInfo()
+    info.push_constant("MAT4", "matrix")
+    info.push_constant("VEC3", "facing")
+    info.push_constant("FLOAT", "bands")
+    info.sampler(0, "FLOAT_2D", "palette")
+    info.vertex_in(0, "VEC3", "position")
+    info.vertex_in(1, "FLOAT", "value")
+    info.vertex_out(varyings)
+    info.fragment_out(0, "VEC4", "result")
+    info.vertex_source(VERTEX)
+    info.fragment_source(FRAGMENT)
+    return gpu.shader.create_from_info(info)

@@ -1,7 +1,10 @@
-"""Draw handles and a field's legend, in pixels."""
+"""Draw the handles, the selection box and a field's legend, flat on the viewport.
+
+Places are in the region's pixels, from its lower left. Sizes are in pixels before they are multiplied by `ui_scale`.
+"""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import blf
 import gpu
@@ -11,83 +14,151 @@ from mathutils import Vector
 
 from ..operators.handles import screen
 
-RESTING, SELECTED, ACTIVE, RIM = (1.0, 0.82, 0.15, 1), (1.0, 0.45, 0.1, 1), (1.0, 1.0, 1.0, 1), (0, 0, 0, 0.85)
-BOX = (0.35, 0.6, 1.0, 0.25)
-PLATE = (0.1, 0.1, 0.1, 0.7)
+if TYPE_CHECKING:  # It would load numpy and scipy, which drawing handles does not need.
+    from .color_scale import ColorScale
+
+Color = tuple[float, ...]
+"""Red, green, blue and alpha."""
+
+UNSELECTED_COLOR = (1.0, 0.82, 0.15, 1)
+SELECTED_COLOR = (1.0, 0.45, 0.1, 1)
+ACTIVE_COLOR = (1.0, 1.0, 1.0, 1)
+OUTLINE_COLOR = (0, 0, 0, 0.85)
+BOX_COLOR = (0.35, 0.6, 1.0, 0.25)
+PLATE_COLOR = (0.1, 0.1, 0.1, 0.7)
+
+HANDLE_RADIUS = 6.5
+HOVERED_RADIUS = 9
+OUTLINE_WIDTH = 2
+DISC_SIDES = 24
+
+FONT = 0
+"""Blender's default font."""
+FONT_SIZE = 11
+
+LEGEND_HEIGHT = 180
+LEGEND_WIDTH = 16
+LEGEND_MARGIN = 16
+"""The gap to the toolbar on its left, and to its title above."""
+ROOM_ABOVE_LEGEND = 170
+"""This keeps the legend below Blender's own text, and still above the redo panel."""
+MIN_ROOM_BELOW_LEGEND = 20
+TICK_INDENT = 24
 
 
-def fill(points: list[Any], color: Any) -> None:
-    """A convex polygon, in pixels."""
-    shader = gpu.shader.from_builtin("UNIFORM_COLOR")
-    shader.uniform_float("color", color)
-    fan = [(0, index, index + 1) for index in range(1, len(points) - 1)]
-    batch_for_shader(shader, "TRIS", {"pos": points}, indices=fan).draw(shader)
-
-
-def write(text: str, x: float, y: float, scale: float) -> None:
-    """Draw text in white on a dark plate, which reads over any colour."""
-    blf.size(0, 11 * scale)
-    left, right, low, high = x - 3 * scale, x + blf.dimensions(0, text)[0] + 3 * scale, y - 4 * scale, y + 12 * scale
-    gpu.state.blend_set("ALPHA")
-    fill([(left, low), (right, low), (right, high), (left, high)], PLATE)
-    blf.color(0, 1, 1, 1, 1)
-    blf.position(0, x, y, 0)
-    blf.draw(0, text)
-
-
-def draw_handles(context: Context, obj: Object, scale: float) -> None:
-    rig, hovered = obj.hessian, screen.hovered.get(context.region.as_pointer())
+def draw_handles(context: Context, obj: Object, ui_scale: float) -> None:
+    """Draw a disc for each point handle and a diamond for each region. The hovered one is larger, and named."""
+    rig = obj.hessian
+    hovered = screen.hovered.get(context.region.as_pointer())
     for index, place in screen.on_screen(context, obj).items():
         handle = rig.handles[index]
-        radius = scale * (9 if index == hovered else 6.5)
-        color = ACTIVE if index == rig.active_index else SELECTED if handle.object.select_get() else RESTING
-        sides = 4 if handle.kind == "REGION" else 24
-        ring = [Vector((math.cos(math.tau * i / sides), math.sin(math.tau * i / sides))) for i in range(sides)]
+        color = _handle_color(handle.object, is_active=index == rig.active_index)
+        radius = ui_scale * (HOVERED_RADIUS if index == hovered else HANDLE_RADIUS)
+        outline = _unit_polygon(4 if handle.kind == "REGION" else DISC_SIDES)
         gpu.state.blend_set("ALPHA")
-        if rig.basis and handle.hold_rotation:
-            _draw_pointer(context, handle.object, place, scale, color)
-        fill([place + (radius + 2 * scale) * spoke for spoke in ring], RIM)
-        fill([place + radius * spoke for spoke in ring], color)
+        if rig.basis and handle.hold_rotation:  # Only a rigid rig has a basis.
+            _draw_spike(place, _spike_direction(context, handle.object), ui_scale, color)
+        _fill([place + (radius + OUTLINE_WIDTH * ui_scale) * corner for corner in outline], OUTLINE_COLOR)
+        _fill([place + radius * corner for corner in outline], color)
         if index == hovered:
-            write(handle.object.name, place.x + 15 * scale, place.y + 8 * scale, scale)
+            _draw_label(handle.object.name, place.x + 15 * ui_scale, place.y + 8 * ui_scale, ui_scale)
 
 
-def _draw_pointer(context: Context, empty: Object, place: Vector, scale: float, color: Any) -> None:
-    """A spike that turns with a handle which holds its rotation."""
-    axes = (context.region_data.view_matrix @ empty.matrix_world).to_3x3().col
-    ahead = max(
-        (axis.xy for axis in axes[:2]), key=lambda axis: round(axis.length / (axes[0].length or 1), 1)
-    ).normalized()
-    side = Vector((-ahead.y, ahead.x))
-    for length, width, paint in ((24, 7, RIM), (19, 4.5, color)):
-        fill([place + scale * corner for corner in (length * ahead, width * side, -width * side)], paint)
-
-
-def draw_box(context: Context) -> None:
-    if corners := screen.boxes.get(context.region.as_pointer()):
-        (a, b), (c, d) = corners
+def draw_selection_box(context: Context) -> None:
+    """Draw the box that is being dragged in this region, if there is one."""
+    corners = screen.boxes.get(context.region.as_pointer())
+    if corners:
+        start, end = corners
         gpu.state.blend_set("ALPHA")
-        fill([(a, b), (c, b), (c, d), (a, d)], BOX)
+        _fill_rectangle(start[0], start[1], end[0], end[1], BOX_COLOR)
 
 
-def draw_legend(context: Context, view: Any, scale: float) -> None:
-    covered = [
-        r.width for r in context.area.regions if r.type == "TOOLS" and context.preferences.system.use_region_overlap
-    ]
-    # Blender's own text is above this, and the redo panel below.
-    height = 180 * scale
-    x, y = sum(covered) + 16 * scale, max(context.region.height - 170 * scale - height, 20 * scale)
-    if isinstance(view, str):
-        write(view, x, y + height, scale)
+def draw_legend(context: Context, legend: "ColorScale | str", ui_scale: float) -> None:
+    """Draw a scale's bands, ticks and title at the viewport's left, or there the reason why no field is drawn."""
+    height = LEGEND_HEIGHT * ui_scale
+    left = _width_under_toolbar(context) + LEGEND_MARGIN * ui_scale
+    bottom = max(context.region.height - ROOM_ABOVE_LEGEND * ui_scale - height, MIN_ROOM_BELOW_LEGEND * ui_scale)
+    if isinstance(legend, str):
+        _draw_label(legend, left, bottom + height, ui_scale)
         return
-    colors = view.band_colors()
-    for index, color in enumerate(colors):
-        low, high = y + height * index / len(colors), y + height * (index + 1) / len(colors) - 1
-        fill([(x, low), (x + 16 * scale, low), (x + 16 * scale, high), (x, high)], color)
-    for share, value in view.ticks():
-        write(f"{value:.3g}", x + 24 * scale, y + share * height - 4 * scale, scale)
-    write(view.title, x, y + height + 16 * scale, scale)
+
+    right = left + LEGEND_WIDTH * ui_scale
+    for index, color in enumerate(legend.band_colors()):
+        band_bottom = bottom + height * index / legend.bands
+        band_top = bottom + height * (index + 1) / legend.bands - 1  # A pixel's gap stands for the isoline.
+        _fill_rectangle(left, band_bottom, right, band_top, color)
+    for tick in legend.ticks():
+        baseline = bottom + tick.height * height - 4 * ui_scale  # This centres the digits on their height.
+        _draw_label(f"{tick.value:.3g}", left + TICK_INDENT * ui_scale, baseline, ui_scale)
+    _draw_label(legend.title, left, bottom + height + LEGEND_MARGIN * ui_scale, ui_scale)
 
 
-def finish() -> None:
+def restore_blending() -> None:
+    """Turn alpha blending off again, once everything is drawn."""
     gpu.state.blend_set("NONE")
+
+
+def _handle_color(empty: Object, is_active: bool) -> Color:
+    if is_active:
+        return ACTIVE_COLOR
+    return SELECTED_COLOR if empty.select_get() else UNSELECTED_COLOR
+
+
+def _unit_polygon(sides: int) -> list[Vector]:
+    """The corners of a regular polygon on the unit circle."""
+    angles = [math.tau * index / sides for index in range(sides)]
+    return [Vector((math.cos(angle), math.sin(angle))) for angle in angles]
+
+
+def _spike_direction(context: Context, empty: Object) -> Vector:
+    """The unit direction on the screen of the Empty's X axis, or of its Y axis if that looks longer.
+
+    Their lengths are compared in tenths of the X axis's, so that X wins a near tie and the spike does not flicker.
+    """
+    axes = (context.region_data.view_matrix @ empty.matrix_world).to_3x3().col
+    full_length = axes[0].length or 1
+    longer = max(axes[0].xy, axes[1].xy, key=lambda axis: round(axis.length / full_length, 1))
+    return longer.normalized()
+
+
+def _draw_spike(place: Vector, ahead: Vector, ui_scale: float, color: Color) -> None:
+    """Draw the outlined spike that turns with a handle which holds its rotation."""
+    aside = Vector((-ahead.y, ahead.x))
+
+    def fill_triangle(length: float, half_width: float, paint: Color) -> None:
+        corners = (length * ahead, half_width * aside, -half_width * aside)
+        _fill([place + ui_scale * corner for corner in corners], paint)
+
+    fill_triangle(length=24, half_width=7, paint=OUTLINE_COLOR)
+    fill_triangle(length=19, half_width=4.5, paint=color)
+
+
+def _width_under_toolbar(context: Context) -> int:
+    """The pixels at the region's left that the toolbar covers. Without Region Overlap it lies beside the region."""
+    if not context.preferences.system.use_region_overlap:
+        return 0
+    return sum(region.width for region in context.area.regions if region.type == "TOOLS")
+
+
+def _draw_label(text: str, x: float, y: float, ui_scale: float) -> None:
+    """Draw text in white on a dark plate, which reads over any colour. Its baseline starts at (x, y)."""
+    blf.size(FONT, FONT_SIZE * ui_scale)
+    width, _ = blf.dimensions(FONT, text)
+    padding = 3 * ui_scale
+    gpu.state.blend_set("ALPHA")
+    _fill_rectangle(x - padding, y - 4 * ui_scale, x + width + padding, y + 12 * ui_scale, PLATE_COLOR)
+    blf.color(FONT, 1, 1, 1, 1)
+    blf.position(FONT, x, y, 0)
+    blf.draw(FONT, text)
+
+
+def _fill_rectangle(left: float, bottom: float, right: float, top: float, color: Color) -> None:
+    _fill([(left, bottom), (right, bottom), (right, top), (left, top)], color)
+
+
+def _fill(corners: list[Any], color: Color) -> None:
+    """Fill a convex polygon."""
+    shader = gpu.shader.from_builtin("UNIFORM_COLOR")
+    shader.uniform_float("color", color)
+    fan = [(0, index, index + 1) for index in range(1, len(corners) - 1)]
+    batch_for_shader(shader, "TRIS", {"pos": corners}, indices=fan).draw(shader)

@@ -1,4 +1,8 @@
-"""Declares the operators that smooth, interpolate and inspect vertex groups and attributes."""
+"""Declares the operators that smooth, interpolate and inspect vertex groups and attributes.
+
+Each class's docstring is its tooltip, `fields` lists the properties of its redo panel, and `job` imports the function
+that does the work.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,12 +10,12 @@ from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from ..common import options
 from ..common.base import MeshOperator
-from .properties import PREVIEW_SOURCES
+from .properties import FIELD_SOURCES, MAX_MODES, PREVIEW_SOURCES
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
 
-SOURCES = [*PREVIEW_SOURCES[1:], ("SHAPE", "Shape", "Use the vertex positions")]
+DENSITY_SOURCES = [*FIELD_SOURCES, ("SHAPE", "Shape", "Use the vertex positions")]
 
 
 def _field_name() -> Any:
@@ -97,7 +101,7 @@ class OBJECT_OT_hessian_modes(options.OnSurface, MeshOperator):
     bl_label = "Hessian Modes"
     fields = ("count", "energy", "weld")
 
-    count: IntProperty(name="Count", description="Compute this many modes", default=10, min=1, max=100)
+    count: IntProperty(name="Count", description="Compute this many modes", default=10, min=1, max=MAX_MODES)
 
     @staticmethod
     def job() -> "Job":
@@ -113,7 +117,9 @@ class OBJECT_OT_hessian_energy_density(options.OnSurface, MeshOperator):
     bl_label = "Hessian Energy Density"
     fields = ("source", "name", "energy", "weld")
 
-    source: EnumProperty(name="Source", description="Choose the kind of field", items=SOURCES, default="ATTRIBUTE")
+    source: EnumProperty(
+        name="Source", description="Choose the kind of field", items=DENSITY_SOURCES, default="ATTRIBUTE"
+    )
     name: _field_name()
 
     def shows(self, name: str) -> bool:
@@ -131,7 +137,7 @@ class OBJECT_OT_hessian_preview(MeshOperator):
 
     bl_idname = "object.hessian_preview"
     bl_label = "Hessian Preview"
-    bl_options: set[str] = set()
+    bl_options: set[str] = set()  # It changes no data, so it needs no undo step and no redo panel.
 
     source: EnumProperty(
         name="Source", description="Choose the kind of field", items=PREVIEW_SOURCES, default="ATTRIBUTE"

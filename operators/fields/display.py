@@ -1,22 +1,29 @@
-"""Read any vertex group or attribute as it is shown, for drawing."""
+"""Find the vertex group or attribute that a user means, and read it as one number a face corner, for drawing.
+
+A field's `source` says which of the two it is: "GROUP" or "ATTRIBUTE".
+"""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from bpy.types import Mesh, Object
+from bpy.types import Attribute, Mesh, Object
 
-from ...core.arrays import Array, lengths
+from ...core.arrays import Floats, lengths
 from ...core.errors import HessianError
 from ..scene import attributes, groups, meshes
 from ..scene.active import active_attribute
 from ..scene.errors import NothingToDo
 
+LUMINANCE = [0.2126, 0.7152, 0.0722]
+"""The shares of linear red, green and blue in a colour's brightness, as in Rec. 709."""
+
 
 @dataclass(frozen=True)
 class Field:
-    name: str
-    values: Array
+    """A scalar field to draw, with the range of values that its colours should span."""
+
+    values: Floats
     """(corners,)"""
     low: float
     high: float
@@ -25,40 +32,64 @@ class Field:
 def likely_source(obj: Object, name: str) -> Literal["GROUP", "ATTRIBUTE"]:
     """The kind of field that is meant if none is given: an attribute, unless only a group fits."""
     if name:
-        return "GROUP" if name in obj.vertex_groups and name not in obj.data.attributes else "ATTRIBUTE"
-    return "GROUP" if obj.vertex_groups.active and not active_attribute(obj, obj.mode) else "ATTRIBUTE"
+        only_a_group_fits = name in obj.vertex_groups and name not in obj.data.attributes
+    else:
+        only_a_group_fits = bool(obj.vertex_groups.active) and not active_attribute(obj, obj.mode)
+    return "GROUP" if only_a_group_fits else "ATTRIBUTE"
 
 
-def resolve(obj: Object, source: str, name: str) -> str:
-    """The name of the field that is meant, or an error that says why there is none."""
+def field_name(obj: Object, source: str, name: str) -> str:
+    """`name`, or the active field's if it is empty. Raises an error that says why, if that field cannot be drawn."""
     if source == "GROUP":
         if not name and not obj.vertex_groups.active:
             raise NothingToDo(f'"{obj.name}" has no vertex group. Add one in its Data properties')
-        return str(groups.find_group(obj, name or obj.vertex_groups.active.name).name)
+        group = groups.find_group(obj, name or obj.vertex_groups.active.name)
+        return str(group.name)
     name = name or attributes.default_name(obj, obj.mode)
-    if name not in obj.data.attributes or obj.data.attributes[name].data_type not in attributes.STORAGE:
-        attributes.find_smoothable(obj, name)
-    if obj.data.attributes[name].domain == "EDGE":
+    layers = obj.data.attributes
+    if name not in layers or layers[name].data_type not in attributes.STORAGE:
+        attributes.find_smoothable(obj, name)  # This raises the error for a missing attribute or an unusable type.
+    if layers[name].domain == "EDGE":
         raise NothingToDo(f'"{name}" lies on edges, which have no area to color. Convert it to points')
     return name
 
 
 def read_field(shown: Object, source: str, name: str, component: str = "LENGTH") -> Field:
-    """A field as one number a face corner of `shown`, an evaluated object whose modifiers have carried it along."""
+    """A field on the face corners of `shown`, an evaluated object whose modifiers have carried it along.
+
+    A group's range is 0 to 1, and an attribute's is that of its finite values.
+    """
     mesh: Mesh = shown.data
-    corners = meshes.corner_vertices(mesh)
+    corner_vertices = meshes.corner_vertices(mesh)
     if source == "GROUP":
         weights = groups.read_weights(shown, np.arange(len(mesh.vertices)), [shown.vertex_groups[name].index])
-        return Field(name, weights.values[corners, 0], 0.0, 1.0)
+        return Field(weights.values[corner_vertices, 0], low=0.0, high=1.0)
+
     layer = mesh.attributes.get(name)
-    if layer is None or layer.data_type not in attributes.STORAGE or not len(corners):
+    if layer is None or layer.data_type not in attributes.STORAGE or not len(corner_vertices):
         raise HessianError(f'The modifiers leave no faces with "{name}" to show. Turn them off')
-    values = attributes.read_attribute(layer)
-    if values.shape[1] == 1 or component != "LENGTH":
-        scalars = values[:, min(max("XYZW".find(component), 0), values.shape[1] - 1)]
-    else:
-        scalars = values[:, :3] @ [0.2126, 0.7152, 0.0722] if "COLOR" in layer.data_type else lengths(values)
-    if layer.domain != "CORNER":
-        scalars = scalars[corners if layer.domain == "POINT" else meshes.read_geometry(mesh).face_of]
+    scalars = _read_scalars(layer, component)
+    if layer.domain == "POINT":
+        scalars = scalars[corner_vertices]
+    elif layer.domain != "CORNER":
+        scalars = scalars[meshes.read_geometry(mesh).face_of]
     finite = scalars[np.isfinite(scalars)]
-    return Field(name, scalars, *((float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)))
+    if not len(finite):
+        return Field(scalars, low=0.0, high=1.0)
+    return Field(scalars, low=float(finite.min()), high=float(finite.max()))
+
+
+def _read_scalars(layer: Attribute, component: str) -> Floats:
+    """(elements,) the channel X, Y, Z or W of an attribute, or its last one if it has fewer.
+
+    The component "LENGTH" is a vector's length or a colour's brightness. A single number keeps its sign.
+    """
+    values = attributes.read_attribute(layer)
+    width = values.shape[1]
+    if width == 1:
+        return values[:, 0]
+    if component != "LENGTH":
+        return values[:, min("XYZW".index(component), width - 1)]
+    if "COLOR" in layer.data_type:
+        return values[:, :3] @ LUMINANCE
+    return lengths(values)

@@ -1,19 +1,21 @@
-"""The preview's settings, which a .blend does not store."""
+"""The preview's settings, and the choices and limits that operators share with their jobs.
 
-from bpy.props import (
-    EnumProperty,
-    IntProperty,
-    StringProperty,
-)
+The settings are `WindowManager.hessian_preview`, so a .blend does not store them.
+"""
+
+from bpy.props import EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, PropertyGroup
 
 from ..common import options
 
-PREVIEW_SOURCES = [
-    ("NONE", "Off", "Show no preview"),
+MAX_MODES = 100
+"""The most modes that can be written. The names of their attributes have two digits."""
+
+FIELD_SOURCES = [
     ("GROUP", "Group", "Use a vertex group"),
     ("ATTRIBUTE", "Attribute", "Use an attribute"),
 ]
+PREVIEW_SOURCES = [("NONE", "Off", "Show no preview"), *FIELD_SOURCES]
 
 
 def _redraw(self: PropertyGroup, context: Context) -> None:
@@ -37,7 +39,7 @@ class HessianPreview(PropertyGroup):
         description="Choose what to show of a vector or a color",
         items=[
             ("LENGTH", "Length", "Show a vector's length, or a color's brightness"),
-            *[(letter, letter, f"Show channel {n}") for n, letter in enumerate("XYZW", 1)],
+            *[(letter, letter, f"Show channel {number}") for number, letter in enumerate("XYZW", 1)],
         ],
         update=_redraw,
     )
