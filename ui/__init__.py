@@ -7,6 +7,7 @@ from . import brush, manual, menus, overlays, panels, tool
 CLASSES = [
     value for module in (manual, menus, panels) for name, value in vars(module).items() if name.startswith("HESSIAN_")
 ]
+"""In the order of their definitions, which registers a panel before its subpanels."""
 
 
 def register() -> None:

@@ -1,4 +1,4 @@
-"""The add-on's menus, and its entries in Blender's."""
+"""Declares the add-on's menus, and adds its entries to Blender's menus and its Ctrl+P to the keymaps."""
 
 import bpy
 from bpy.types import Context, KeyMap, Menu
@@ -25,6 +25,7 @@ class HESSIAN_MT_parent(Menu):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
+        """Whether meshes are about to be parented to an armature. If not, Ctrl+P goes on to Blender's own popup."""
         is_armature = context.object is not None and context.object.type == "ARMATURE"
         return (
             is_armature
@@ -41,19 +42,23 @@ ENTRIES = {
     "VIEW3D_MT_mesh_add": drawn_by("menus.adding"),
     "IMAGE_MT_image": drawn_by("menus.image"),
 }
+"""What is appended to each of Blender's menus."""
 
 
 def _parenting_keymaps() -> list[KeyMap]:
     """The add-on's own keymaps, never the user's. There are none in the background."""
     config = bpy.context.window_manager.keyconfigs.addon
-    return [config.keymaps.new(name=name) for name in ("Object Mode", "Pose")] if config else []
+    if not config:
+        return []
+    return [config.keymaps.new(name=name) for name in ("Object Mode", "Pose")]
 
 
 def register() -> None:
     for name, draw in ENTRIES.items():
         getattr(bpy.types, name).append(draw)
     for keymap in _parenting_keymaps():
-        keymap.keymap_items.new("wm.call_menu", "P", "PRESS", ctrl=True).properties.name = "HESSIAN_MT_parent"
+        item = keymap.keymap_items.new("wm.call_menu", "P", "PRESS", ctrl=True)
+        item.properties.name = "HESSIAN_MT_parent"
 
 
 def unregister() -> None:

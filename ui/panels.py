@@ -1,6 +1,10 @@
 """Declares the sidebar's panels.
 
-A panel's place and its first state are fixed, so each subject has a second one that leads in its own modes.
+The panel for the current mode should come first, and open. Blender fixes a panel's order and first state when it is
+registered, so weights, attributes and shapes each have two panels, of which one shows at a time: a leading one in the
+subject's own modes, and an ordinary one in all others.
+
+The classes named HESSIAN_ are registered. They have no docstrings, which Blender would take for tooltips.
 """
 
 from typing import Any
@@ -13,6 +17,8 @@ from .lazy import drawn_by
 
 
 class Sidebar(Panel):
+    """A panel in the Hessian tab."""
+
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "Hessian"
@@ -24,19 +30,25 @@ class ManualPanel(Sidebar):
     page = "index"
 
     def draw_header_preset(self, context: Context) -> None:
-        self.layout.operator("wm.hessian_manual", text="", icon="QUESTION", emboss=False).page = self.page
+        arguments = self.layout.operator("wm.hessian_manual", text="", icon="QUESTION", emboss=False)
+        arguments.page = self.page
 
 
 class SubjectPanel(ManualPanel):
+    """Shows in its subject's own `modes` if it `leads`, and otherwise in all the other modes."""
+
     modes: tuple[str, ...]
     leads = False
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return (context.mode in cls.modes) == cls.leads
+        is_own_mode = context.mode in cls.modes
+        return is_own_mode if cls.leads else not is_own_mode
 
 
 class Leading:
+    """Makes a `SubjectPanel` the leading one: at the top, and open."""
+
     bl_order = 1
     bl_options: set[str] = set()
     leads = True
@@ -53,6 +65,8 @@ class HESSIAN_PT_notices(Sidebar):
 
 
 class WeightsPanel(SubjectPanel):
+    """What the two panels for vertex groups share."""
+
     bl_label = "Weights"
     page = "smoothing"
     draw = drawn_by("sidebar.weights")
@@ -60,6 +74,8 @@ class WeightsPanel(SubjectPanel):
 
 
 class AttributesPanel(SubjectPanel):
+    """What the two panels for attributes and colours share."""
+
     bl_label = "Attributes"
     page = "smoothing"
     draw = drawn_by("sidebar.attributes")
@@ -67,6 +83,8 @@ class AttributesPanel(SubjectPanel):
 
 
 class ShapePanel(SubjectPanel):
+    """What the two panels for vertex positions share."""
+
     bl_label = "Shape"
     page = "shapes-and-images"
     draw = drawn_by("sidebar.shape")
@@ -106,6 +124,8 @@ class HESSIAN_UL_handles(UIList):
 
 
 class RigPanel(ManualPanel):
+    """A subpanel of Handles, which shows once the mesh has some."""
+
     page = "handles"
     bl_parent_id = "HESSIAN_PT_handles"
     bl_options = {"DEFAULT_CLOSED"}

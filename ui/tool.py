@@ -9,12 +9,15 @@ from ..operators.handles import viewport
 from ..operators.handles.rig.ownership import handles_of, rig_owner
 
 
-def _key(action: str, kind: str, value: str = "PRESS", **modifiers: Any) -> tuple[Any, ...]:
-    event = {"type": kind, "value": value, **modifiers}
+def _key(action: str, event_type: str, value: str = "PRESS", **modifiers: Any) -> tuple[Any, ...]:
+    """The keymap entry that sends an event to the tool's input operator, as one of its actions."""
+    event = {"type": event_type, "value": value, **modifiers}
     return "view3d.hessian_handle_input", event, {"properties": [("action", action)]}
 
 
 class HandleTool(WorkSpaceTool):
+    """The tool's icon, keys and settings. The operators behind the keys are in `operators/handles/viewport.py`."""
+
     bl_space_type = "VIEW_3D"
     bl_context_mode = "OBJECT"
     bl_idname = viewport.TOOL
@@ -37,15 +40,17 @@ class HandleTool(WorkSpaceTool):
 
     @staticmethod
     def draw_settings(context: Context, layout: UILayout, tool: Any) -> None:
-        if obj := rig_owner(context.object):
-            layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
-            if handles_of(obj):
-                layout.prop(obj.hessian, "show_influence")
-        else:
+        obj = rig_owner(context.object)
+        if obj is None:
             layout.label(text="Select a mesh to add handles to it")
+            return
+        layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
+        if handles_of(obj):
+            layout.prop(obj.hessian, "show_influence")
 
 
 def _draw_keys(header: Any, context: Context) -> None:
+    """List the tool's keys in the status bar, unless a running operator needs that for its own."""
     if not viewport.tool_is_active(context) or context.window.modal_operators:
         return
     row = header.layout.row(align=True)
@@ -68,6 +73,7 @@ def register() -> None:
 
 def unregister() -> None:
     bpy.types.STATUSBAR_HT_header.remove(_draw_keys)
+    # No workspace may be left with a tool that is gone.
     for workspace in getattr(bpy.data, "workspaces", ()):
         tool = workspace.tools.from_space_view3d_mode("OBJECT")
         if tool and tool.idname == viewport.TOOL:

@@ -1,4 +1,7 @@
-"""The entries of the menus, which are also how operator search finds each action."""
+"""The entries of the menus, which are also how operator search finds each action.
+
+Each tuple of actions is a section of a menu.
+"""
 
 from typing import Any
 
@@ -9,7 +12,7 @@ from ...operators.common import actions
 from ...operators.common.actions import Action
 from .widgets import button
 
-WEIGHTS = (actions.BRUSH, actions.SMOOTH_GROUP, actions.SMOOTH_BONES, *actions.FILL_WEIGHTS, actions.FILL_UNASSIGNED)
+WEIGHTS = (actions.SMOOTH_GROUP, actions.SMOOTH_BONES, *actions.FILL_WEIGHTS, actions.FILL_UNASSIGNED)
 SKIN = (actions.AUTO_WEIGHTS, actions.TRANSFER_WEIGHTS, actions.TRANSFER_KEYS)
 ATTRIBUTES = (actions.SMOOTH_ATTRIBUTE, *actions.FILL_ATTRIBUTE)
 COLORS = (actions.SMOOTH_COLOR, *actions.FILL_COLOR)
@@ -21,60 +24,77 @@ FINISH = (*actions.FINISHES, actions.FREE_BAKE, actions.REMOVE_RIG)
 IMAGE = (*actions.SMOOTH_IMAGE, *actions.FILL_IMAGE, actions.RESTORE_IMAGE)
 
 
-def _list(layout: UILayout, *sections: tuple[Action, ...]) -> None:
-    layout.operator_context = "INVOKE_DEFAULT"
-    for index, section in enumerate(sections):
-        if index:
-            layout.separator()
-        for action in section:
-            button(layout, action)
-
-
 def tools(layout: UILayout, context: Context) -> None:
+    """The Hessian Tools menu. In Vertex Paint Mode colours come first, and the paint modes have no handles."""
     if context.mode == "PAINT_VERTEX":
-        _list(layout, (actions.BRUSH, *COLORS), WEIGHTS[1:], SKIN[:1], SHAPE, FIELDS)
+        _sections(layout, (actions.BRUSH, *COLORS), WEIGHTS, (actions.AUTO_WEIGHTS,), SHAPE, FIELDS)
     else:
-        _list(layout, WEIGHTS, SKIN, ATTRIBUTES, SHAPE, FIELDS)
+        _sections(layout, (actions.BRUSH, *WEIGHTS), SKIN, ATTRIBUTES, SHAPE, FIELDS)
     if not context.mode.startswith("PAINT"):
         layout.separator()
         layout.menu("HESSIAN_MT_handles")
 
 
 def handles(layout: UILayout, context: Context) -> None:
-    _list(layout, ADDING, POSING, FINISH)
+    """The Handles submenu."""
+    _sections(layout, ADDING, POSING, FINISH)
 
 
 def parent(layout: UILayout, context: Context) -> None:
-    layout.operator_context = "EXEC_DEFAULT"
+    """Blender's Set Parent To popup for an armature, with our weights listed after its automatic ones."""
+    layout.operator_context = "EXEC_DEFAULT"  # Invoked, Blender's operator would open its own popup.
     _builtin(layout, "object.parent_set", "Object", type="OBJECT", keep_transform=False)
     _builtin(layout, "object.parent_set", "Object (Keep Transform)", type="OBJECT", keep_transform=True)
-    for text, keep in (("Object (Without Inverse)", False), ("Object (Keep Transform Without Inverse)", True)):
-        _builtin(layout, "object.parent_no_inverse_set", text, keep_transform=keep)
-    for kind in ("ARMATURE", "ARMATURE_NAME", "ARMATURE_ENVELOPE", "ARMATURE_AUTO", None, "BONE", "BONE_RELATIVE"):
-        layout.operator_context = "EXEC_DEFAULT" if kind else "INVOKE_DEFAULT"
-        if kind:
-            names = bpy.ops.object.parent_set.get_rna_type().properties["type"].enum_items
-            _builtin(layout, "object.parent_set", names[kind].name, type=kind)
-        else:
-            layout.operator(actions.AUTO_WEIGHTS.operator, text="   With Hessian Weights")
-
-
-def _builtin(layout: UILayout, operator: str, text: str, **properties: Any) -> None:
-    button(layout, Action(text, operator, properties, "", "NONE"))
+    _builtin(layout, "object.parent_no_inverse_set", "Object (Without Inverse)", keep_transform=False)
+    _builtin(layout, "object.parent_no_inverse_set", "Object (Keep Transform Without Inverse)", keep_transform=True)
+    _parent_types(layout, "ARMATURE", "ARMATURE_NAME", "ARMATURE_ENVELOPE", "ARMATURE_AUTO")
+    layout.operator_context = "INVOKE_DEFAULT"
+    layout.operator(actions.AUTO_WEIGHTS.operator, text="   With Hessian Weights")  # Indented as Blender's are.
+    layout.operator_context = "EXEC_DEFAULT"
+    _parent_types(layout, "BONE", "BONE_RELATIVE")
 
 
 def submenu(layout: UILayout, context: Context) -> None:
+    """Our entry at the foot of each mode's own menu."""
     layout.separator()
     layout.menu("HESSIAN_MT_tools")
 
 
 def skinning(layout: UILayout, context: Context) -> None:
-    _list(layout, (), (actions.AUTO_WEIGHTS._replace(label="Hessian Automatic Weights"),))
+    """Our entry in the Parent and Pose menus."""
+    layout.separator()
+    _sections(layout, (actions.AUTO_WEIGHTS._replace(label="Hessian Automatic Weights"),))
 
 
 def adding(layout: UILayout, context: Context) -> None:
-    _list(layout, (), (actions.PUPPET,))
+    """Our entry in Add > Mesh."""
+    layout.separator()
+    _sections(layout, (actions.PUPPET,))
 
 
 def image(layout: UILayout, context: Context) -> None:
-    _list(layout, (), IMAGE)
+    """Our entries in the Image menu."""
+    layout.separator()
+    _sections(layout, IMAGE)
+
+
+def _sections(layout: UILayout, *sections: tuple[Action, ...]) -> None:
+    """Draw actions with a line between the sections. They are invoked, so that long jobs show their progress."""
+    layout.operator_context = "INVOKE_DEFAULT"
+    for index, section in enumerate(sections):
+        if index > 0:
+            layout.separator()
+        for action in section:
+            button(layout, action)
+
+
+def _parent_types(layout: UILayout, *kinds: str) -> None:
+    """Draw an entry for each of these types of Blender's parenting, with Blender's own label."""
+    items = bpy.ops.object.parent_set.get_rna_type().properties["type"].enum_items
+    for kind in kinds:
+        _builtin(layout, "object.parent_set", items[kind].name, type=kind)
+
+
+def _builtin(layout: UILayout, operator: str, label: str, **properties: Any) -> None:
+    """Draw an entry for one of Blender's own operators."""
+    button(layout, Action(label, operator, properties, tooltip="", icon="NONE"))
