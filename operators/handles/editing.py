@@ -1,4 +1,4 @@
-"""Add, remove and bind handles."""
+"""The jobs that add, remove and bind handles, and toggle Hold Rotation. Each makes a `RigEdit` and commits it."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,38 +6,49 @@ from typing import Literal
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import components, group_members
+from ...core.arrays import Ints, Mask, components, group_members
 from ...core.errors import HessianError
-from ...core.handles.anchors import Anchor
+from ...core.geometry.domain import Domain
 from ...core.tasks import Task
 from ..common.jobs import Invocation, Outcome
 from ..scene import meshes, selection
 from ..scene.modes import object_mode
+from . import anchoring
 from .rig import bakes, keying, ownership, picking
-from .rig_edit import RigEdit, point_anchor, require_handle_limit
+from .rig_edit import RigEdit, require_handle_limit
+
+NO_INDEX = -1
+"""The default of an operator's `index`. It stands for the active handle, or for Hold Rotation the selected ones."""
 
 
 @dataclass
 class AddSettings:
+    """The properties of Add Hessian Handle."""
+
     location: tuple[float, float, float] | None
+    """In world space, or None for the 3D cursor."""
     select: bool
     interactive: bool
 
 
 @dataclass
 class SelectionSettings:
+    """The properties of Hessian Handles from Selection."""
+
     kind: Literal["POINTS", "REGIONS"]
     interactive: bool
 
 
 @dataclass
 class RemoveSettings:
+    """The properties of Remove Hessian Handle."""
+
     index: int
 
 
 @dataclass
 class BindSettings:
-    """Each of these changes the rig's own setting, unless it is None."""
+    """The properties of Bind. Each changes the rig's own setting, unless it is None."""
 
     posing: str | None
     stiffness_group: str | None
@@ -49,96 +60,140 @@ class BindSettings:
 
 @dataclass
 class HoldSettings:
+    """The properties of Hold Hessian Handle Rotation."""
+
     index: int
     hold: bool
 
 
-def _first_settings(call: Invocation, interactive: bool) -> dict[str, object]:
-    is_new = not ownership.handles_of(ownership.active_rig(call.context))
-    return ownership.INTERACTIVE_SETTINGS if interactive and is_new else {}
-
-
-def _checked_index(obj: Object, index: int) -> int:
-    count, index = len(obj.hessian.handles), obj.hessian.active_index if index == -1 else index
-    if not 0 <= index < count:
-        raise HessianError(f'"{obj.name}" has no handle {index}. Its handles are numbered 0 to {count - 1}')
-    return index
-
-
-def _commit_new(call: Invocation, edit: RigEdit) -> Task[Outcome]:
-    """With auto keying on, a handle that is added to a pose is keyed, or it would hold that pose on every frame."""
-    outcome = yield from edit.commit("Added")
-    if call.context.scene.tool_settings.use_keyframe_insert_auto:
-        for entry, handle in zip(edit.entries, edit.obj.hessian.handles, strict=True):
-            if entry.handle is None:
-                keying.key_rest_first(edit.obj, handle.object, call.context.scene)
-    return outcome
-
-
 def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
+    """Add a handle at the point of the shown surface that is nearest to a location."""
     with object_mode():
-        edit = RigEdit(call.context, _first_settings(call, settings.interactive))
+        edit = _begin_adding(call, settings.interactive)
         if settings.location is None:
             settings.location = call.context.scene.cursor.location[:]
         if not np.isfinite(settings.location).all():
             raise HessianError("The location holds NaN or infinity. Give a point near the mesh")
-        edit.add(point_anchor(*picking.stored_point(edit.obj, meshes.matrix(settings.location))))
-    outcome = yield from _commit_new(call, edit)
+        vertices, shares = picking.stored_point(edit.obj, meshes.matrix(settings.location))
+        edit.add(anchoring.point_anchor(vertices, shares))
+    outcome = yield from _finish_adding(call, edit)
     if settings.select and call.mode == "OBJECT":
         ownership.select_handle(edit.obj, edit.obj.hessian.active_index)
     return outcome
 
 
 def from_selection(call: Invocation, settings: SelectionSettings) -> Task[Outcome]:
+    """Add a point handle at each selected vertex, or a region for each connected patch of them."""
     with object_mode():
-        edit = RigEdit(call.context, _first_settings(call, settings.interactive))
+        edit = _begin_adding(call, settings.interactive)
         chosen = selection.read_selection(edit.obj.data, edit.geometry, call.mode)
         selected = chosen.selected & (chosen.unmasked > 0)
         if not selected.any():
             raise HessianError("No vertices are selected. Select those that should become handles")
-        surface = edit.solver.domain
-        nodes, vertices = surface.any_vertex(selected), np.flatnonzero(selected)
-        island = surface.node_of[vertices]
-        if settings.kind == "REGIONS":
-            island = components(surface.links[nodes[surface.links].all(axis=1)], surface.size)[island]
-        labels, group = np.unique(island, return_inverse=True)
-        require_handle_limit(len(labels) + len(edit.entries))
-        for members in sorted(group_members(group, len(labels)), key=min):
-            own = tuple(vertices[members].tolist())
-            edit.add(Anchor(own) if settings.kind == "REGIONS" else Anchor((own[0],) * 3, (1.0, 0.0, 0.0)))
-    return (yield from _commit_new(call, edit))
+
+        as_regions = settings.kind == "REGIONS"
+        vertices = np.flatnonzero(selected)
+        labels, handle_of = np.unique(_handle_labels(edit.solver.domain, selected, as_regions), return_inverse=True)
+        # Each `add` solves an eigenproblem, so a selection that is far too large is refused before the first.
+        require_handle_limit(len(labels) + len(edit.planned))
+        for members in sorted(group_members(handle_of, len(labels)), key=min):
+            if as_regions:
+                edit.add(anchoring.region_anchor(vertices[members]))
+            else:
+                edit.add(anchoring.vertex_anchor(int(vertices[members[0]])))
+    return (yield from _finish_adding(call, edit))
+
+
+def _handle_labels(surface: Domain, selected: Mask, as_regions: bool) -> Ints:
+    """(selected vertices,) labels that are equal for the vertices which make one handle.
+
+    Those of a point are welded into one node, as along a seam. Those of a region are joined by selected edges.
+    """
+    nodes = surface.node_of[selected]
+    if not as_regions:
+        return nodes
+    is_selected_node = surface.any_vertex(selected)
+    selected_links = surface.links[is_selected_node[surface.links].all(axis=1)]
+    return components(selected_links, surface.size)[nodes]
+
+
+def _begin_adding(call: Invocation, interactive: bool) -> RigEdit:
+    """An edit of the active rig. A rig that a button or the tool begins gets the settings that suit an artist."""
+    is_new_rig = not ownership.handles_of(ownership.active_rig(call.context))
+    changes = ownership.INTERACTIVE_SETTINGS if interactive and is_new_rig else {}
+    return RigEdit(call.context, changes)
+
+
+def _finish_adding(call: Invocation, edit: RigEdit) -> Task[Outcome]:
+    """Commit the edit, and with auto keying on key the new handles.
+
+    Without keys, a handle that is added to a pose would hold that pose on every frame.
+    """
+    warnings = yield from edit.commit()
+    scene = call.context.scene
+    if scene.tool_settings.use_keyframe_insert_auto:
+        for planned, handle in zip(edit.planned, edit.obj.hessian.handles, strict=True):
+            if planned.stored is None:
+                keying.key_rest_first(edit.obj, handle.object, scene)
+    return Outcome(f"Added {len(edit.added)} handle(s)", warnings)
 
 
 def remove(call: Invocation, settings: RemoveSettings) -> Task[Outcome]:
+    """Remove a handle, and bind the rest. Any whose Empty was deleted go too, and count in the report."""
     with object_mode():
-        edit = RigEdit(call.context, without=_checked_index(ownership.active_rig(call.context), settings.index))
-    return (yield from edit.commit("Removed"))
+        index = _handle_index(ownership.active_rig(call.context), settings.index)
+        edit = RigEdit(call.context, without=index)
+    warnings = yield from edit.commit()
+    return Outcome(f"Removed {len(edit.old_handles) - len(edit.planned)} handle(s)", warnings)
 
 
 def hold_rotation(call: Invocation, settings: HoldSettings) -> Task[Outcome]:
+    """Turn Hold Rotation on or off for some handles of a rigid rig, and keep its pose."""
     with object_mode():
         obj = ownership.active_rig(call.context)
         if not ownership.is_rigid(obj) or obj.hessian.posing != "RIGID":
             raise HessianError("The handles of a linear rig always follow their Empties. Switch Posing to Rigid first")
         bakes.require_live(obj)
-        selected = [h.object for h in obj.hessian.handles if h.object and h.object.select_get()]
-        if settings.index != -1 or not selected:
-            selected = [obj.hessian.handles[_checked_index(obj, settings.index)].object]
+        empties = _chosen_empties(obj, settings.index)
         edit = RigEdit(call.context)
-        edit.hold([entry for entry in edit.entries if entry.handle and entry.handle.object in selected], settings.hold)
-    outcome = yield from edit.commit("Changed")
-    if call.context.scene.tool_settings.use_keyframe_insert_auto:
-        for empty in (obj.hessian.handles[edit.entries.index(entry)].object for entry in edit.matched):
-            keying.key_rest_first(obj, empty, call.context.scene)
-            keying.key_channels(empty, keying.channels(empty)[1:])
-    return outcome
+        chosen = [planned for planned in edit.planned if planned.stored and planned.stored.object in empties]
+        edit.set_hold_rotation(chosen, settings.hold)
+    warnings = yield from edit.commit()
+
+    scene = call.context.scene
+    if scene.tool_settings.use_keyframe_insert_auto:
+        # The commit has turned these Empties, and auto keying keys whatever is turned.
+        for planned in edit.toggled:
+            empty = obj.hessian.handles[edit.planned.index(planned)].object
+            keying.key_rest_first(obj, empty, scene)
+            _, rotation, scale = keying.channels(empty)
+            keying.key_channels(empty, (rotation, scale))
+    return Outcome(f"Changed {len(edit.toggled)} handle(s)", warnings)
+
+
+def _chosen_empties(obj: Object, index: int) -> list[Object]:
+    """The Empty of the handle at `index`. Without an index, those that are selected, or else the active handle's."""
+    handles = obj.hessian.handles
+    selected = [handle.object for handle in handles if handle.object and handle.object.select_get()]
+    if index == NO_INDEX and selected:
+        return selected
+    return [handles[_handle_index(obj, index)].object]
+
+
+def _handle_index(obj: Object, index: int) -> int:
+    """The given index, or without one the active handle's. It is refused if the rig has no such handle."""
+    count = len(obj.hessian.handles)
+    if index == NO_INDEX:
+        index = obj.hessian.active_index
+    if not 0 <= index < count:
+        raise HessianError(f'"{obj.name}" has no handle {index}. Its handles are numbered 0 to {count - 1}')
+    return index
 
 
 def bind(call: Invocation, settings: BindSettings) -> Task[Outcome]:
+    """Bind the same handles again, for the mesh, its proportions and the settings as they are."""
+    changes = {name: value for name, value in vars(settings).items() if value is not None}
     with object_mode():
-        edit = RigEdit(
-            call.context,
-            {name: value for name, value in vars(settings).items() if value is not None},
-            is_rebinding=True,
-        )
-    return (yield from edit.commit("Bound"))
+        edit = RigEdit(call.context, changes, adopt_stretch=True)
+    warnings = yield from edit.commit()
+    return Outcome(f"Bound {len(edit.planned)} handle(s)", warnings)

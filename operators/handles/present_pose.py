@@ -1,11 +1,15 @@
-"""The pose that a rig shows now, and the motions with which new or newly held handles leave it as it is."""
+"""Read the pose that a rig shows, and find the motion with which a handle can join that pose without changing it.
+
+A motion is the 4×4 map from a handle's rest matrix to its present one, in the mesh's space.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Array, lengths
+from ...core.arrays import Floats, lengths
 from ...core.handles.anchors import Anchor
 from ...core.handles.rigid_binding import RigidBinding
 from ...core.task_solver import TaskSolver
@@ -13,48 +17,107 @@ from ..scene import meshes
 from .rig import ownership
 from .rig.deformer import Deformer
 
+MAX_SILENT_JUMP = 0.01
+"""New handles may move a rigid pose by this share of the mesh's size before the user is warned."""
+
+
+class NewHandle(NamedTuple):
+    """A handle that is about to be added."""
+
+    anchor: Anchor
+    holds_rotation: bool
+
 
 class PresentPose:
-    def __init__(
-        self, obj: Object, rigid: TaskSolver | None, metric: Array, held: Sequence[Anchor], is_rest: bool
-    ) -> None:
-        """`rigid` is the solver of the next bind if that is a rigid one, on the mesh under the linear map `metric`."""
-        self._rigid, self._metric, self._held = rigid, metric, held
-        self._deformer = None if is_rest or not ownership.handles_of(obj) else Deformer(obj)
-        if self._deformer:
-            self._motions, self._points = self._deformer.motions(), meshes.positions(obj.data).astype(np.float64)
-            self._posed = (
-                self._deformer([self._points], with_depth=False)[0] if self._deformer.binding else self._points
-            )
+    """The pose of a rig on the current frame, by its stored weights. It is read before an edit replaces them."""
 
-    def motion(self, anchor: Anchor, holds_rotation: bool) -> Array:
-        """(4, 4) in the mesh's space, for a handle at `anchor`."""
-        motion = np.eye(4)
+    def __init__(
+        self,
+        obj: Object,
+        rigid_solver: TaskSolver | None,
+        metric: Floats,
+        kept_anchors: Sequence[Anchor],
+        is_at_rest: bool,
+    ) -> None:
+        """Read the pose, unless the rig `is_at_rest` whatever its Empties say, or has no handles yet.
+
+        `rigid_solver` is that of the edit if it binds rigidly. It has the mesh under the linear map `metric` (3, 3).
+        `kept_anchors` are those of the handles that the edit keeps.
+        """
+        self._rigid_solver = rigid_solver
+        self._metric = metric
+        self._kept_anchors = kept_anchors
+        self._deformer: Deformer | None = None
+        """None if there is no pose to keep. The arrays below are then empty."""
+        self._motions: Floats = np.zeros((0, 4, 4))
+        """(handles, 4, 4) those of the stored handles."""
+        self._points: Floats = np.zeros((0, 3))
+        """(vertices, 3) at rest."""
+        self._posed: Floats = np.zeros((0, 3))
+        """(vertices, 3) in the pose, without the depths of a flat rig. Only a rigid rig needs and has them."""
+        if is_at_rest or not ownership.handles_of(obj):
+            return
+
+        self._deformer = Deformer(obj)
+        self._motions = self._deformer.motions()
+        self._points = meshes.positions(obj.data).astype(np.float64)
+        if self._deformer.binding:
+            self._posed = self._deformer([self._points], with_depth=False)[0]
+
+    def motion_at(self, anchor: Anchor, holds_rotation: bool) -> Floats:
+        """(4, 4) the motion that a handle at `anchor` must have to leave the pose as it is."""
+        identity = np.eye(4)
         if self._deformer is None:
-            return motion
-        bound = self._deformer.binding
-        if bound is None:
-            return np.asarray(motion + np.tensordot(anchor.mean(self._deformer.weights), self._motions - motion, 1))
-        if self._rigid and (holds_rotation or self._is_alone(anchor, self._rigid)):
-            turn = self._rigid.local_rotation(anchor, self._posed @ self._metric.T)
-            motion[:3, :3] = np.linalg.solve(self._metric, turn @ self._metric)
-        else:
-            motion[:3, :3] = bound.free_rotation(self._motions, int(anchor.mean(bound.shares).argmax()))
+            return identity
+        if self._deformer.binding is None:
+            # Linear blend skinning: the blend of the handles' motions that moves the surface there.
+            weights = anchor.mean(self._deformer.weights)
+            return identity + np.tensordot(weights, self._motions - identity, 1)
+
+        motion = np.eye(4)
+        motion[:3, :3] = self._rotation_at(anchor, holds_rotation, self._deformer.binding)
         motion[:3, 3] = anchor.mean(self._posed) - motion[:3, :3] @ anchor.mean(self._points)
         return motion
 
-    def _is_alone(self, anchor: Anchor, solver: TaskSolver) -> bool:
-        """Whether it is the first on its piece, which then turns with it."""
-        piece = solver.domain.piece[solver.domain.node_of]
-        return piece[anchor.vertices[0]] not in {piece[each.vertices[0]] for each in self._held}
+    def _rotation_at(self, anchor: Anchor, holds_rotation: bool, binding: RigidBinding) -> Floats:
+        """(3, 3) the linear part of that motion, in a rigid pose.
 
-    def jump_warning(self, binding: RigidBinding, new: Sequence[tuple[Anchor, bool]]) -> list[str]:
-        """A warning if the next binding, with its `new` anchors, moves a rigid pose by over 1% of the mesh's size."""
-        if not (self._deformer and self._deformer.binding) or len(self._motions) + len(new) != binding.shares.shape[1]:
+        If the surface will follow the Empty's rotation, it is the rotation that the surface has there. Otherwise it is
+        that of the free handles nearby. Together they settle what positions leave open, such as the turn about a row
+        of handles, so one that disagreed could change the pose.
+        """
+        solver = self._rigid_solver
+        if solver and (holds_rotation or self._is_first_on_piece(anchor, solver)):
+            rotation = solver.local_rotation(anchor, self._posed @ self._metric.T)
+            # From the solver's space back to the mesh's.
+            return np.linalg.solve(self._metric, rotation @ self._metric)
+        nearest_handle = int(anchor.mean(binding.shares).argmax())
+        return binding.free_rotation(self._motions, nearest_handle)
+
+    def _is_first_on_piece(self, anchor: Anchor, solver: TaskSolver) -> bool:
+        """Whether no kept handle is on the anchor's connected piece. A piece turns with its only handle."""
+        piece_of = solver.domain.piece[solver.domain.node_of]
+        pieces_with_handles = {piece_of[kept.vertices[0]] for kept in self._kept_anchors}
+        return piece_of[anchor.vertices[0]] not in pieces_with_handles
+
+    def jump_warnings(self, next_binding: RigidBinding, new: Sequence[NewHandle]) -> list[str]:
+        """A warning if a rigid pose moves visibly under the binding that includes the `new` handles.
+
+        A part that is pushed together can buckle in several ways, and the next binding may find another.
+        """
+        if self._deformer is None or self._deformer.binding is None:
             return []
-        motions = np.concatenate([self._motions, np.reshape([self.motion(*each) for each in new], (-1, 4, 4))])
-        moves = (binding.deform([self._points], motions)[0] - self._posed) @ binding.space[:3, :3].T
-        jump = float(lengths(moves).max())
-        return [
-            f"The pose moved by {jump:.0%} of its size, as a buckled one can. Add handles at rest to avoid that"
-        ] * (jump > 0.01)
+        handle_count = next_binding.shares.shape[1]
+        if len(self._motions) + len(new) != handle_count:
+            return []  # Handles were also deleted or joined, so the old motions do not match the new binding.
+
+        new_motions = [self.motion_at(handle.anchor, handle.holds_rotation) for handle in new]
+        motions = np.concatenate([self._motions, np.reshape(new_motions, (-1, 4, 4))])
+        moves = next_binding.deform([self._points], motions)[0] - self._posed
+        # In the binding's space the mesh has size 1.
+        jump = float(lengths(moves @ next_binding.space[:3, :3].T).max())
+        if jump > MAX_SILENT_JUMP:
+            return [
+                f"The pose moved by {jump:.0%} of its size, as a buckled one can. Add handles at rest to avoid that"
+            ]
+        return []

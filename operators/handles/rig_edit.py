@@ -1,37 +1,71 @@
-"""Work out a rig's next set of handles, bind them, and store the result."""
+"""Change a rig's handles or settings, solve for its weights again, and store the result.
+
+A rig is a mesh that a modifier deforms by its handles. A handle is an Empty, which the user moves, and an anchor: the
+point or region of the mesh that follows it. Its motion is the 4×4 map from the Empty's rest matrix to its present one.
+To bind is to solve for how the rest of the mesh follows:
+
+- A linear rig gets a weight for each vertex and handle, and blends the handles' motions by them.
+- A rigid rig gets a `RigidBinding`, from which the modifier finds an as-rigid-as-possible pose. A handle gives it only
+  a position, unless it "holds its rotation", and then the surface around it also turns and scales with the Empty.
+
+The jobs in `editing` each make a `RigEdit`, change it, and commit it. The mesh may be posed and animated at the time,
+and much of this file is there so that adding a handle or toggling Hold Rotation leaves that pose as it is.
+
+A flat rigid rig, such as a paper puppet, also gives each handle a depth, which brings its part in front of the others.
+
+Positions and matrices are in the mesh's own space, unless their names say otherwise.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import bpy
 import numpy as np
 from bpy.types import Context, Object
 from scipy import linalg
 
-from ...core.arrays import Array, lengths
+from ...core.arrays import Floats, Mask, lengths
 from ...core.errors import HessianError
-from ...core.geometry.proximity import closest_on_triangles
 from ...core.handles.anchors import Anchor, constraint_rank
 from ...core.handles.deformation import shear_free_frames
+from ...core.handles.rigid_binding import RigidBinding
 from ...core.handles.subspace import Material, subspace_energy
 from ...core.solution import Solution
 from ...core.tasks import Task
 from ..common import mirroring, patches
-from ..common.jobs import UNCONVERGED, Outcome
+from ..common.jobs import UNCONVERGED
 from ..common.settings import SurfaceSettings
 from ..scene import meshes
 from ..scene.frames import keeping_frame
 from ..scene.journal import Journal, set_properties, transaction
-from .present_pose import PresentPose
+from . import anchoring, checks
+from .present_pose import NewHandle, PresentPose
 from .rig import bakes, binding, duplicates, empties, keying, ownership, picking, storage, watch
 
 MAX_HANDLES = 200
+BYTES_PER_WEIGHT = 120.0
+"""The memory that a bind is allowed besides its factorisation, for each vertex and handle."""
+RIGID_EXTRA_HANDLES = 30
+"""A rigid bind also solves for weights of its own, and is allowed the memory of this many more handles for them."""
+TURN_TOLERANCE = 0.01
+"""3×3 maps whose entries differ by no more than this count as the same. It is about half a degree, or 1% of scale."""
+STRETCH_TOLERANCE = 1e-4
+"""Two linear maps give a mesh the same proportions if their Gram matrices, scaled to trace 1, agree this well."""
+ROUNDING = 1e-6
+"""A relative difference that may be no more than the rounding of Blender's 32-bit floats."""
+EMPTY_SIZE = 0.012
+"""How large a new Empty is drawn, as a share of the mesh's size."""
+
+BindResult: TypeAlias = Solution | RigidBinding
+"""A linear rig's `Solution`, whose values are its (vertices, handles) weights, or a rigid rig's binding."""
+Placements: TypeAlias = dict[Object, Floats]
+"""The (4, 4) matrix at which each of some objects is to be put."""
 
 
 @dataclass
 class RigSettings(SurfaceSettings):
-    """The stored settings that the weights depend on."""
+    """The settings in `obj.hessian` that a bind depends on. `rig/properties.py` describes each."""
 
     posing: str
     bounded: bool
@@ -40,258 +74,441 @@ class RigSettings(SurfaceSettings):
     overlap_gap: float
 
 
-def point_anchor(vertices: Array, shares: Array) -> Anchor:
-    """A point anchor, rounded as it will be stored so that the solver recognises it next time."""
-    return Anchor(tuple(vertices.tolist()), tuple(shares.astype(np.float32).tolist()))
-
-
-def require_handle_limit(count: int) -> None:
-    if count > MAX_HANDLES:
-        raise HessianError(f"That makes {count} handles, and a rig holds {MAX_HANDLES}. Select less, or use regions")
-
-
 @dataclass(eq=False)
-class Entry:
+class PlannedHandle:
+    """A handle that the rig will have after the edit."""
+
     anchor: Anchor
-    handle: storage.Handle | None = None
-    """None until the handle is made."""
+    stored: storage.Handle | None = None
+    """The handle as it was before the edit, or None for a new one."""
     suffix: str = ""
+    """The end of a new Empty's name: ".L" or ".R" if it is one of a mirrored pair."""
     hold_rotation: bool = False
 
 
 class RigEdit:
-    """A rig's next state. Nothing reaches the scene before `commit` has its weights."""
+    """The next state of the active rig. Only `commit` changes the rig, so an edit can fail or be stopped safely."""
 
     def __init__(
         self,
         context: Context,
         changes: Mapping[str, object] | None = None,
-        without: int = -1,
-        is_rebinding: bool = False,
+        *,
+        without: int | None = None,
+        adopt_stretch: bool = False,
     ) -> None:
-        obj = self.obj = ownership.active_rig(context)
-        self.context_object = context.object
-        self.geometry, self.world = meshes.read_usable(obj), meshes.invertible_world(obj)
-        self.points = self.geometry.positions.astype(np.float64)
-        stored = {name: getattr(obj.hessian, name) for name in ownership.SETTINGS}
-        self.settings = RigSettings(**{**stored, **(changes or {})})
-        self.old, self.repeated = storage.load(obj), False
-        self.same_topology = self.geometry.topology_digest() == obj.hessian.bound_topology
-        alive = [h for index, h in enumerate(self.old) if index != without and ownership.is_alive(h.object)]
-        self.entries = [Entry(self._anchor(handle), handle, hold_rotation=handle.hold_rotation) for handle in alive]
-        self.was_applied = bool(alive) and ownership.find_modifier(obj) is None and self._is_posed(alive)
-        self.is_mirrored = obj.data.use_mirror_x
-        self.is_rigid, self.metric = self.settings.posing == "RIGID", self._metric(is_rebinding)
-        if self.is_rigid and not ownership.is_rigid(obj):
-            # Rotations that a linear rig follows must go on counting, unless all handles share them.
-            linear = storage.motions(obj, alive)[:, :3, :3]
-            is_turned = (np.abs(linear - np.eye(3)).max(axis=(1, 2), initial=0) > 0.01) & (
-                np.abs(linear - linear[:1]).max(initial=0) > 0.01
-            )
-            for entry, handle, turned in zip(self.entries, alive, is_turned, strict=True):
-                entry.hold_rotation |= bool(turned) or keying.turns(handle.object)
-        is_needed = self.is_rigid and (without < 0 or bool(alive))
-        self.stiffness = binding.read_stiffness(obj, self.settings.stiffness_group if is_needed else "")
-        patch = patches.whole_mesh(self.geometry, self.metric)
-        self.solver = patch.solver(
-            SurfaceSettings(subspace_energy(len(self.points)), self.settings.weld) if self.is_rigid else self.settings
-        )
-        self.matched: list[Entry] = []
-        """Those whose Empties should turn to where the pose has them, as they take up or let go of their rotation."""
-        self.size = float(lengths(np.ptp(patch.geometry.positions, axis=0)))
+        """Read the rig, find its handles' anchors on the mesh as it is, and get a solver.
 
-    def _is_posed(self, handles: list[storage.Handle]) -> bool:
-        """Whether the mesh itself holds the pose, as after the modifier was applied. It then counts as rest."""
-        now = np.array([entry.anchor.mean(self.points) for entry in self.entries])
-        posed = [
-            meshes.transform(m, h.location) for m, h in zip(storage.motions(self.obj, handles), handles, strict=True)
-        ]
-        return bool(lengths(now - posed).sum() < 0.5 * lengths(now - [h.location for h in handles]).sum())
+        `changes` replace stored settings, by name. `without` is the index of a handle to remove. `_bind_metric`
+        explains `adopt_stretch`.
+        """
+        self.obj = obj = ownership.active_rig(context)
+        self._active_object = context.object
+        self.geometry = meshes.read_usable(obj)
+        self._world = meshes.invertible_world(obj)
+        self._points = self.geometry.positions.astype(np.float64)
+        self._settings = _read_settings(obj, changes or {})
+        self._is_rigid = self._settings.posing == "RIGID"
+        self._has_x_symmetry = obj.data.use_mirror_x
 
-    def _metric(self, is_rebinding: bool) -> Array:
-        """The linear map to bind under: the world's, without rotation so that turning the object keeps the cache."""
-        products = self.world[:3, :3].T @ self.world[:3, :3]
-        scale = np.sqrt(np.trace(products) / 3)
-        basis = storage.load_basis(self.obj)
-        if basis and not is_rebinding:
-            # A rigid pose depends on how the mesh is stretched, so only Bind takes up a new stretch.
-            bound = basis.space[:3, :3].T @ basis.space[:3, :3]
-            if not np.allclose(bound / np.trace(bound), products / np.trace(products), rtol=0, atol=1e-4):
-                return np.asarray(basis.space[:3, :3])
-        if np.allclose(products / scale**2, np.eye(3), rtol=0, atol=1e-6):
-            return np.eye(3) * float(f"{scale:.4g}")
-        return np.asarray(self.world[:3, :3])
+        self.old_handles = storage.load(obj)
+        """The handles before the edit."""
+        kept = _kept_handles(self.old_handles, without)
+        self.planned = _plan_kept(obj, self.geometry, self._points, kept)
+        """The handles after the edit: those that are kept, and then the new ones."""
+        self.added: list[PlannedHandle] = []
+        """Those of them that are new."""
+        self.toggled: list[PlannedHandle] = []
+        """Those whose Hold Rotation `set_hold_rotation` has changed."""
+        self._has_skipped_a_repeat = False
 
-    def _anchor(self, handle: storage.Handle) -> Anchor:
-        """Where a stored handle holds the mesh as it is now."""
-        if handle.kind == "REGION":
-            vertices = np.flatnonzero(storage.read_points(self.obj, handle.region))
-            if len(vertices):
-                return Anchor(tuple(vertices.tolist()))
-        elif self.same_topology:
-            return Anchor(handle.vertices, handle.shares)
-        return point_anchor(*closest_on_triangles(self.points, picking.triangles(self.obj.data), handle.location))
+        self._modifier_was_applied = _is_pose_applied(obj, self._points, kept, self._anchors)
+        self._metric = _bind_metric(obj, self._world, adopt_stretch)
+        if self._is_rigid and not ownership.is_rigid(obj):
+            self._hold_turned_handles(kept)
+
+        # Removing the last handle solves nothing, so a stiffness group that is missing must not prevent it.
+        removes_last_handle = without is not None and not kept
+        needs_stiffness = self._is_rigid and not removes_last_handle
+        self._stiffness = binding.read_stiffness(obj, self._settings.stiffness_group if needs_stiffness else "")
+
+        scaled_mesh = patches.whole_mesh(self.geometry, self._metric)
+        energy = subspace_energy(len(self._points)) if self._is_rigid else self._settings.energy
+        self.solver = scaled_mesh.solver(SurfaceSettings(energy, self._settings.weld))
+        self._size = float(lengths(np.ptp(scaled_mesh.geometry.positions, axis=0)))
+
+    def _hold_turned_handles(self, kept: list[storage.Handle]) -> None:
+        """For a linear rig that becomes rigid, turn Hold Rotation on for the handles that are turned or scaled.
+
+        A linear rig follows every Empty's rotation, and a rigid one only those that are held.
+        """
+        for planned, is_turned in zip(self.planned, _turned_handles(self.obj, kept), strict=True):
+            planned.hold_rotation |= is_turned
+
+    @property
+    def _anchors(self) -> list[Anchor]:
+        return [planned.anchor for planned in self.planned]
 
     def add(self, anchor: Anchor) -> None:
-        """Add a handle, and its mirror image if the mesh has X symmetry on. Repeats are passed over."""
+        """Plan a handle at `anchor`, and one at its mirror image if the mesh has X Symmetry on.
+
+        A place that the handles already hold is skipped. `commit` complains if that leaves nothing to add.
+        """
         bakes.require_live(self.obj)
-        image = self._mirrored(anchor) if self.is_mirrored else None
+        image = None
+        if self._has_x_symmetry:
+            image = anchoring.mirror_image(self.obj, self.geometry, self._points, anchor)
         if image and anchor.is_region and set(anchor.vertices) & set(image.vertices):
-            anchor, image = Anchor(tuple(sorted({*anchor.vertices, *image.vertices}))), None
-        for each in (anchor, image) if image else (anchor,):
-            anchors = [entry.anchor for entry in self.entries]
-            if constraint_rank(self.solver.domain, [*anchors, each]) > constraint_rank(self.solver.domain, anchors):
-                side = ".L" if each.mean(self.points)[0] > 0 else ".R"
-                self.entries.append(Entry(each, suffix=side if image else "", hold_rotation=each.is_region))
-            elif each is anchor:
-                self.repeated = True
-        require_handle_limit(len(self.entries))
+            # A vertex can follow only one region, so a region that overlaps its image becomes one with it.
+            anchor = anchoring.region_anchor(np.union1d(anchor.vertices, image.vertices))
+            image = None
 
-    def _mirrored(self, anchor: Anchor) -> Anchor | None:
-        """The anchor's X mirror image, or None if it is on the axis or the mesh has no such place."""
-        place, size = anchor.mean(self.points), lengths(np.ptp(self.points, axis=0))
-        if abs(place[0]) < 0.01 * size:
-            return None
-        if anchor.is_region:
-            twins = mirroring.x_twins(self.geometry)[list(anchor.vertices)]
-            return Anchor(tuple(np.unique(twins).tolist())) if (twins >= 0).all() else None
-        image = point_anchor(*closest_on_triangles(self.points, picking.triangles(self.obj.data), place * [-1, 1, 1]))
-        gap = lengths(image.mean(self.points) - place * [-1, 1, 1])
-        return image if gap < min(0.05 * size, 0.5 * abs(place[0])) else None
+        if self._is_independent(anchor):
+            self._plan_new(anchor, is_paired=image is not None)
+        else:
+            self._has_skipped_a_repeat = True
+        if image and self._is_independent(image):
+            self._plan_new(image, is_paired=True)
+        require_handle_limit(len(self.planned))
 
-    def hold(self, entries: list[Entry], hold: bool) -> None:
-        """Turn Hold Rotation on or off, in a way that keeps the pose."""
-        if any(ownership.is_borrowed(self.obj, entry.handle.object) for entry in entries if entry.handle):
-            raise HessianError(
-                f'"{self.obj.name}" shares the handles of its original. Bind it first, to give it its own'
-            )
-        self.matched = [entry for entry in entries if entry.hold_rotation != hold]
-        for entry in self.matched:
-            entry.hold_rotation = hold
+    def _is_independent(self, anchor: Anchor) -> bool:
+        """Whether the anchor adds a constraint that the planned ones do not already imply."""
+        anchors = self._anchors
+        return constraint_rank(self.solver.domain, [*anchors, anchor]) > constraint_rank(self.solver.domain, anchors)
 
-    def commit(self, verb: str) -> Task[Outcome]:
-        """Solve for the weights, then write the handles, their attributes and the modifier."""
-        obj, entries = self.obj, self.entries
-        added = sum(entry.handle is None for entry in entries)
-        if self.repeated and not added:
+    def _plan_new(self, anchor: Anchor, is_paired: bool) -> None:
+        """Append a new handle. A region starts with Hold Rotation on, and a mirrored pair is named by its sides."""
+        suffix = ""
+        if is_paired:
+            # In Blender a character faces −Y, so its left is +X.
+            suffix = ".L" if anchor.mean(self._points)[0] > 0 else ".R"
+        new = PlannedHandle(anchor, suffix=suffix, hold_rotation=anchor.is_region)
+        self.planned.append(new)
+        self.added.append(new)
+
+    def set_hold_rotation(self, chosen: list[PlannedHandle], hold: bool) -> None:
+        """Plan to turn Hold Rotation on or off for some handles. `commit` turns their Empties to keep the pose."""
+        checks.require_own_empties(self.obj, _existing_empties(chosen))
+        self.toggled = [planned for planned in chosen if planned.hold_rotation != hold]
+        for planned in self.toggled:
+            planned.hold_rotation = hold
+
+    def commit(self) -> Task[list[str]]:
+        """Bind the planned handles, write the rig, and return the warnings. With no handle left, the rig is removed.
+
+        All computing comes before the last yield, and the rig is then written in one transaction.
+        """
+        obj = self.obj
+        if self._has_skipped_a_repeat and not self.added:
             raise HessianError("A handle already holds that place. Pick another, or subdivide the mesh there")
-        warnings, anchors = [], [entry.anchor for entry in entries]
-        if entries:
-            solution = yield from self._solve(anchors)
-            warnings += [] if solution.converged else [UNCONVERGED]
-            if piled := len(anchors) - constraint_rank(self.solver.domain, anchors):
-                warnings.append(f"{piled} handle(s) now hold the same place as another. Remove them")
-        keys = yield from self._animated_places()
+        result: BindResult | None = None
+        warnings = []
+        if self.planned:
+            result = yield from self._bind()
+            warnings += self._bind_warnings(result)
+        placements_by_frame = yield from self._placements_on_keyed_frames()
         yield 1.0
+
         with transaction() as journal:
             meshes.require_unchanged(obj, self.geometry)
-            pose = self._present_pose() if added or self.matched else None
-            if pose and self.is_rigid and added:
-                warnings += pose.jump_warning(
-                    solution.values, [(e.anchor, e.hold_rotation) for e in entries if not e.handle]
-                )
-            places = self._matched_places(pose) if pose else {}
-            empties.turn_all(obj, places, journal)
-            warnings += empties.lock_warnings(places)
-            duplicates.detach_borrowers(obj, journal)
-            handles, basis = self._create_handles(pose, journal), None
-            set_properties(obj.hessian, journal, **vars(self.settings))
-            if entries:
-                count = len(self.points)
-                regions = [np.isin(np.arange(count), a.vertices) if a.is_region else None for a in anchors]
-                handles = storage.store_weights(
-                    obj, handles, None if self.is_rigid else solution.values, regions, journal
-                )
-                if self.is_rigid:
-                    handles, basis = storage.store_basis(obj, handles, solution.values, journal)
-                binding.stamp(obj, self.geometry, [handle.hold_rotation for handle in handles], journal)
-            if added:
-                set_properties(obj.hessian, journal, active_index=len(entries) - added)
-            if self.context_object != obj and all(self.context_object != h.object for h in handles):
-                ownership.activate(obj)
-            storage.store(obj, handles, basis, journal)
+            # The pose comes from the old weights, so it must be read before they are overwritten.
+            pose = self._read_pose() if self.added or self.toggled else None
+            if pose and self.added and isinstance(result, RigidBinding):
+                new_handles = [NewHandle(planned.anchor, planned.hold_rotation) for planned in self.added]
+                warnings += pose.jump_warnings(result, new_handles)
+            placements = self._placements_that_keep(pose) if pose else {}
+            empties.turn_all(obj, placements, journal)
+            warnings += empties.lock_warnings(placements)
+            self._write_rig(result, pose, journal)
+
         watch.mark_bound(obj)
-        keying.key_places(obj, keys and keys | {bpy.context.scene.frame_current: places})
-        counts = {"Added": added, "Removed": len(self.old) - len(entries), "Changed": len(self.matched)}
-        return Outcome(f"{verb} {counts.get(verb, len(entries))} handle(s)", warnings)
+        if placements_by_frame:
+            # The current frame is keyed too, or the new keys would take back the turn that was just made on it.
+            placements_by_frame[bpy.context.scene.frame_current] = placements
+            keying.key_places(obj, placements_by_frame)
+        return warnings
 
-    def _solve(self, anchors: list[Anchor]) -> Task[Solution]:
-        """Linear weights (vertices, handles), or a `RigidBinding` in the mesh's space."""
-        settings = self.settings
-        patches.reserve_memory(0, 120.0 * len(self.points) * (len(anchors) + 30 * self.is_rigid))
-        if not self.is_rigid:
-            return (yield from self.solver.bind(anchors, settings.bounded, settings.loose_follow))
-        twins = mirroring.x_twins(self.geometry) if self.is_mirrored else None
-        material = Material(self.stiffness, twins, settings.loose_follow)
-        normal, held = ownership.flat_normal(self.obj), [entry.hold_rotation for entry in self.entries]
-        front = None if normal is None else np.linalg.solve(self.metric.T, meshes.matrix(normal))
-        bound = yield from self.solver.bind_rigid(anchors, held, material, front)
-        return Solution(replace(bound, space=bound.space @ linalg.block_diag(self.metric, 1)))
+    # Solving
 
-    def _present_pose(self) -> PresentPose:
-        held = [entry.anchor for entry in self.entries if entry.handle]
-        return PresentPose(self.obj, self.solver if self.is_rigid else None, self.metric, held, self.was_applied)
+    def _bind(self) -> Task[BindResult]:
+        """The weights of the planned handles, or their rigid binding, once it is known to fit in memory."""
+        columns = len(self.planned)
+        if self._is_rigid:
+            columns += RIGID_EXTRA_HANDLES
+        patches.reserve_memory(0, BYTES_PER_WEIGHT * len(self._points) * columns)
+        if self._is_rigid:
+            return (yield from self._bind_rigid())
+        return (yield from self.solver.bind(self._anchors, self._settings.bounded, self._settings.loose_follow))
 
-    def _matched_places(self, pose: PresentPose) -> dict[Object, Array]:
-        """In the mesh's space: where the matched Empties turn to, and then their children, which must stay."""
-        turned: dict[Object, Array] = {
-            e.handle.object: pose.motion(e.anchor, e.hold_rotation) @ e.handle.rest for e in self.matched if e.handle
-        }
-        children = {child: empties.relative(self.obj, child) for empty in turned for child in empty.children}
-        return {child: place for child, place in children.items() if place is not None} | turned
+    def _bind_rigid(self) -> Task[RigidBinding]:
+        """The rigid binding of the planned handles, for positions in the mesh's own space."""
+        twins = mirroring.x_twins(self.geometry) if self._has_x_symmetry else None
+        material = Material(self._stiffness, twins, self._settings.loose_follow)
+        held = [planned.hold_rotation for planned in self.planned]
 
-    def _animated_places(self) -> Task[dict[int, dict[Object, Array]]]:
-        """The same on each keyed frame, if rotations are about to be held and so need keys of their own."""
-        scene, places = bpy.context.scene, {}
-        frames = keying.keyed_frames([entry.handle.object for entry in self.entries if entry.handle])
-        if frames and any(entry.hold_rotation for entry in self.matched):
+        # A flat rig keeps the front of its last bind, so that flipping its faces does not reverse its handles' depths.
+        front = None
+        normal = ownership.flat_normal(self.obj)
+        if normal is not None:
+            front = np.linalg.solve(self._metric.T, meshes.matrix(normal))  # Normals map by the inverse transpose.
+
+        bound = yield from self.solver.bind_rigid(self._anchors, held, material, front)
+        # The solver has seen the mesh under the metric, so the map into the binding's space must begin with that.
+        return replace(bound, space=bound.space @ linalg.block_diag(self._metric, 1))
+
+    def _bind_warnings(self, result: BindResult) -> list[str]:
+        """Warnings of a solve that stopped short, and of handles that an edit of the mesh has brought to one place."""
+        warnings = []
+        if isinstance(result, Solution) and not result.converged:
+            warnings.append(UNCONVERGED)
+        redundant = len(self.planned) - constraint_rank(self.solver.domain, self._anchors)
+        if redundant:
+            warnings.append(f"{redundant} handle(s) now hold the same place as another. Remove them")
+        return warnings
+
+    # Keeping the pose
+
+    def _read_pose(self) -> PresentPose:
+        """The pose that the rig, as it was before the edit, has on the current frame."""
+        return PresentPose(
+            self.obj,
+            rigid_solver=self.solver if self._is_rigid else None,
+            metric=self._metric,
+            kept_anchors=[planned.anchor for planned in self.planned if planned.stored],
+            is_at_rest=self._modifier_was_applied,
+        )
+
+    def _placements_that_keep(self, pose: PresentPose) -> Placements:
+        """Where to put the Empties of the toggled handles, and their children, so that the `pose` stays.
+
+        An Empty that starts to hold its rotation must take the one that the surface has there, or the surface would
+        snap to the Empty's. One that lets go takes the rotation of the other free handles. Their children are listed
+        where they stand, so that they are put back after their parents have turned.
+        """
+        turned: Placements = {}
+        for planned in self.toggled:
+            if planned.stored:
+                motion = pose.motion_at(planned.anchor, planned.hold_rotation)
+                turned[planned.stored.object] = motion @ planned.stored.rest
+
+        children: Placements = {}
+        for empty in turned:
+            for child in empty.children:
+                matrix = empties.relative(self.obj, child)
+                if matrix is not None:
+                    children[child] = matrix
+        return children | turned
+
+    def _placements_on_keyed_frames(self) -> Task[dict[int, Placements]]:
+        """`_placements_that_keep` the pose of each frame on which a handle has a key, if Hold Rotation is turned on.
+
+        The surface turns differently on each frame, so an Empty that is to hold its rotation needs a key on each.
+        Other edits need no keys, and get an empty result.
+        """
+        scene = bpy.context.scene
+        frames = keying.keyed_frames(_existing_empties(self.planned))
+        starts_holding = any(planned.hold_rotation for planned in self.toggled)
+        by_frame = {}
+        if frames and starts_holding:
             with keeping_frame(scene):
                 for frame in frames:
                     yield 1.0
                     scene.frame_set(frame)
-                    places[frame] = self._matched_places(self._present_pose())
-        return places
+                    by_frame[frame] = self._placements_that_keep(self._read_pose())
+        return by_frame
 
-    def _create_handles(self, pose: PresentPose | None, journal: Journal) -> list[storage.Handle]:
-        """The entries as handles, with Empties for the new ones."""
-        obj, used = self.obj, [entry.handle.object for entry in self.entries if entry.handle]
-        shown = picking.mixed_positions(obj) if len(used) < len(self.entries) else self.points
-        own, handles = duplicates.copy_borrowed_empties(obj, used, journal), []
-        for entry in self.entries:
-            anchor, location = entry.anchor, entry.anchor.mean(self.points)
-            if entry.handle:
-                handle = self._update_handle(entry.handle, own, location, journal)
+    # Writing. Each write adds to the `journal` a way to take it back.
+
+    def _write_rig(self, result: BindResult | None, pose: PresentPose | None, journal: Journal) -> None:
+        """Write the Empties, the settings, the weights and the modifier. `result` is None if no handle is left."""
+        obj = self.obj
+        # Duplicates of the mesh that share this rig's Empties get copies, so that they do not change with it.
+        duplicates.detach_borrowers(obj, journal)
+        handles = self._write_empties(pose, journal)
+        set_properties(obj.hessian, journal, **vars(self._settings))
+
+        basis = None
+        if result is not None:
+            weights = result.values if isinstance(result, Solution) else None
+            handles = storage.store_weights(obj, handles, weights, self._region_masks(), journal)
+            if isinstance(result, RigidBinding):
+                handles, basis = storage.store_basis(obj, handles, result, journal)
+            # Record what was bound, so that a later edit of the mesh or the settings shows as a stale bind.
+            binding.stamp(obj, self.geometry, [handle.hold_rotation for handle in handles], journal)
+
+        if self.added:
+            first_new = len(self.planned) - len(self.added)
+            set_properties(obj.hessian, journal, active_index=first_new)
+        # If the active object is an Empty that leaves the rig, the mesh takes over, so that the rig stays active.
+        if self._active_object not in [obj, *(handle.object for handle in handles)]:
+            ownership.activate(obj)
+        storage.store(obj, handles, basis, journal)  # It deletes what is left over, so it must come last.
+
+    def _region_masks(self) -> list[Mask | None]:
+        """For each planned handle, (vertices,) which belong to its region, or None if it is a point."""
+        vertices = np.arange(len(self._points))
+        return [np.isin(vertices, anchor.vertices) if anchor.is_region else None for anchor in self._anchors]
+
+    def _write_empties(self, pose: PresentPose | None, journal: Journal) -> list[storage.Handle]:
+        """The planned handles in the form that is stored, after making or adjusting the Empty of each.
+
+        The `pose` is needed only if some are new.
+        """
+        # A new Empty goes where the user sees its anchor, which is with the shape keys mixed in.
+        shown = picking.mixed_positions(self.obj) if self.added else self._points
+        # If this mesh is a duplicate that shares its original's Empties, it gets copies of its own.
+        copies = duplicates.copy_borrowed_empties(self.obj, _existing_empties(self.planned), journal)
+
+        handles = []
+        for planned in self.planned:
+            anchor = planned.anchor
+            location = anchor.mean(self._points)
+            if planned.stored:
+                empty = copies.get(planned.stored.object, planned.stored.object)
+                handle = self._update_rest(planned.stored, empty, location, journal)
             else:
                 assert pose is not None
-                handle = self._create(entry, anchor.mean(shown), pose.motion(anchor, entry.hold_rotation), journal)
-            point: dict[str, Any] = {} if anchor.is_region else {"vertices": anchor.vertices, "shares": anchor.shares}
-            kind = "REGION" if anchor.is_region else "POINT"
-            handles.append(replace(handle, kind=kind, location=location, hold_rotation=entry.hold_rotation, **point))
+                handle = self._create_handle(planned, anchor.mean(shown), pose, journal)
+            handle = replace(handle, location=location, hold_rotation=planned.hold_rotation)
+            if anchor.is_region:
+                handles.append(replace(handle, kind="REGION"))
+            else:
+                handles.append(replace(handle, kind="POINT", vertices=anchor.vertices, shares=anchor.shares))
         return handles
 
-    def _update_handle(
-        self, handle: storage.Handle, own: dict[Object, Object], location: Array, journal: Journal
-    ) -> storage.Handle:
-        """Give a duplicate its `own` Empty, and move an Empty along with its point of the mesh."""
-        empty: Object = own.get(handle.object, handle.object)
-        rest, offset = handle.rest.copy(), location - handle.location
-        if self.was_applied:
+    def _update_rest(self, handle: storage.Handle, empty: Object, location: Floats, journal: Journal) -> storage.Handle:
+        """A kept handle with `empty` as its Empty, and a rest matrix that suits the mesh as it is.
+
+        If the modifier was applied, the Empty is at rest where it stands, or the pose would count twice. If an edit of
+        the mesh has moved the anchor to `location` (3,), the Empty and its rest matrix move along, provided that the
+        Empty is the mesh's child: only then can it be shifted without touching its keys.
+        """
+        rest = handle.rest.copy()
+        offset = location - handle.location
+        if self._modifier_was_applied:
             rest = storage.motions(self.obj, [handle])[0] @ rest
-        elif lengths(offset) > 1e-6 * np.abs(self.points).max() and empty.parent == self.obj:
+        elif lengths(offset) > ROUNDING * np.abs(self._points).max() and empty.parent == self.obj:
             empties.shift(empty, offset, journal)
             rest[:3, 3] += offset
         return replace(handle, object=empty, rest=rest)
 
-    def _create(self, entry: Entry, place: Array, motion: Array, journal: Journal) -> storage.Handle:
-        """A handle that starts with the `motion` that its place already has, so that the pose stays."""
-        world = self.world
-        rest, posed = shear_free_frames(meshes.transform(world, place), world @ motion @ np.linalg.inv(world))
-        kind, shape = ("Region", "CUBE") if entry.anchor.is_region else ("Handle", "SPHERE")
-        empty, rest = empties.create(self.obj, (kind, entry.suffix), rest, posed, journal)
-        empty.empty_display_type, empty.empty_display_size = shape, 0.012 * self.size
-        if self.is_rigid and ownership.flat_normal(self.obj):
-            shares = entry.anchor.mean(storage.weights(self.obj, self.old))
-            empty[ownership.DEPTH] = (
-                round(float(shares @ [handle.depth for handle in self.obj.hessian.handles]), 2) + 0.0
-            )
-        return storage.Handle(empty, "POINT", rest, place)
+    def _create_handle(
+        self, planned: PlannedHandle, position: Floats, pose: PresentPose, journal: Journal
+    ) -> storage.Handle:
+        """A handle with a new Empty that rests at `position` (3,). The caller fills in its anchor.
+
+        The Empty starts with the motion that the `pose` already has there, so that adding it moves nothing.
+        """
+        motion = pose.motion_at(planned.anchor, planned.hold_rotation)
+        world_position = meshes.transform(self._world, position)
+        world_motion = self._world @ motion @ np.linalg.inv(self._world)
+        # An Empty has only location, rotation and scale, so it needs axes along which the motion has no shear.
+        world_rest, world_posed = shear_free_frames(world_position, world_motion)
+
+        is_region = planned.anchor.is_region
+        stem = "Region" if is_region else "Handle"
+        empty, rest = empties.create(self.obj, (stem, planned.suffix), world_rest, world_posed, journal)
+        empty.empty_display_type = "CUBE" if is_region else "SPHERE"
+        empty.empty_display_size = EMPTY_SIZE * self._size
+        if self._is_rigid and ownership.flat_normal(self.obj) is not None:
+            empty[ownership.DEPTH] = self._depth_at(planned.anchor)
+        return storage.Handle(empty, "POINT", rest, position)
+
+    def _depth_at(self, anchor: Anchor) -> float:
+        """The depth that the old handles of a flat rigid rig give to an anchor, to two decimals.
+
+        A new handle starts with it, so that its part stays in its layer. On a rigid rig, a handle's stored weights are
+        its shares in each vertex's depth.
+        """
+        shares = anchor.mean(storage.weights(self.obj, self.old_handles))
+        depth = float(shares @ [handle.depth for handle in self.obj.hessian.handles])
+        return round(depth, 2) + 0.0  # Adding zero turns −0.0 into 0.0.
+
+
+def require_handle_limit(count: int) -> None:
+    """Refuse a rig of more than `MAX_HANDLES`."""
+    if count > MAX_HANDLES:
+        raise HessianError(f"That makes {count} handles, and a rig holds {MAX_HANDLES}. Select less, or use regions")
+
+
+def _existing_empties(handles: list[PlannedHandle]) -> list[Object]:
+    """The Empties of those handles that are not new."""
+    return [planned.stored.object for planned in handles if planned.stored]
+
+
+def _read_settings(obj: Object, changes: Mapping[str, object]) -> RigSettings:
+    """The rig's stored settings, with `changes` in place of some."""
+    values = {name: getattr(obj.hessian, name) for name in ownership.SETTINGS}
+    values.update(changes)
+    return RigSettings(**values)
+
+
+def _kept_handles(handles: list[storage.Handle], without: int | None) -> list[storage.Handle]:
+    """The handles but for the one at the index `without`, and any whose Empty the user has deleted."""
+    return [handle for index, handle in enumerate(handles) if index != without and ownership.is_alive(handle.object)]
+
+
+def _plan_kept(
+    obj: Object, geometry: meshes.Geometry, points: Floats, handles: list[storage.Handle]
+) -> list[PlannedHandle]:
+    """Stored handles as planned ones, each anchored on the mesh as it is, which may have been edited since the bind."""
+    same_topology = geometry.topology_digest() == obj.hessian.bound_topology
+    planned = []
+    for handle in handles:
+        anchor = anchoring.stored_anchor(obj, points, handle, same_topology)
+        planned.append(PlannedHandle(anchor, handle, hold_rotation=handle.hold_rotation))
+    return planned
+
+
+def _is_pose_applied(obj: Object, points: Floats, handles: list[storage.Handle], anchors: list[Anchor]) -> bool:
+    """Whether the user has applied the rig's modifier, so that the mesh's own `points` (vertices, 3) hold the pose.
+
+    Applying a modifier removes it, but so does deleting it. The anchors tell the two apart: it was applied if they are
+    less than half as far from where their handles would move them as from where they were bound.
+    """
+    if not handles or ownership.find_modifier(obj) is not None:
+        return False
+    present = np.array([anchor.mean(points) for anchor in anchors])
+    at_rest = [handle.location for handle in handles]
+    motions = storage.motions(obj, handles)
+    posed = [meshes.transform(motion, location) for motion, location in zip(motions, at_rest, strict=True)]
+    return bool(lengths(present - posed).sum() < 0.5 * lengths(present - at_rest).sum())
+
+
+def _turned_handles(obj: Object, handles: list[storage.Handle]) -> list[bool]:
+    """For each handle, whether its Empty is turned or scaled, or is animated so that it may be.
+
+    A turn that all the handles share does not count, since a rigid rig follows that without holding any rotation.
+    """
+    linear_maps = storage.motions(obj, handles)[:, :3, :3]
+    differs_from_rest = np.abs(linear_maps - np.eye(3)).max(axis=(1, 2), initial=0) > TURN_TOLERANCE
+    handles_disagree = np.abs(linear_maps - linear_maps[:1]).max(initial=0) > TURN_TOLERANCE
+    is_turned = differs_from_rest & handles_disagree
+    return [bool(turned) or keying.turns(handle.object) for turned, handle in zip(is_turned, handles, strict=True)]
+
+
+def _bind_metric(obj: Object, world: Floats, adopt_stretch: bool) -> Floats:
+    """(3, 3) the linear map under which the mesh is bound, so that it has the proportions that the user sees.
+
+    That is the linear part of the `world` matrix, with two exceptions:
+
+    - A rigid pose depends on the proportions. So a rigid rig that was stretched unevenly since its last bind keeps the
+      map of that bind, unless `adopt_stretch` is set, as only the Bind button does.
+    - An even scale is returned without its rotation, and rounded to four digits. The solver is cached by the mapped
+      positions, so turning the object then costs no new factorisation.
+    """
+    linear = world[:3, :3]
+    gram = linear.T @ linear  # It holds the stretch, and not the rotation.
+    scale = np.sqrt(np.trace(gram) / 3)
+
+    last_rigid_bind = storage.load_basis(obj)
+    if last_rigid_bind and not adopt_stretch:
+        old_linear = last_rigid_bind.space[:3, :3]
+        old_gram = old_linear.T @ old_linear
+        if not np.allclose(old_gram / np.trace(old_gram), gram / np.trace(gram), rtol=0, atol=STRETCH_TOLERANCE):
+            return old_linear
+
+    is_even_scale = np.allclose(gram / scale**2, np.eye(3), rtol=0, atol=ROUNDING)
+    if is_even_scale:
+        return np.eye(3) * float(f"{scale:.4g}")
+    return linear
