@@ -1,4 +1,8 @@
-"""Declares the operators that build, pose and finish a rig of handles."""
+"""Declares the operators that build, pose and finish a rig of handles.
+
+Each names the function that does its work in `job`, and imports it only there, so that enabling the add-on loads
+neither numpy nor scipy. An operator's docstring is its tooltip.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -18,21 +22,23 @@ class RigOperator(JobOperator):
     """Acts on the active mesh, or on the mesh whose handle is active."""
 
     needs_handles = True
+    """False for the operators that can begin a rig."""
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        obj = rig_owner(context.object)
-        return (
-            cls.poll_needs(obj, "Select a mesh object or one of its handles first")
-            and cls.poll_needs(
-                not cls.needs_handles or handles_of(active_rig(context)), "This mesh has no handles. Add one first"
-            )
-            and cls.poll_needs_undo(context)
-        )
+        if not cls.poll_needs(rig_owner(context.object), "Select a mesh object or one of its handles first"):
+            return False
+        lacks_handles = cls.needs_handles and not handles_of(active_rig(context))
+        if not cls.poll_needs(not lacks_handles, "This mesh has no handles. Add one first"):
+            return False
+        return cls.poll_needs_undo(context)
 
     def ended(self, result: set[str]) -> set[str]:
-        if result == {"CANCELLED"} and (obj := rig_owner(bpy.context.object)):
-            drop_unused_settings(obj)
+        """Leave no trace of a failure: merely reading `obj.hessian` has created it on a mesh that had no rig."""
+        if result == {"CANCELLED"}:
+            obj = rig_owner(bpy.context.object)
+            if obj is not None:
+                drop_unused_settings(obj)
         return result
 
 
@@ -119,9 +125,11 @@ class OBJECT_OT_hessian_bind(RigOperator):
 
     @classmethod
     def description(cls, context: Context, properties: OperatorProperties) -> str:
-        """The buttons that choose the posing say what it is."""
-        chosen = properties.bl_rna.properties["posing"].enum_items[properties.posing].description
-        return str(chosen if properties.is_property_set("posing") else cls.__doc__)
+        """The tooltip. A button that switches to rigid or linear posing describes that posing."""
+        if not properties.is_property_set("posing"):
+            return str(cls.__doc__)
+        choices = properties.bl_rna.properties["posing"].enum_items
+        return str(choices[properties.posing].description)
 
     @staticmethod
     def job() -> "Job":
@@ -229,9 +237,11 @@ class OBJECT_OT_hessian_bake(RigOperator):
     step: IntProperty(name="Step", description="Make a shape key every this many frames", default=1, min=1)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
+        """Ask for the frames in a dialog, unless the caller has given them or there is no window."""
         if self.properties.is_property_set("frame_end") or bpy.app.background:
             return super().invoke(context, event)
-        self.frame_start, self.frame_end = context.scene.frame_start, context.scene.frame_end
+        self.frame_start = context.scene.frame_start
+        self.frame_end = context.scene.frame_end
         return set(context.window_manager.invoke_props_dialog(self, confirm_text="Bake"))
 
     @staticmethod
@@ -268,14 +278,13 @@ class OBJECT_OT_hessian_to_armature(RigOperator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
+        if not super().poll(context):
+            return False
+        obj = active_rig(context)
+        if not cls.poll_needs(not is_rigid(obj), "Bones cannot hold a rigid pose. Use Bake to Shape Keys"):
+            return False
         reason = "Vertex groups hold only weights from 0 to 1. Turn on Bounded and press Bind first"
-        return (
-            super().poll(context)
-            and cls.poll_needs(
-                not is_rigid(active_rig(context)), "Bones cannot hold a rigid pose. Use Bake to Shape Keys"
-            )
-            and cls.poll_needs(active_rig(context).hessian.bounded, reason)
-        )
+        return cls.poll_needs(obj.hessian.bounded, reason)
 
     @staticmethod
     def job() -> "Job":

@@ -1,8 +1,15 @@
-"""What the mouse and the keys do while the handle tool is active. Each change is an undo step of its own."""
+"""What the mouse and the keys do while the handle tool is active.
+
+The operators in `viewport` pass their events here, and return the result to Blender. A gesture changes the rig by
+calling another operator with `WITH_UNDO`, so that each change is an undo step of its own. What only a press or a key
+needs is imported where it is used, so that merely moving the mouse does not load it.
+"""
+
+from typing import NamedTuple
 
 import bpy
 from bpy.types import Context, Event, Object
-from mathutils import Vector
+from mathutils import Matrix, Vector
 from mathutils.geometry import intersect_line_plane
 
 from ..common.runner import NAVIGATION
@@ -11,13 +18,22 @@ from .rig.ownership import active_rig, baked_keys, flat_normal, handles_of, is_r
 
 LARGEST_AT_ONCE = 150_000
 """On a mesh with more vertices a new handle is bound with progress and Esc, so the same press cannot drag it."""
+FLAT_THICKNESS = 1e-4
+"""A mesh counts as flat if its bounding box is thinner than this share of its diagonal."""
+EDGE_ON = 0.2
+"""A plane is seen edge-on if the sine of its angle to the line of sight is no more than this: about 12°."""
+WITH_UNDO = True
+"""The second positional argument of a `bpy.ops` call, without which it makes no undo step."""
+CANCEL_EVENTS = ("ESC", "RIGHTMOUSE")
 
 
 def hover(context: Context, event: Event) -> set[str]:
-    now = {context.region.as_pointer(): screen.under_mouse(context, event, active_rig(context))}
-    if screen.hovered != now:
+    """Record which handle is under the mouse, for the overlay to highlight, and redraw if that has changed."""
+    index = screen.under_mouse(context, event, active_rig(context))
+    hovered = {context.region.as_pointer(): index}
+    if screen.hovered != hovered:
         screen.hovered.clear()
-        screen.hovered.update(now)
+        screen.hovered.update(hovered)
         context.area.tag_redraw()
     return {"PASS_THROUGH"}
 
@@ -29,150 +45,223 @@ def press(context: Context, event: Event) -> set[str]:
 
     obj = active_rig(context)
     index = screen.under_mouse(context, event, obj)
-    is_new = index < 0
+    is_new = index == screen.NO_HANDLE
     if is_new:
-        location = ray_hit(obj, *screen.mouse_ray(context, event), Clipping.of(context.region_data))
+        ray = screen.mouse_ray(context, event)
+        location = ray_hit(obj, ray.origin, ray.direction, Clipping.of(context.region_data))
         if location is None:
             return {"PASS_THROUGH"}
         how = "EXEC_DEFAULT" if len(obj.data.vertices) <= LARGEST_AT_ONCE else "INVOKE_DEFAULT"
-        if bpy.ops.object.hessian_handle_add(how, True, location=location, select=True, interactive=True) != {
-            "FINISHED"
-        }:
-            return {"FINISHED"}
+        result = bpy.ops.object.hessian_handle_add(how, WITH_UNDO, location=location, select=True, interactive=True)
+        if result != {"FINISHED"}:
+            return {"FINISHED"}  # The bind has failed or is still running, so there is no handle to drag.
         index = obj.hessian.active_index
-    bpy.ops.view3d.hessian_handle_drag(
-        "INVOKE_DEFAULT", True, index=index, extend=event.shift and not is_new, is_new=is_new
-    )
+    extend = event.shift and not is_new
+    bpy.ops.view3d.hessian_handle_drag("INVOKE_DEFAULT", WITH_UNDO, index=index, extend=extend, is_new=is_new)
     return {"FINISHED"}
 
 
 def remove(context: Context, event: Event, or_active: bool) -> set[str]:
+    """Remove the handle under the mouse. If there is none, `or_active` removes the active one."""
     obj = active_rig(context)
     index = screen.under_mouse(context, event, obj)
     screen.hovered.clear()
-    if index >= 0 or (or_active and handles_of(obj)):
-        bpy.ops.object.hessian_handle_remove("INVOKE_DEFAULT", True, index=index)
+    if index != screen.NO_HANDLE or (or_active and handles_of(obj)):
+        # To the operator, the -1 of `NO_HANDLE` means the active handle.
+        bpy.ops.object.hessian_handle_remove("INVOKE_DEFAULT", WITH_UNDO, index=index)
     return {"FINISHED"}
 
 
 def before_transform(context: Context, turns: bool, scales: bool) -> set[str]:
-    """Prepare the selected handles for Blender's own Move, Rotate or Scale, which then takes the key press."""
+    """Prepare the selected handles for Blender's own Move, Rotate or Scale, which then takes the key press.
+
+    A rigid rig follows an Empty's rotation and scale only with Hold Rotation, so that is turned on where it is needed.
+    """
     obj = active_rig(context)
     selected = [handle for handle in handles_of(obj) if handle.object and handle.object.select_get()]
-    empties = [handle.object for handle in selected]
+    empties = [handle.object for handle in selected]  # A bind stores the handles afresh, but keeps their Empties.
     # Turning all the handles together turns the figure, and needs no holding.
-    holds = scales or (turns and (len(selected) == 1 or len(selected) < len(handles_of(obj))))
-    can_hold = is_rigid(obj) and obj.hessian.posing == "RIGID" and not (baked_keys(obj) or obj.override_library)
-    if holds and can_hold and not all(handle.hold_rotation for handle in selected):
-        bpy.ops.object.hessian_hold_rotation("EXEC_DEFAULT", True)
+    is_whole_figure = len(selected) > 1 and len(selected) == len(handles_of(obj))
+    needs_hold = scales or (turns and not is_whole_figure)
+    if needs_hold and _can_hold_rotation(obj) and not all(handle.hold_rotation for handle in selected):
+        bpy.ops.object.hessian_hold_rotation("EXEC_DEFAULT", WITH_UNDO)
     _key_rest_first(context, obj, empties)
     return {"PASS_THROUGH"}
 
 
+def _can_hold_rotation(obj: Object) -> bool:
+    """Whether the rig is rigid and can be bound again, which a baked rig or a library override cannot."""
+    return is_rigid(obj) and obj.hessian.posing == "RIGID" and not (baked_keys(obj) or obj.override_library)
+
+
 def _key_rest_first(context: Context, obj: Object, empties: list[Object]) -> None:
+    """With auto keying on, key the rest pose on the start frame for the channels that have no key yet."""
     from .rig.keying import key_rest_first
 
     for empty in empties:
         key_rest_first(obj, empty, context.scene)
 
 
+class DragStart(NamedTuple):
+    """An Empty as it was when a drag began."""
+
+    location: Vector
+    from_world: Matrix
+    """(3, 3) from a move in the world to a change of `location`, which is in the space of the Empty's parent."""
+
+
 class Drag:
-    """Moves the selected handles with the mouse."""
+    """Moves the selected handles with the mouse, in a plane through the one that was pressed."""
 
     def __init__(self, context: Context, event: Event, index: int, extend: bool, is_new: bool) -> None:
-        obj = self.obj = active_rig(context)
-        self.index, self.extend, self.is_new = index, extend, is_new
-        empty = obj.hessian.handles[index].object
-        select_handle(obj, index, extend or empty.select_get())
+        """Begin on the handle at `index`. `extend` keeps the selection, and `is_new` says that this press added it."""
+        self._obj = active_rig(context)
+        self._index = index
+        self._extend = extend
+        self._is_new = is_new
+
+        pressed = self._obj.hessian.handles[index].object
+        # A press on a selected handle keeps the selection, so that several can be dragged.
+        select_handle(self._obj, index, extend or pressed.select_get())
         context.view_layer.update()  # A new Empty has no world matrix yet.
-        selected = [h.object for h in obj.hessian.handles if h.object and h.object.select_get()]
-        followers = {child for each in selected for child in each.children_recursive}
-        # An Empty's location lives in the space of whatever it is parented to.
-        self.starts = {
-            each: (each.location.copy(), (each.matrix_basis @ each.matrix_world.inverted_safe()).to_3x3())
-            for each in selected
-            if each not in followers
-        }
-        self.place = empty.matrix_world.translation.copy()
-        view = context.region_data.view_rotation @ Vector((0, 0, 1))
-        self.normal = _drag_normal(obj, screen.mouse_ray(context, event)[1], view)
-        self.grip, self.press, self.is_moving = self._point(context, event), screen.mouse(event), False
+        self._starts = _drag_starts(self._obj)
+
+        self._plane_point = pressed.matrix_world.translation.copy()
+        toward_viewer = context.region_data.view_rotation @ Vector((0, 0, 1))
+        self._plane_normal = _drag_normal(self._obj, screen.mouse_ray(context, event).direction, toward_viewer)
+        self._press_on_plane = self._mouse_on_plane(context, event)
+        self._press_on_screen = screen.mouse(event)
+        self._is_moving = False
+        """Whether the mouse has gone far enough for this to be a drag, and not a click."""
         context.workspace.status_text_set("Release: Confirm      Esc or Right Click: Cancel")
 
-    def _point(self, context: Context, event: Event) -> Vector:
-        origin, direction = screen.mouse_ray(context, event)
-        return intersect_line_plane(origin, origin + direction, self.place, self.normal) or self.place
-
     def modal(self, context: Context, event: Event) -> set[str]:
-        if event.type in ("ESC", "RIGHTMOUSE"):
+        """Handle one event. Those that move the view are passed on."""
+        if event.type in CANCEL_EVENTS:
             self.cancel(context)
             return {"CANCELLED"}
-        if event.type == "LEFTMOUSE" and event.value == "RELEASE":
+        if _is_release(event):
             return self._finish(context)
         if event.type == "MOUSEMOVE":
-            self.is_moving |= (
-                screen.mouse(event) - self.press
-            ).length > context.preferences.inputs.drag_threshold_mouse
-            move = self._point(context, event) - self.grip
-            for empty, (location, to_local) in self.starts.items() if self.is_moving else ():
-                empty.location = location + (to_local @ move) * Vector([not locked for locked in empty.lock_location])
+            self._follow_mouse(context, event)
         return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
 
+    def cancel(self, context: Context) -> None:
+        """Put the Empties back where they were."""
+        for empty, start in self._starts.items():
+            empty.location = start.location
+        context.workspace.status_text_set(None)
+
+    def _mouse_on_plane(self, context: Context, event: Event) -> Vector:
+        """Where the mouse's ray meets the plane of the drag, or the handle's first position if they are parallel."""
+        ray = screen.mouse_ray(context, event)
+        hit = intersect_line_plane(ray.origin, ray.origin + ray.direction, self._plane_point, self._plane_normal)
+        return self._plane_point if hit is None else hit
+
+    def _follow_mouse(self, context: Context, event: Event) -> None:
+        """Move the Empties as far as the mouse has moved on the plane, but not along their locked axes."""
+        pixels_moved = (screen.mouse(event) - self._press_on_screen).length
+        if pixels_moved > context.preferences.inputs.drag_threshold_mouse:
+            self._is_moving = True
+        if not self._is_moving:
+            return
+        move = self._mouse_on_plane(context, event) - self._press_on_plane
+        for empty, start in self._starts.items():
+            free_axes = Vector([not is_locked for is_locked in empty.lock_location])
+            empty.location = start.location + (start.from_world @ move) * free_axes
+
     def _finish(self, context: Context) -> set[str]:
+        """End a click by selecting the handle, or a drag by keying what has moved if auto keying is on."""
         from .rig.keying import key_channels
 
         context.workspace.status_text_set(None)
-        if not self.is_moving:
-            select_handle(self.obj, self.index, self.extend)
-            return {"CANCELLED"} if self.is_new else {"FINISHED"}
+        if not self._is_moving:
+            select_handle(self._obj, self._index, self._extend)
+            # Adding the handle has made an undo step already, and finishing would make a second, empty one.
+            return {"CANCELLED"} if self._is_new else {"FINISHED"}
         if context.scene.tool_settings.use_keyframe_insert_auto:
-            _key_rest_first(context, self.obj, list(self.starts))
-            for empty in self.starts:
+            _key_rest_first(context, self._obj, list(self._starts))
+            for empty in self._starts:
                 key_channels(empty, ("location",))
         return {"FINISHED"}
 
-    def cancel(self, context: Context) -> None:
-        for empty, (location, _) in self.starts.items():
-            empty.location = location
-        context.workspace.status_text_set(None)
+
+def _drag_starts(obj: Object) -> dict[Object, DragStart]:
+    """The Empties that a drag moves: the selected ones, but for those that a selected parent carries along."""
+    selected = [handle.object for handle in obj.hessian.handles if handle.object and handle.object.select_get()]
+    carried = {child for empty in selected for child in empty.children_recursive}
+    starts = {}
+    for empty in selected:
+        if empty not in carried:
+            from_world = empty.matrix_basis @ empty.matrix_world.inverted_safe()
+            starts[empty] = DragStart(empty.location.copy(), from_world.to_3x3())
+    return starts
 
 
-def _drag_normal(obj: Object, ray: Vector, view: Vector) -> Vector:
-    """The normal of the plane to drag in: a flat cut-out's own unless it is seen edge-on, or else the view's."""
-    size = Vector(obj.bound_box[6]) - Vector(obj.bound_box[0])
-    axis = min(range(3), key=size.__getitem__)
-    local = flat_normal(obj) or Vector([float(k == axis and size[axis] < 1e-4 * size.length) for k in range(3)])
-    normal = (local @ obj.matrix_world.inverted_safe().to_3x3()).normalized()
-    return normal if abs(normal.dot(ray)) > 0.2 else view
+def _drag_normal(obj: Object, line_of_sight: Vector, toward_viewer: Vector) -> Vector:
+    """The world normal of the plane to drag in: a flat mesh's own, or else the view's.
+
+    In a plane that is seen edge-on, a small move of the mouse would throw the handle far, so the view's is used then.
+    """
+    local_normal = flat_normal(obj)
+    if local_normal is None:
+        local_normal = _flat_axis(obj)
+    if local_normal is None:
+        return toward_viewer
+    # A normal maps by the inverse transpose, which is the inverse applied from the right.
+    normal = (local_normal @ obj.matrix_world.inverted_safe().to_3x3()).normalized()
+    return normal if abs(normal.dot(line_of_sight)) > EDGE_ON else toward_viewer
+
+
+def _flat_axis(obj: Object) -> Vector | None:
+    """The mesh's own axis along which it has no thickness, if any. It stands in where no bind has stored a normal."""
+    diagonal = Vector(obj.bound_box[6]) - Vector(obj.bound_box[0])
+    thinnest = min(range(3), key=lambda axis: diagonal[axis])
+    if diagonal[thinnest] < FLAT_THICKNESS * diagonal.length:
+        return Vector([float(axis == thinnest) for axis in range(3)])
+    return None
 
 
 class Box:
-    """Selects the handles inside a dragged rectangle."""
+    """Selects the handles inside a dragged rectangle. With Shift, they are added to the selection."""
 
     def __init__(self, context: Context, event: Event) -> None:
-        self.corner = screen.mouse(event) + Vector(
-            (event.mouse_prev_press_x - event.mouse_x, event.mouse_prev_press_y - event.mouse_y)
-        )
-        self.extend = event.shift
+        # Blender reports a drag once the mouse has left the press, whose position it keeps in the window's pixels.
+        back_to_press = Vector((event.mouse_prev_press_x - event.mouse_x, event.mouse_prev_press_y - event.mouse_y))
+        self._first_corner = screen.mouse(event) + back_to_press
+        self._extend = event.shift
 
     def modal(self, context: Context, event: Event) -> set[str]:
-        if event.type in ("ESC", "RIGHTMOUSE"):
+        """Handle one event: stretch the box to the mouse, and select on release."""
+        if event.type in CANCEL_EVENTS:
             self.cancel(context)
             return {"CANCELLED"}
-        other = screen.mouse(event)
-        screen.boxes[context.region.as_pointer()] = self.corner, other
+        second_corner = screen.mouse(event)
+        screen.boxes[context.region.as_pointer()] = (self._first_corner, second_corner)
         context.area.tag_redraw()
-        if event.type != "LEFTMOUSE" or event.value != "RELEASE":
+        if not _is_release(event):
             return {"RUNNING_MODAL"}
         self.cancel(context)
-        obj = active_rig(context)
-        for each in () if self.extend else list(context.selected_objects):
-            each.select_set(False)
-        for index, place in screen.on_screen(context, obj).items():
-            if all(min(a, b) <= x <= max(a, b) for a, b, x in zip(self.corner, other, place, strict=True)):
-                select_handle(obj, index, extend=True)
+        self._select(context, second_corner)
         return {"FINISHED"}
 
     def cancel(self, context: Context) -> None:
+        """Stop drawing the box."""
         screen.boxes.clear()
         context.area.tag_redraw()
+
+    def _select(self, context: Context, second_corner: Vector) -> None:
+        obj = active_rig(context)
+        if not self._extend:
+            for other in list(context.selected_objects):
+                other.select_set(False)
+        left, right = sorted((self._first_corner.x, second_corner.x))
+        bottom, top = sorted((self._first_corner.y, second_corner.y))
+        for index, position in screen.on_screen(context, obj).items():
+            if left <= position.x <= right and bottom <= position.y <= top:
+                select_handle(obj, index, extend=True)
+
+
+def _is_release(event: Event) -> bool:
+    """Whether the left mouse button has come up."""
+    return event.type == "LEFTMOUSE" and event.value == "RELEASE"

@@ -1,4 +1,9 @@
-"""Where handles and the mouse are in a viewport."""
+"""Where handles and the mouse are in a viewport, and what the handle tool has there for the overlay to draw.
+
+Positions on the screen are in pixels, from the lower left corner of the context's region.
+"""
+
+from typing import NamedTuple
 
 from bpy.types import Context, Event, Object
 from bpy_extras import view3d_utils
@@ -7,37 +12,54 @@ from mathutils import Vector
 from .rig.ownership import handles_of, is_alive
 
 HIT_RADIUS = 14
-"""Pixels, before the interface's scale."""
+"""How near the mouse must be to a handle to pick it. In pixels, before the interface's scale."""
+NO_HANDLE = -1
 
 hovered: dict[int, int] = {}
-"""The index of the handle under the mouse, by the address of the region that the mouse is in."""
+"""The index of the handle under the mouse, or `NO_HANDLE`, by the address of the region that the mouse is in."""
 boxes: dict[int, tuple[Vector, Vector]] = {}
-"""Two corners of the selection box that is being dragged, by its region's address."""
+"""Two opposite corners of the selection box that is being dragged, by its region's address."""
+
+
+class Ray(NamedTuple):
+    """A line of sight, in world space."""
+
+    origin: Vector
+    direction: Vector
 
 
 def on_screen(context: Context, obj: Object) -> dict[int, Vector]:
-    """Where each visible handle is in this region."""
-    places = {
-        index: view3d_utils.location_3d_to_region_2d(
-            context.region, context.region_data, h.object.matrix_world.translation
-        )
-        for index, h in enumerate(handles_of(obj))
-        if is_alive(h.object) and h.object.visible_get()
-    }
-    return {index: place for index, place in places.items() if place is not None}
+    """The position of each handle by its index, but for those that are deleted, hidden or behind the viewer."""
+    positions = {}
+    for index, handle in enumerate(handles_of(obj)):
+        empty = handle.object
+        if is_alive(empty) and empty.visible_get():
+            in_world = empty.matrix_world.translation
+            position = view3d_utils.location_3d_to_region_2d(context.region, context.region_data, in_world)
+            if position is not None:
+                positions[index] = position
+    return positions
 
 
 def mouse(event: Event) -> Vector:
+    """The position of the mouse."""
     return Vector((event.mouse_region_x, event.mouse_region_y))
 
 
 def under_mouse(context: Context, event: Event, obj: Object) -> int:
-    """The index of the handle under the mouse, or -1."""
-    gaps = [((place - mouse(event)).length, index) for index, place in on_screen(context, obj).items()]
-    gap, index = min(gaps, default=(0, -1))
-    return index if gap <= HIT_RADIUS * context.preferences.system.ui_scale else -1
+    """The index of the handle nearest to the mouse, or `NO_HANDLE` if none is within `HIT_RADIUS`."""
+    pointer = mouse(event)
+    distances = {index: (position - pointer).length for index, position in on_screen(context, obj).items()}
+    if not distances:
+        return NO_HANDLE
+    nearest = min(distances, key=lambda index: distances[index])
+    reach = HIT_RADIUS * context.preferences.system.ui_scale
+    return nearest if distances[nearest] <= reach else NO_HANDLE
 
 
-def mouse_ray(context: Context, event: Event) -> tuple[Vector, Vector]:
-    view = context.region, context.region_data, mouse(event)
-    return view3d_utils.region_2d_to_origin_3d(*view), view3d_utils.region_2d_to_vector_3d(*view)
+def mouse_ray(context: Context, event: Event) -> Ray:
+    """The line of sight through the mouse."""
+    pointer = mouse(event)
+    origin = view3d_utils.region_2d_to_origin_3d(context.region, context.region_data, pointer)
+    direction = view3d_utils.region_2d_to_vector_3d(context.region, context.region_data, pointer)
+    return Ray(origin, direction)

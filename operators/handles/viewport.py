@@ -7,10 +7,14 @@ from bpy.types import Context, Event
 from .rig.ownership import active_rig, handles_of, rig_owner
 
 TOOL = "hessian_tools.handles"
+"""The name by which Blender knows the handle tool."""
 ACTIONS = ("PRESS", "HOVER", "REMOVE", "DELETE", "MOVE", "TURN", "SCALE")
+"""What the keymap in `ui/tool.py` can ask for. With no handle under the mouse, DELETE alone removes the active one."""
 
 
 class ViewportOperator(bpy.types.Operator):
+    """Needs a 3D viewport in Object Mode, and a mesh or one of its handles as the active object."""
+
     @classmethod
     def poll(cls, context: Context) -> bool:
         return context.mode == "OBJECT" and context.region_data is not None and rig_owner(context.object) is not None
@@ -29,18 +33,21 @@ class VIEW3D_OT_hessian_handle_input(ViewportOperator):
         from . import gestures
 
         try:
+            if self.action == "HOVER":
+                return gestures.hover(context, event)
+            if self.action == "PRESS":
+                return gestures.press(context, event)
             if self.action in ("REMOVE", "DELETE"):
                 return gestures.remove(context, event, or_active=self.action == "DELETE")
-            if self.action in ("MOVE", "TURN", "SCALE"):
-                return gestures.before_transform(context, self.action == "TURN", self.action == "SCALE")
-            return (gestures.hover if self.action == "HOVER" else gestures.press)(context, event)
+            return gestures.before_transform(context, turns=self.action == "TURN", scales=self.action == "SCALE")
         except RuntimeError as error:
+            # An operator that a gesture has called raises its error report. Show it as a report, not a traceback.
             self.report({"ERROR"}, str(error).removeprefix("Error: ").strip())
             return {"CANCELLED"}
 
 
 class GestureOperator(ViewportOperator):
-    """Passes the events on to its `_gesture` until that ends."""
+    """Passes events to the `_gesture` that a subclass's `invoke` makes, a `Drag` or a `Box`, until that ends."""
 
     bl_options = {"INTERNAL", "UNDO", "BLOCKING"}
 
@@ -65,7 +72,8 @@ class VIEW3D_OT_hessian_handle_drag(GestureOperator):
         from .gestures import Drag
 
         handles = handles_of(active_rig(context))
-        if self.index >= len(handles) or not (handles[self.index].object and handles[self.index].object.visible_get()):
+        empty = handles[self.index].object if self.index < len(handles) else None
+        if empty is None or not empty.visible_get():
             return {"CANCELLED"}
         self._gesture = Drag(context, event, self.index, self.extend, self.is_new)
         context.window_manager.modal_handler_add(self)
@@ -106,5 +114,8 @@ class VIEW3D_OT_hessian_handle_tool(bpy.types.Operator):
 
 
 def tool_is_active(context: Context) -> bool:
-    tool = context.workspace.tools.from_space_view3d_mode("OBJECT") if context.mode == "OBJECT" else None
+    """Whether the handle tool is the workspace's active tool. It exists only in Object Mode."""
+    if context.mode != "OBJECT":
+        return False
+    tool = context.workspace.tools.from_space_view3d_mode("OBJECT")
     return tool is not None and tool.idname == TOOL
