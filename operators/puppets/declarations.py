@@ -1,4 +1,4 @@
-"""Declares Puppet from Image."""
+"""Declares Puppet from Image. Its work is in `cutting`, which loads on first use."""
 
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ class OBJECT_OT_hessian_puppet_from_image(options.Form, JobOperator):
 
     filepath: StringProperty(name="File Path", subtype="FILE_PATH", options={"SKIP_SAVE"})
     image: StringProperty(name="Image", description="Use this open image instead of a file", options={"SKIP_SAVE"})
+    # The file browser looks for these two names, and then lists only pictures and folders.
     filter_image: BoolProperty(default=True, options={"HIDDEN"})
     filter_folder: BoolProperty(default=True, options={"HIDDEN"})
     resolution: IntProperty(
@@ -37,13 +38,16 @@ class OBJECT_OT_hessian_puppet_from_image(options.Form, JobOperator):
     interactive: options.interactive()
 
     def shows(self, name: str) -> bool:
-        return name != "upright" or not self.interactive or self.properties.is_property_set("upright")
+        """Whether the panel shows a field. Upright is hidden where the puppet is turned to the view instead."""
+        faces_view = self.interactive and not self.properties.is_property_set("upright")
+        return not (name == "upright" and faces_view)
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return cls.poll_needs(context.mode == "OBJECT", "Switch to Object Mode first")
 
     def invoke(self, context: Context, event: Event) -> set[str]:
+        """Ask for a picture in the file browser, unless the caller has given one or there is no window."""
         self.interactive = not bpy.app.background
         if self.filepath or self.image or bpy.app.background:
             return self.execute(context)

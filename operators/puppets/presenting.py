@@ -1,14 +1,25 @@
-"""Show a new puppet in the viewport, ready to pose."""
+"""Show a new puppet in the viewport, ready to pose.
+
+A puppet lies in its own XY plane, and a view looks down its own Z axis. So a puppet faces a view of the same rotation.
+"""
 
 import math
 
 import bpy
-from bpy.types import Context, Object
-from mathutils import Euler, Vector
+from bpy.types import Area, Context, Object
+from mathutils import Euler, Quaternion, Vector
 
 from ..handles.viewport import TOOL
 
 AXIS_VIEWS = [Euler((tilt, 0, quarter * math.pi / 2)) for tilt in (math.pi / 2, 0, math.pi) for quarter in range(4)]
+"""The rotations of the views along an axis: from the four sides, then from above and below in four turns each."""
+FRONT_VIEW = AXIS_VIEWS[0]
+NEARLY_ALONG_AXIS = 0.95
+"""The cosine of the angle within which a view counts as looking along an axis: about 18°."""
+VIEW_SPAN = 2.6
+"""The view's shorter side, in radii of the puppet. 2 would just hold it, and its limbs need room to reach."""
+SENSOR_WIDTH = 72
+"""An orthographic viewport spans this, over its lens, times its distance, across its longer side."""
 
 
 def present(context: Context, obj: Object, face_view: bool) -> None:
@@ -16,38 +27,59 @@ def present(context: Context, obj: Object, face_view: bool) -> None:
 
     With `face_view` it is first turned to the view: the camera's, or else the nearest along an axis.
     """
-    viewports = [area for area in getattr(context.screen, "areas", ()) if area.type == "VIEW_3D"]
-    if not viewports:
+    area = _viewport(context)
+    if area is None:
         return
-    area = context.area if context.area in viewports else max(viewports, key=lambda area: area.width * area.height)
-    space, view = area.spaces.active, area.spaces.active.region_3d
-    through_camera = face_view and view.view_perspective == "CAMERA" and context.scene.camera
-    if through_camera:
+    space = area.spaces.active
+    view = space.region_3d
+    if face_view and view.view_perspective == "CAMERA" and context.scene.camera:
+        # The view is the user's shot, so it stays as it is.
         obj.rotation_euler = context.scene.camera.matrix_world.to_euler()
-    elif face_view:
-        obj.rotation_euler = _nearest_axis_view(
-            view.view_rotation @ Vector((0, 0, 1)), view.view_rotation @ Vector((0, 1, 0))
-        )
-    if not through_camera:
-        view.view_perspective, view.view_rotation = "ORTHO", obj.rotation_euler.to_quaternion()
-        # An orthographic view is 72 / lens times its distance across its longer side. Limbs need room to reach.
-        height = max(Vector(corner).length for corner in (v.co for v in obj.data.vertices)) * 2.6
-        view.view_location, view.view_distance = (
-            obj.location,
-            height * space.lens / 72 * max(area.width / area.height, area.height / area.width),
-        )
+    else:
+        if face_view:
+            obj.rotation_euler = _nearest_axis_view(view.view_rotation)
+        _frame_head_on(area, obj)
+
     if space.shading.type in ("SOLID", "WIREFRAME"):
-        space.shading.type, space.shading.color_type, space.shading.light = "SOLID", "TEXTURE", "FLAT"
+        space.shading.type = "SOLID"
+        space.shading.color_type = "TEXTURE"
+        space.shading.light = "FLAT"
     with context.temp_override(area=area):
         bpy.ops.wm.tool_set_by_id(name=TOOL)
 
 
-def _nearest_axis_view(toward: Vector, up: Vector) -> Euler:
-    """From an oblique view, as in a new file, it is the front view."""
+def _viewport(context: Context) -> Area | None:
+    """The 3D viewport that the operator was called in, or else the largest, or None if there is none."""
+    viewports = [area for area in getattr(context.screen, "areas", ()) if area.type == "VIEW_3D"]
+    if context.area in viewports:
+        return context.area
+    return max(viewports, key=lambda area: area.width * area.height, default=None)
 
-    def agreement(view: Euler) -> float:
-        axes = view.to_matrix().col
-        return float(axes[2].dot(toward) + 0.5 * axes[1].dot(up))
 
-    best = max(AXIS_VIEWS, key=agreement)
-    return best if best.to_matrix().col[2].dot(toward) > 0.95 else AXIS_VIEWS[0]
+def _frame_head_on(area: Area, obj: Object) -> None:
+    """Make the view orthographic, turn it to face the puppet, and zoom it to hold the whole puppet."""
+    space = area.spaces.active
+    view = space.region_3d
+    view.view_perspective = "ORTHO"
+    view.view_rotation = obj.rotation_euler.to_quaternion()
+    view.view_location = obj.location
+
+    radius = max(vertex.co.length for vertex in obj.data.vertices)
+    shorter_side = radius * VIEW_SPAN
+    aspect = max(area.width / area.height, area.height / area.width)
+    view.view_distance = shorter_side * space.lens / SENSOR_WIDTH * aspect
+
+
+def _nearest_axis_view(view_rotation: Quaternion) -> Euler:
+    """The one of `AXIS_VIEWS` that is nearest to a view. For an oblique view, as in a new file, it is the front."""
+    toward_viewer = view_rotation @ Vector((0, 0, 1))
+    up = view_rotation @ Vector((0, 1, 0))
+
+    def agreement(candidate: Euler) -> float:
+        """The direction counts most. Which way is up chooses among the four turns of a view from above or below."""
+        axes = candidate.to_matrix().col
+        return float(axes[2].dot(toward_viewer) + 0.5 * axes[1].dot(up))
+
+    nearest = max(AXIS_VIEWS, key=agreement)
+    cosine = nearest.to_matrix().col[2].dot(toward_viewer)
+    return nearest if cosine > NEARLY_ALONG_AXIS else FRONT_VIEW
