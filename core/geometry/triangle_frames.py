@@ -94,7 +94,9 @@ def flatten_triangles(points: Floats, triangles: Ints, min_aspect: float) -> Tri
         shape = _base_and_altitude(points, triangles[chunk])
         height = np.maximum(lengths(shape.altitude), min_aspect * shape.base_length)
         sides[chunk] = shape.runs + 1j * (shape.rises * height[:, None])
-        area[chunk] = (sides[chunk, 0].conj() * sides[chunk, 1]).imag / 2
+        # With a strided factor, the last bit of numpy's complex product depends on where the arrays lie in memory.
+        second_side = sides[chunk, 1].copy()
+        area[chunk] = (sides[chunk, 0].conj() * second_side).imag / 2
     return TriangleFrames(sides, area)
 
 
