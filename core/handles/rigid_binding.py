@@ -64,7 +64,7 @@ def bind_rigid(subspace: Subspace, anchors: Sequence[Anchor], held: Sequence[boo
     bubbles = yield from subtask(subspace.bubbles(anchors), 0, 0.6)
     rows = _position_rows(subspace.surface, anchors)
     places, piece_body = rows @ subspace.points, _piece_bodies(subspace.surface, rows)
-    matrix, rest, covariances = subspace.energy(bubbles)
+    matrix, rest, covariances = subspace.arap_matrices(bubbles)
     constraints, targets = _constraints(subspace, anchors, held, rows, bubbles)
     by_rotations, by_handles = _eliminate(matrix, covariances, constraints, targets)
     yield 0.7

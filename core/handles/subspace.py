@@ -1,12 +1,15 @@
-"""The few deformations among which a rigid rig looks for its pose: linear blend skinning with Hessian coordinates.
+"""The few deformations among which a rigid rig looks for its pose: linear blend skinning with smooth weights.
 
 This follows Jacobson et al. 2012, *Fast Automatic Skinning Transformations*, which minimises the as-rigid-as-possible
-energy over the affine maps of a skinning, with one rotation for each cluster of triangles.
+energy over the affine maps of a skinning, with one rotation for each cluster of cells. Cells are of two kinds:
+triangles, and wires, which are edges without a face.
 
-- A carrier is an anchor that has such an affine map. The carriers are the regions that handles hold, and some hidden
-  points that are spread evenly over the mesh.
+- A handle is what the user moves. It holds the surface by an anchor, which is a point or a region of vertices.
+- A carrier is an anchor that has an affine map. The carriers are the regions, and some hidden points that are spread
+  evenly over the mesh.
 - A point handle has no map. It adds one bubble: a smooth function that peaks near it and vanishes at the carriers. So
-  any number of handles can be met exactly while the rest of the basis stays as it is.
+  any number of handles can be met exactly while the rest of the basis stays as it is. A handle that lies on a carrier
+  gets a bubble of zero, and is met by that carrier's map.
 - A node is a vertex after seams are welded. The hosts are the nodes of the connected pieces that have a handle.
 """
 
@@ -29,20 +32,20 @@ from .sampling import NO_TWIN, Samples, farthest_points, voronoi_shares
 from .unit_space import find_unit_space
 
 HIDDEN_POINTS = 40
-"""For one piece. A frame's cost grows with these times the vertices."""
+"""On a mesh of one piece. Skinning a frame costs in proportion to this count × the count of vertices."""
 FLAT_CLUSTERS = 80
 CURVED_CLUSTERS = 64
-"""For one piece. A frame's cost grows with their square, and each costs less on a flat mesh, which has two axes."""
+"""On a mesh of one piece. Solving a frame costs their count squared. A flat mesh has only two axes, so affords more."""
 PIECES_TO_DOUBLE = 3
-"""So many further pieces double the counts above. They grow no more than that, to bound a frame's cost."""
+"""So many further pieces double the counts above. To spare frames, they then grow only to give each piece one."""
 STIFFEST = 100.0
 """The stiffness of a region, and of vertices with a painted stiffness of 1, over that of the rest."""
 DENSE_MESH = 30_000
-"""Above so many vertices, the cheaper energy of Wang et al. 2015 poses as the Hessian does, in half the time."""
+"""Above so many vertices, weights by the Crouzeix-Raviart energy give the same poses, and bind in half the time."""
 
 
 def subspace_energy(vertices: int) -> str:
-    """The name of the energy that the carriers' weights minimise, on a mesh of so many vertices."""
+    """The name of the smoothness energy that the carriers' weights minimise, on a mesh of so many vertices."""
     return "HESSIAN" if vertices <= DENSE_MESH else "CROUZEIX_RAVIART"
 
 
@@ -53,7 +56,7 @@ class Material:
     stiffness: Floats
     """(vertices,) from 0 for the usual stiffness to 1 for `STIFFEST` times that."""
     twins: Ints | None
-    """(vertices,) each one's mirror image or -1, if symmetric handles should give a symmetric pose."""
+    """(vertices,) each one's mirror image or `NO_TWIN`, if symmetric handles should give a symmetric pose."""
     loose_follow: bool
     """Whether pieces without a handle move with the nearest host. Otherwise they stay still."""
 
@@ -77,21 +80,22 @@ class _Sampling(NamedTuple):
 class Subspace:
     """The basis and the energy's matrices for one surface, which serve any point handles on the `is_host` nodes.
 
-    A point p is displaced by Σⱼ Wⱼ(p) Dⱼ (p, 1) + Σₕ φₕ(p) uₕ. Carrier j has the weight Wⱼ and the 3 × 4 matrix Dⱼ.
-    Handle h has the bubble φₕ and the vector uₕ. The unknowns are the four columns of each Dⱼ, then each uₕ.
+    In unit space, a point p is displaced by Σⱼ Wⱼ(p) Dⱼ (p, 1) + Σₕ φₕ(p) uₕ. Carrier j has the weight Wⱼ and the
+    3 × 4 matrix Dⱼ. Handle h has the bubble φₕ and the vector uₕ. The unknowns are the four columns of each Dⱼ, then
+    each uₕ. Those of zero bubbles have no effect, and whoever solves for them must regularise.
 
-    Run `build` before anything else. It is apart from the constructor because it is long, and yields its progress.
+    Run `build` once, before anything else. It is not in the constructor because it is long, and yields its progress.
     """
 
     carriers: list[Anchor]
     """The regions, then the hidden points."""
     weights: Floats
-    """(nodes, carriers) the carriers' Hessian coordinates."""
+    """(nodes, carriers) for each carrier, the smoothest field that is 1 there and 0 at the others."""
     cluster_nodes: Ints
     """(clusters,) the node at the centre of each cluster."""
     cluster_stiffness: Floats
     """(clusters,) the stiffness at that node."""
-    _energy: ReducedEnergy
+    _arap: ReducedEnergy
 
     def __init__(
         self, surface: Surface, energy: Energy, is_host: Mask, material: Material, front: Floats | None
@@ -102,11 +106,12 @@ class Subspace:
         self._material = material
         self._coordinates = Coordinates(energy)
 
-        # All lengths are in unit space, in which the hosts have size 1, and face +Z if they are flat.
+        # `space` (4, 4) is a similarity into unit space, where the hosts are 1 long, and face +Z if they are flat.
         self.space, self.is_flat = find_unit_space(surface, is_host, front)
         self.points: Floats = surface.points @ self.space[:3, :3].T + self.space[:3, 3]
         self._scale = float(lengths(self.space[0, :3]))
-        self._edge_lengths: Sparse = (surface.graph + surface.graph.T) * self._scale
+        both_ways = surface.graph + surface.graph.T  # The surface lists each edge's length once.
+        self._edge_lengths: Sparse = both_ways * self._scale
 
         # These are kept so that binding again, with one more handle, computes only that handle's.
         self._bubbles: dict[Anchor, Floats] = {}
@@ -126,18 +131,18 @@ class Subspace:
         self.cluster_nodes, clusters = _nonempty_clusters(sampling.cluster_centres, cells)
         self.cluster_stiffness = stiffness[self.cluster_nodes]
         yield 0.9
-        self._energy = ReducedEnergy(self.points, self.weights, cells, clusters)
+        self._arap = ReducedEnergy(self.points, self.weights, cells, clusters)
 
     def serves(self, regions: Sequence[Anchor], is_host: Mask, material: Material, front: Floats | None) -> bool:
-        """Whether this subspace was built for these arguments, so that a new bind can reuse it."""
+        """Whether a new bind on the same surface can reuse this subspace. Its point handles do not matter."""
         unit_z = self.space[2, :3]
         faces_away = self.is_flat and front is not None and front @ unit_z < 0
-        same_regions = regions == [carrier for carrier in self.carriers if carrier.is_region]
+        same_regions = list(regions) == [carrier for carrier in self.carriers if carrier.is_region]
         same_hosts = np.array_equal(is_host, self.is_host)
         return not faces_away and same_regions and same_hosts and material.equals(self._material)
 
     def distance(self, anchor: Anchor) -> Floats:
-        """(nodes,) the distance along edges from an anchor, in unit space. It is infinite on other pieces."""
+        """(nodes,) the distance along edges from an anchor's vertices, in unit space, or infinity on other pieces."""
         if anchor not in self._distances:
             vertices = list(anchor.vertices)
             if not anchor.is_region:
@@ -158,39 +163,41 @@ class Subspace:
             columns.append(self._bubbles[anchor])
         return np.array(columns).T
 
-    def energy(self, bubbles: Floats) -> EnergyMatrices:
+    def arap_matrices(self, bubbles: Floats) -> EnergyMatrices:
         """The matrices of the as-rigid-as-possible energy in all unknowns, given the `bubbles` (nodes, handles)."""
-        return self._energy.with_bubbles(bubbles)
+        return self._arap.with_bubbles(bubbles)
 
     def read_basis(self, rows: Sparse, bubbles: Floats) -> Floats:
-        """(k, unknowns) what `rows` (k, nodes) read from each basis function.
+        """(k, unknowns) the product of `rows` (k, nodes) with the basis (nodes, unknowns), which is never formed.
 
-        Rows that interpolate at the handles thus become the constraints that put the surface at the handles.
+        Rows that interpolate at the handles thus become constraints on the unknowns.
         """
-        on_maps = self._energy.read_maps(rows).reshape(rows.shape[0], -1)
+        on_maps = self._arap.read_maps(rows).reshape(rows.shape[0], -1)
         return np.column_stack([on_maps, rows @ bubbles])
 
     def neighbourhood(self, anchor: Anchor, radius: float) -> Covariance:
-        """The integral of the deformation gradient around an anchor, which tells how the surface has turned there.
+        """The linear map from a pose to its deformation gradient, integrated around an anchor.
 
-        A cell at the distance d counts (1 − (d / radius)²)², which falls smoothly to nothing at the radius.
+        That tells how the surface has turned there. A cell whose nearest corner is at the distance d counts
+        (1 − (d / radius)²)², which falls smoothly to nothing at the radius.
         """
         members = []
-        for cells in self._energy.cells:
+        for cells in self._arap.cells:
             relative_distance = self.distance(anchor)[cells.nodes].min(axis=1) / radius
             falloff = np.maximum(1 - relative_distance**2, 0) ** 2
             members.append(Sparse(falloff[None]))
-        return self._energy.covariance(members)
+        return self._arap.covariance(members)
 
     def on_vertices(self, fields: Floats) -> Task[Floats]:
-        """(vertices, k) the node `fields`. If loose pieces follow, they take their values from the nearest hosts."""
+        """(vertices, k) `fields` (nodes, k) on the vertices. Loose pieces that follow copy the nearest hosts."""
         if self._material.loose_follow and not self.is_host.all():
             fields = yield from transfer_to_loose_parts(self.surface, self._coordinates.energy, fields, self.is_host)
         return fields[self.surface.node_of]
 
     def _node_stiffness(self, in_region: Mask) -> Floats:
         """(nodes,) the stiffness over that of the softest host. Only ratios matter to the pose."""
-        painted = STIFFEST ** self.surface.gather(self._material.stiffness)
+        mean_paint = self.surface.gather(self._material.stiffness)
+        painted = STIFFEST**mean_paint
         stiffness = np.where(in_region, STIFFEST, painted)
         return stiffness / stiffness[self.is_host].min()
 
@@ -200,16 +207,18 @@ class Subspace:
         cluster_count = _count_for_pieces(FLAT_CLUSTERS if self.is_flat else CURVED_CLUSTERS, piece_count)
         point_count = _count_for_pieces(HIDDEN_POINTS, piece_count)
         twin = self._node_twins()
-        # The sampler never picks a node whose distance to the sample starts at 0.
+        # Only hosts may be picked: the other nodes start at a distance of 0, as if they were sampled already.
         start_distance = np.where(self.is_host, np.inf, 0)
 
         shrunk = _shrink_stiff_parts(self._edge_lengths, stiffness)
         centres = yield from subtask(farthest_points(shrunk, start_distance, cluster_count, twin), 0, 0.1)
-        if not in_region.any() and twin is None and stiffness.max() <= 1:
-            # A second run would only repeat the start of the first.
+        is_uniform = stiffness.max() <= 1
+        if is_uniform and not in_region.any() and twin is None:
+            # A second run, for the fewer hidden points, would only repeat the start of the first.
             return _Sampling(centres.seeds[:point_count], centres)
 
-        # Hidden points go by true distance, keep away from regions, and must not end between two mirror images.
+        # Hidden points go by true distance, and keep away from regions. With twins they need a run of their own too,
+        # because cutting the first run's list short could part a mirrored pair.
         if in_region.any():
             start_distance = np.minimum(start_distance, self._distance_from(np.flatnonzero(in_region)))
         hidden = yield from subtask(farthest_points(self._edge_lengths, start_distance, point_count, twin), 0.1, 0.15)
@@ -243,9 +252,9 @@ def _count_for_pieces(count_for_one: int, piece_count: int) -> int:
 
 
 def _shrink_stiff_parts(edge_lengths: Sparse, stiffness: Floats) -> Sparse:
-    """(nodes, nodes) the edge lengths over the root of the stiffness at their softer end.
+    """(nodes, nodes) each edge's length divided by the square root of the stiffness at its softer end.
 
-    A stiff part then counts as small and gets few clusters, so that it turns as one.
+    That divides a part's area by its stiffness. So a stiff part gets few clusters, and turns as one.
     """
     edges = edge_lengths.tocoo()
     edges.data = edges.data / np.sqrt(np.minimum(stiffness[edges.row], stiffness[edges.col]))
@@ -258,6 +267,5 @@ def _nonempty_clusters(centres: Samples, cells: list[Cells]) -> tuple[Ints, list
     A cluster without cells would have no rotation to fit.
     """
     shares = [voronoi_shares(centres.distances, kind.nodes) for kind in cells]
-    cells_per_cluster = sum(each @ np.ones(each.shape[1]) for each in shares)
-    is_used = cells_per_cluster > 0
+    is_used = sum(each.getnnz(axis=1) for each in shares) > 0
     return centres.seeds[is_used], [each[is_used] for each in shares]

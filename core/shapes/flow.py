@@ -2,11 +2,16 @@
 
 The method is from Stein et al., *Natural Boundary Conditions for Smoothing in Geometry Processing*.
 
-One step treats the coordinates x, y and z as fields on the surface, and smooths them like any other: it minimises
-∫‖x − data‖² + r⁴∫‖H‖², where H is the Hessian of x. The energy depends on the shape on which it is measured, so each
-step assembles it afresh on the last step's result. The norm "L2" spreads bending evenly, and "L1" keeps creases.
+One step treats each coordinate as a field u on the surface, and smooths it like any other. By default it minimises
+∫(u − data)² + radius⁴ ∫‖∇²u‖², where ∇²u is the Hessian. That is the norm "L2", which spreads bending evenly. The norm
+"L1" leaves the Hessian unsquared, which keeps creases. A Laplacian energy can stand in for the Hessian's. The energy
+depends on the shape on which it is measured, so each step assembles it afresh on the last step's result.
 
-Fairing is the same flow with no data term: the free part is interpolated from the part that is held.
+A sharpened L1 flow also makes creases, in two ways. After the first step, bending is cheap wherever the last step left
+a bend. And the second to fourth steps are *refits*: their data is the original shape again, not the last result, so
+edges that the first step rounded off grow back.
+
+Fairing has no data term and no radius: the free part is interpolated from the part that is held, always under L2.
 
 The flow works on the surface's nodes, which are its vertices once those that coincide have been welded. A `Task` is a
 generator that yields its progress and returns its result.
@@ -37,16 +42,16 @@ from .sharpening import cheapen_creases, is_refit
 from .volume import restore_volume
 
 FLOW_GAP = 4e-3
-"""The duality gap at which an L1 step stops, in a flow of several. The next step changes the energy by far more."""
+"""The duality gap at which an L1 step stops, in a flow of several. One step's energy is far from the next one's."""
 BEFORE_REFIT_GAP = 0.1
 """The same for a step that a refit follows. It only has to show where the creases are."""
 LAST_REFIT_GAP = 0.015
-"""The same for the last refit, whose positions are kept."""
+"""The same for the last refit. Its positions are used, and not only its creases, so it is solved more closely."""
 
 
 @dataclass(frozen=True)
 class FlowConstraints:
-    """How the vertices may move."""
+    """How the vertices may move, and whether creases form."""
 
     influence: Floats
     """(vertices,) the share of its move that each vertex makes, from 0, which holds it in place, to 1."""
@@ -55,11 +60,11 @@ class FlowConstraints:
     along_normals: bool = False
     """Keep only the normal part of each move, so that vertices do not slide along the surface."""
     axes: Floats | None = None
-    """(k, 3) directions that span the allowed moves. None allows all."""
+    """(k, 3) independent directions that span the allowed moves. None allows all."""
     keep_volume: bool = False
     """Give each closed piece its original volume back after every step."""
     sharpen: bool = False
-    """Under L1, make creases as well as keep them: later steps bend more cheaply where the last one left a bend."""
+    """Under L1, make creases as well as keep them, as the module describes."""
 
 
 def smooth_shape(
@@ -83,7 +88,7 @@ def smooth_shape(
     if as_integer(steps, "The steps") < 1:
         raise HessianError("The steps must be 1 or more")
     is_fixed = as_mask(fixed, len(surface.node_of))
-    constraints = FlowConstraints(influence=1.0 - is_fixed, sharpen=as_flag(sharpen, "`sharpen`"))
+    constraints = FlowConstraints(influence=np.where(is_fixed, 0.0, 1.0), sharpen=as_flag(sharpen, "`sharpen`"))
     radius = as_number(radius, "The radius")
 
     moves = run(flow(surface, radius, energy, norm, steps, constraints))
@@ -96,7 +101,7 @@ def flow(
 ) -> Task[Solution]:
     """(vertices, 3) the displacements after `steps` steps. A `radius` of None asks for fairing.
 
-    The solution counts as converged if every step's solve did, and any volume that is to be kept was reached.
+    The solution counts as converged if every step's solve did, and the last step reached any volume that is to be kept.
     """
     freedom = _Freedom(surface, constraints)
     volumes = Volumes(surface) if constraints.keep_volume else None
@@ -111,10 +116,10 @@ def flow(
         converged = converged and solution.converged
         moves = solution.values
         if constraints.along_normals:
-            moves = freedom.normal_part(moves, shape=points + moves)
+            moves = freedom.normal_part(moves, at_points=points + moves)
         points = points + moves
         if is_last:
-            # The influence scales the whole flow once, so that half of it gives half the move after any count of steps.
+            # The influence scales the whole flow once. Applied at every step, it would compound.
             points = original + freedom.influence[:, None] * (points - original)
         if volumes is not None:
             points, is_restored = restore_volume(volumes, points, freedom.influence, freedom.projector)
@@ -133,8 +138,8 @@ class _Freedom:
         """(nodes,) those that every solve holds in place."""
         if constraints.pin_borders:
             self.fixed[np.append(surface.border_edges, surface.wire_ends)] = True
-        influence: Floats = surface.gather(constraints.influence)
-        self.influence: Floats = influence * ~self.fixed
+        mean_influence = surface.gather(constraints.influence)
+        self.influence: Floats = mean_influence * ~self.fixed
         """(nodes,) from 0 to 1."""
         self.basis: Floats = np.eye(3)
         """(3, k) orthonormal columns that span the allowed moves."""
@@ -143,22 +148,18 @@ class _Freedom:
         self.projector: Floats = self.basis @ self.basis.T
         """(3, 3) the orthogonal projection onto the allowed moves."""
 
-    def normal_part(self, moves: Floats, shape: Floats) -> Floats:
-        """(nodes, 3) the part of each move along the normal that the surface has at the positions `shape`.
+    def normal_part(self, moves: Floats, at_points: Floats) -> Floats:
+        """(nodes, 3) the part of each move along the normal that the surface has with its nodes `at_points`.
 
         The normals are first projected onto the allowed moves. A node without faces has none, and keeps its whole move.
         """
-        normals = unit(unoriented_normals(self._surface, shape) @ self.basis @ self.basis.T)
+        normals = unit(unoriented_normals(self._surface, at_points) @ self.basis @ self.basis.T)
         has_faces = self._surface.face_mass > 0
         return np.where(has_faces[:, None], normals * dot(normals, moves)[:, None], moves)
 
 
 class _Stepper:
-    """Poses and solves the problem of each step. Steps count from 0.
-
-    In a sharpened flow, the first few steps after step 0 are *refits*. Their data is the original shape again rather
-    than the last result, so edges that step 0 rounded off grow back, now that bending there is cheap.
-    """
+    """Poses and solves the problem of each step. Steps count from 0."""
 
     def __init__(
         self,
@@ -177,10 +178,13 @@ class _Stepper:
         self._norm = norm
         self._steps = steps
         self._sharpens = sharpen and norm == "L1"
-        self._smoother = RepeatedSmoother(freedom.fixed)
+        self._smoother = RepeatedSmoother(freedom.fixed)  # It carries its ordering and memory from step to step.
 
         self._tiles: list[Tile] = []
-        """The overlapping parts in which a very large surface is smoothed. With none, it is solved whole."""
+        """The overlapping parts in which a very large surface is smoothed. With none, it is solved whole.
+
+        Tiles rely on how far the default smoothing reaches, so other energies and norms get none.
+        """
         if radius is not None and energy_name == "HESSIAN" and norm == "L2":
             self._tiles = plan_tiles(original, radius)
         if not self._tiles:
@@ -191,8 +195,8 @@ class _Stepper:
         current = moved_surface(self._original, points) if step > 0 else self._original
         data = points
         if self._sharpens and is_refit(step):
-            # Go back to the original along the normals only, which keeps any sliding along the surface so far.
-            data = points + self._freedom.normal_part(self._original.points - points, shape=points)
+            # Nodes with faces go back along their normals only, which keeps any sliding along the surface so far.
+            data = points + self._freedom.normal_part(self._original.points - points, at_points=points)
 
         # Only the coordinates along the allowed directions are solved for, so the others cannot change.
         basis = self._freedom.basis
@@ -221,7 +225,8 @@ class _Stepper:
     def _energy(self, current: Surface, step: int) -> Task[Energy]:
         """The smoothness energy of one step, measured on the `current` shape, which may be one tile of the surface."""
         if step == 0 and self._radius is not None:
-            # The input still has its noise, and an energy measured on that would shrink it and widen its holes.
+            # No function is affine on a crumpled surface. An energy measured on the noisy input would thus charge
+            # for the coordinates themselves, which shrinks the surface and widens its holes.
             current = yield from denoised_surface(current, self._radius, self._norm)
         yield 0.0  # Assembly is slow, so the caller gets a chance to cancel before and after it.
         energy = surface_energy(current, self._energy_name)

@@ -139,7 +139,7 @@ def _rest_bones(obj: Object, group_indices: list[int]) -> list[RestBones]:
             segments = bone_segments(skeleton)
         except HessianError:
             continue  # An armature that has no size, or no deform bones, does not limit the radius.
-        shift = meshes.matrix(armature.matrix_world.translation - obj.matrix_world.translation)
+        shift = meshes.as_array(armature.matrix_world.translation - obj.matrix_world.translation)
         segments = replace(segments, starts=segments.starts + shift, ends=segments.ends + shift)
         columns = np.array([column_of.get(bone.name, -1) for bone in armature.data.bones])
         found.append(RestBones(segments, columns))

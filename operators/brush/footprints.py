@@ -88,7 +88,7 @@ class Canvas:
         self._origin = meshes.invertible_world(obj)[:3, 3]
         self._linear = target.linear
         self._is_mirrored = obj.data.use_mirror_x
-        self._diagonal = float(lengths(np.ptp(meshes.matrix(obj.bound_box), axis=0)))
+        self._diagonal = float(lengths(np.ptp(meshes.as_array(obj.bound_box), axis=0)))
         self._clipping = clipping
         modifiers = [modifier for modifier in obj.modifiers if modifier.show_viewport]
         self._has_mask = any(modifier.type == "MASK" for modifier in modifiers)

@@ -42,7 +42,7 @@ class StrokeSettings:
 
 def smooth_stroke(call: Invocation, settings: StrokeSettings) -> Outcome:
     """Smooth with a dab at each location that a script gives. If one fails, all are taken back."""
-    locations = meshes.matrix([dab.location for dab in settings.stroke])
+    locations = meshes.as_array([dab.location for dab in settings.stroke])
     require_finite(locations, "The stroke's locations")
     if not len(locations) or not 0 < settings.size < MAX_SIZE:
         raise HessianError("A stroke needs at least one location, and a size above zero")
@@ -82,7 +82,7 @@ class Stroke:
             self._dabs = WeightDabs(self.target, subject, limit)
         # (elements,) how far each may change, from 0 to 1.
         self._allowed = self._dabs.selection.unmasked
-        if selection.counts_in(obj.data, mode):
+        if selection.limits_tools_in(obj.data, mode):
             self._allowed = self._allowed * self._dabs.selection.selected
         self.canvas = Canvas(self.target, clipping)
 

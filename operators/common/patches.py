@@ -62,10 +62,12 @@ class Patch:
         wires = geometry.wires if with_wires else ()
         return KeyedSurface(geometry.positions, faces, wires, weld=weld, key_offsets=geometry.key_offsets)
 
-    def solver(self, settings: SurfaceSettings, domain: str = "POINT", islands: Ints | None = None) -> TaskSolver:
+    def solver(
+        self, settings: SurfaceSettings, domain: str = "POINT", islands: Floats | Ints | None = None
+    ) -> TaskSolver:
         """A cached solver for values on an attribute domain. On faces, their values are followed by the corners'.
 
-        Corners with different labels in `islands` (corners,) are cut apart, as UVs are.
+        A node's corners are cut apart where they differ in `islands`, which holds a label or a UV for each corner.
         """
         geometry = self.geometry
         energy = settings.energy
@@ -85,7 +87,7 @@ class Patch:
         key = digest(*mesh_parts, energy, weld, domain, islands)
         return cached_solver(key, nodes, build, in_tiles=settings.allows_tiles)
 
-    def _corner_surface(self, weld: bool, islands: Ints | None) -> Surface:
+    def _corner_surface(self, weld: bool, islands: Floats | Ints | None) -> Surface:
         """The patch as a surface that takes values on its corners, cut open between any `islands`."""
         geometry = self.geometry
         uncut = self.surface(weld, with_wires=False).sampled_at(geometry.corners)
@@ -111,7 +113,7 @@ class Patch:
         centres = group_mean(geometry.positions[geometry.corners], geometry.face_of, face_count)
         points = np.concatenate([geometry.positions, centres])
         fans = np.stack(
-            [geometry.corners, geometry.corners[geometry.following], first_centre + geometry.face_of], axis=1
+            [geometry.corners, geometry.corners[geometry.next_corner], first_centre + geometry.face_of], axis=1
         )
         key_offsets = None
         if geometry.key_offsets is not None:
@@ -186,7 +188,7 @@ def patch_around(geometry: Geometry, linear: Floats, free: Mask) -> Patch:
 def _edge_lengths_around(geometry: Geometry, vertices: Mask) -> Floats:
     """The length of each side of the faces, and of each wire, that has one of the flagged vertices."""
     corners = np.flatnonzero(np.repeat(geometry.faces_with(vertices), geometry.sizes))
-    sides = geometry.corners[np.stack([corners, geometry.following[corners]], axis=1)]
+    sides = geometry.corners[np.stack([corners, geometry.next_corner[corners]], axis=1)]
     wires = geometry.wires[vertices[geometry.wires].any(axis=1)]
     starts, ends = np.concatenate([sides, wires]).T
     return lengths(geometry.positions[starts].astype(np.float64) - geometry.positions[ends])
@@ -226,7 +228,7 @@ def _cropped(geometry: Geometry, linear: Floats, vertices: Mask, faces: Mask, wi
 
 def default_radius(geometry: Geometry, linear: Floats) -> float:
     """The median edge length in the world's units, kept within a range of shares of the mesh's size."""
-    edges = np.stack([geometry.corners, geometry.corners[geometry.following]], axis=1)
+    edges = np.stack([geometry.corners, geometry.corners[geometry.next_corner]], axis=1)
     edges = np.concatenate([edges, geometry.wires])
     # An even stride would meet only some sides of each quad, and so perhaps only one direction of a grid.
     stride = 2 * (len(edges) // SAMPLING_THRESHOLD) + 1

@@ -21,7 +21,7 @@ from ..scene import meshes
 from ..scene.errors import NothingToDo
 from ..scene.journal import Journal, transaction
 from ..scene.modes import object_mode
-from ..scene.selection import Selection, counts_in, read_selection, selected_edges
+from ..scene.selection import Selection, limits_tools_in, read_selection, selected_edges
 from . import patches
 from .jobs import UNCONVERGED, Invocation, Outcome
 from .settings import InterpolationSettings, SmoothingSettings
@@ -64,7 +64,7 @@ class Target:
         self.obj = obj
         self.mode = mode
         self.geometry = meshes.read_usable(obj)
-        self.linear = meshes.matrix(obj.matrix_world)[:3, :3]
+        self.linear = meshes.as_array(obj.matrix_world)[:3, :3]
         self.warnings: list[str] = []
 
     def selection(self, domain: str = "POINT") -> Selection:
@@ -74,7 +74,7 @@ class Target:
     def influence(self, settings: SmoothingSettings, domain: str = "POINT") -> Floats:
         """(elements,) how far smoothing may change each, from 0 to 1. This fills in `only_selected` if it is None."""
         if settings.only_selected is None:
-            settings.only_selected = counts_in(self.obj.data, self.mode)
+            settings.only_selected = limits_tools_in(self.obj.data, self.mode)
         selection = self.selection(domain)
         influence = selection.unmasked
         if settings.only_selected:
@@ -133,14 +133,14 @@ class Target:
             settings.radius = patches.default_radius(self.geometry, self.linear)
         return float(settings.radius or SMALLEST_RADIUS)
 
-    def note(self, converged: bool) -> None:
+    def warn_unless_converged(self, converged: bool) -> None:
         """Add a warning if a solve did not converge."""
         if not converged:
             self.warnings.append(UNCONVERGED)
 
-    def result(self, solution: Solution) -> Floats:
+    def values_of(self, solution: Solution) -> Floats:
         """The solution's values, with a warning if it did not converge."""
-        self.note(solution.converged)
+        self.warn_unless_converged(solution.converged)
         return solution.values
 
     def interpolate(
@@ -165,7 +165,7 @@ class Target:
         if not known.any():
             return values
         solution = yield from solver.interpolate(values, known, lower=lower, upper=upper)
-        filled = self.result(solution)
+        filled = self.values_of(solution)
         if settings.energy != "HESSIAN" and isinstance(domain, Surface):  # The default energy copes with slivers.
             filled_span = np.ptp(filled[reached], axis=0).max()
             known_span = np.ptp(values[known], axis=0).max()

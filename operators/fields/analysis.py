@@ -84,7 +84,7 @@ def _modes(target: Target, settings: ModesSettings) -> Task[Change]:
     patches.reserve_memory(vertex_count, BYTES_A_MODE * vertex_count * (settings.count + SPARE_MODES))
     solver = patches.whole_mesh(target.geometry, target.linear).solver(settings)
     lowest = yield from solver.modes(settings.count)
-    target.note(lowest.converged)
+    target.warn_unless_converged(lowest.converged)
     # The solver's modes have ∫u² = 1. A mean square of 1 instead reads the same at any scale.
     columns = lowest.fields * np.sqrt(solver.domain.mass.sum())
 

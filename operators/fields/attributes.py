@@ -88,7 +88,7 @@ def _smooth(target: Target, settings: SmoothAttributeSettings) -> Task[Change]:
     values = part.sampled_values()
     fixed = part.sampled_mask(influence == 0)
     solution = yield from solver.smooth(values, radius, fixed=fixed, norm=settings.norm, mass=part.data_mass(solver))
-    smoothed = target.result(solution)
+    smoothed = target.values_of(solution)
     del solution  # It would keep the unclamped values alive.
     if settings.keep_range is None:
         settings.keep_range = settings.interactive and attribute.is_color
@@ -162,7 +162,7 @@ class CroppedAttribute:
         """
         uncut = self.solver()
         uvs = self._old_values()
-        islands = islands_along_known_seams(uvs, known, uncut.domain.node_of, self._patch.geometry.following)
+        islands = islands_along_known_seams(uvs, known, uncut.domain.node_of, self._patch.geometry.next_corner)
         if (islands < 0).all():
             return uncut
         cut = self.solver(islands)

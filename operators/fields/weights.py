@@ -82,7 +82,7 @@ def _smooth(target: Target, settings: SmoothWeightsSettings) -> Task[Change]:
     columns = np.flatnonzero(groups.is_chosen)
     old = table.old.values[:, columns]
     solution = yield from solver.smooth(old, radius, fixed=influence == 0, norm=settings.norm)
-    smoothed = target.result(solution)
+    smoothed = target.values_of(solution)
     remove_bone_ringing(solver.domain, smoothed, old, groups.is_bone[columns])
     table.blend_in(columns, smoothed, influence)
     return table.change(solver.domain, limit, "Smoothed")

@@ -49,7 +49,7 @@ def stored_anchor(obj: Object, points: Floats, handle: storage.Handle, same_topo
     with the `same_topology`. A handle that has lost either takes the point nearest to where it was.
     """
     if handle.kind == "REGION":
-        vertices = np.flatnonzero(storage.read_points(obj, handle.region))
+        vertices = np.flatnonzero(storage.read_point_attribute(obj, handle.region))
         if len(vertices):
             return region_anchor(vertices)
     elif same_topology:

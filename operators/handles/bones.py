@@ -65,7 +65,7 @@ def pose(armature: Object, names: Sequence[str], motions: Floats, frame: float |
     """Give the named bones the `motions` (bones, 4, 4), without any shear, and key them if given a frame."""
     for name, motion in zip(names, motions, strict=True):
         bone = armature.pose.bones[name]
-        rest = meshes.matrix(bone.bone.matrix_local)
+        rest = meshes.as_array(bone.bone.matrix_local)
         # A bone's channels hold its motion as seen from its own rest frame.
         local_motion = np.linalg.solve(rest, motion @ rest)
         location, rotation, scale = Matrix(local_motion).decompose()

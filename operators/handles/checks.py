@@ -23,7 +23,7 @@ def require_own_empties(obj: Object, empties: Iterable[Object]) -> None:
 
 def require_deforming(obj: Object) -> None:
     """Refuse a rig that is baked, or whose modifier is gone."""
-    bakes.require_live(obj)
+    bakes.require_unbaked(obj)
     if ownership.find_modifier(obj) is None:
         raise HessianError(f'The handles\' modifier is gone from "{obj.name}". Press Bind Again, or Remove Rig')
 

@@ -116,7 +116,7 @@ def _sample_animation(
 ) -> Task[dict[float, Floats]]:
     """The `_motions` on each of the scene's frames, by the time of its key. It is empty if nothing is animated."""
     objects = [obj, *(handle.object for handle in handles)]
-    if not any(animation.is_driven(each) for each in objects):
+    if not any(animation.can_move(each) for each in objects):
         return {}
     checks.require_evaluated(context, obj)
     scene = context.scene
@@ -216,10 +216,10 @@ def _attach(obj: Object, armature: Object, journal: Journal) -> None:
     The armature becomes the parent, as is usual, unless the mesh has a parent or an animation to keep.
     """
     bpy.context.view_layer.update()  # The new armature has no world matrix yet.
-    if obj.parent or animation.is_driven(obj):
-        armatures.parent(armature, obj, meshes.matrix(armature.matrix_world), journal)
+    if obj.parent or animation.can_move(obj):
+        armatures.parent(armature, obj, meshes.as_array(armature.matrix_world), journal)
     else:
-        armatures.parent(obj, armature, meshes.matrix(obj.matrix_world), journal)
+        armatures.parent(obj, armature, meshes.as_array(obj.matrix_world), journal)
     index = obj.modifiers[:].index(ownership.find_modifier(obj))
     armatures.add_modifier(obj, armature, journal, index)
 

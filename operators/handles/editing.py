@@ -74,7 +74,7 @@ def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
             settings.location = call.context.scene.cursor.location[:]
         if not np.isfinite(settings.location).all():
             raise HessianError("The location holds NaN or infinity. Give a point near the mesh")
-        vertices, shares = picking.stored_point(edit.obj, meshes.matrix(settings.location))
+        vertices, shares = picking.stored_point(edit.obj, meshes.as_array(settings.location))
         edit.add(anchoring.point_anchor(vertices, shares))
     outcome = yield from _finish_adding(call, edit)
     if settings.select and call.mode == "OBJECT":
@@ -153,7 +153,7 @@ def hold_rotation(call: Invocation, settings: HoldSettings) -> Task[Outcome]:
         obj = ownership.active_rig(call.context)
         if not ownership.is_rigid(obj) or obj.hessian.posing != "RIGID":
             raise HessianError("The handles of a linear rig always follow their Empties. Switch Posing to Rigid first")
-        bakes.require_live(obj)
+        bakes.require_unbaked(obj)
         empties = _chosen_empties(obj, settings.index)
         edit = RigEdit(call.context)
         chosen = [planned for planned in edit.planned if planned.stored and planned.stored.object in empties]

@@ -1,19 +1,21 @@
 """Change a rig's handles or settings, solve for its weights again, and store the result.
 
 A rig is a mesh that a modifier deforms by its handles. A handle is an Empty, which the user moves, and an anchor: the
-point or region of the mesh that follows it. Its motion is the 4×4 map from the Empty's rest matrix to its present one.
-To bind is to solve for how the rest of the mesh follows:
+point or region of the mesh that follows it. The Empty's rest matrix is where it stands when it deforms nothing, and its
+motion is the 4×4 map from there to its present matrix. To bind is to solve for how the rest of the mesh follows:
 
 - A linear rig gets a weight for each vertex and handle, and blends the handles' motions by them.
 - A rigid rig gets a `RigidBinding`, from which the modifier finds an as-rigid-as-possible pose. A handle gives it only
   a position, unless it "holds its rotation", and then the surface around it also turns and scales with the Empty.
+  The other handles are free. Their rotation counts only where positions leave a turn open, as a row of handles does.
 
 The jobs in `editing` each make a `RigEdit`, change it, and commit it. The mesh may be posed and animated at the time,
 and much of this file is there so that adding a handle or toggling Hold Rotation leaves that pose as it is.
 
 A flat rigid rig, such as a paper puppet, also gives each handle a depth, which brings its part in front of the others.
 
-Positions and matrices are in the mesh's own space, unless their names say otherwise.
+Positions and matrices are in the mesh's own space, unless they are said to be in the world. The solver alone sees the
+mesh under a linear map, the metric, which `_bind_metric` explains. Tasks yield their progress, from 0 to 1.
 """
 
 from collections.abc import Mapping
@@ -41,7 +43,7 @@ from ..scene.frames import keeping_frame
 from ..scene.journal import Journal, set_properties, transaction
 from . import anchoring, checks
 from .present_pose import NewHandle, PresentPose
-from .rig import bakes, binding, duplicates, empties, keying, ownership, picking, storage, watch
+from .rig import bakes, bind_digests, duplicates, empties, keying, ownership, picking, storage, watch
 
 MAX_HANDLES = 200
 BYTES_PER_WEIGHT = 120.0
@@ -65,7 +67,7 @@ Placements: TypeAlias = dict[Object, Floats]
 
 @dataclass
 class RigSettings(SurfaceSettings):
-    """The settings in `obj.hessian` that a bind depends on. `rig/properties.py` describes each."""
+    """The settings in `obj.hessian` that an edit may change. `rig/properties.py` describes each."""
 
     posing: str
     bounded: bool
@@ -130,7 +132,7 @@ class RigEdit:
         # Removing the last handle solves nothing, so a stiffness group that is missing must not prevent it.
         removes_last_handle = without is not None and not kept
         needs_stiffness = self._is_rigid and not removes_last_handle
-        self._stiffness = binding.read_stiffness(obj, self._settings.stiffness_group if needs_stiffness else "")
+        self._stiffness = bind_digests.read_stiffness(obj, self._settings.stiffness_group if needs_stiffness else "")
 
         scaled_mesh = patches.whole_mesh(self.geometry, self._metric)
         energy = subspace_energy(len(self._points)) if self._is_rigid else self._settings.energy
@@ -154,7 +156,7 @@ class RigEdit:
 
         A place that the handles already hold is skipped. `commit` complains if that leaves nothing to add.
         """
-        bakes.require_live(self.obj)
+        bakes.require_unbaked(self.obj)
         image = None
         if self._has_x_symmetry:
             image = anchoring.mirror_image(self.obj, self.geometry, self._points, anchor)
@@ -187,7 +189,10 @@ class RigEdit:
         self.added.append(new)
 
     def set_hold_rotation(self, chosen: list[PlannedHandle], hold: bool) -> None:
-        """Plan to turn Hold Rotation on or off for some handles. `commit` turns their Empties to keep the pose."""
+        """Plan to turn Hold Rotation on or off for some handles. `commit` turns their Empties to keep the pose.
+
+        Call it at most once for an edit.
+        """
         checks.require_own_empties(self.obj, _existing_empties(chosen))
         self.toggled = [planned for planned in chosen if planned.hold_rotation != hold]
         for planned in self.toggled:
@@ -196,7 +201,7 @@ class RigEdit:
     def commit(self) -> Task[list[str]]:
         """Bind the planned handles, write the rig, and return the warnings. With no handle left, the rig is removed.
 
-        All computing comes before the last yield, and the rig is then written in one transaction.
+        The long solve comes before the last yield. The rig is then written in one transaction, and any keys after it.
         """
         obj = self.obj
         if self._has_skipped_a_repeat and not self.added:
@@ -235,7 +240,8 @@ class RigEdit:
         columns = len(self.planned)
         if self._is_rigid:
             columns += RIGID_EXTRA_HANDLES
-        patches.reserve_memory(0, BYTES_PER_WEIGHT * len(self._points) * columns)
+        weight_bytes = BYTES_PER_WEIGHT * len(self._points) * columns
+        patches.reserve_memory(0, weight_bytes)  # No nodes: the solver has reserved for its own factorisation.
         if self._is_rigid:
             return (yield from self._bind_rigid())
         return (yield from self.solver.bind(self._anchors, self._settings.bounded, self._settings.loose_follow))
@@ -250,14 +256,14 @@ class RigEdit:
         front = None
         normal = ownership.flat_normal(self.obj)
         if normal is not None:
-            front = np.linalg.solve(self._metric.T, meshes.matrix(normal))  # Normals map by the inverse transpose.
+            front = np.linalg.solve(self._metric.T, meshes.as_array(normal))  # Normals map by the inverse transpose.
 
         bound = yield from self.solver.bind_rigid(self._anchors, held, material, front)
         # The solver has seen the mesh under the metric, so the map into the binding's space must begin with that.
         return replace(bound, space=bound.space @ linalg.block_diag(self._metric, 1))
 
     def _bind_warnings(self, result: BindResult) -> list[str]:
-        """Warnings of a solve that stopped short, and of handles that an edit of the mesh has brought to one place."""
+        """Warnings of a solve that stopped short, and of handles that an edit of the mesh has made redundant."""
         warnings = []
         if isinstance(result, Solution) and not result.converged:
             warnings.append(UNCONVERGED)
@@ -282,8 +288,9 @@ class RigEdit:
         """Where to put the Empties of the toggled handles, and their children, so that the `pose` stays.
 
         An Empty that starts to hold its rotation must take the one that the surface has there, or the surface would
-        snap to the Empty's. One that lets go takes the rotation of the other free handles. Their children are listed
-        where they stand, so that they are put back after their parents have turned.
+        snap to the Empty's. One that lets go takes the rotation that the other free handles share, or it could change
+        a turn that positions leave open. The Empties' children are listed where they stand, so that they are put back
+        after their parents have turned.
         """
         turned: Placements = {}
         for planned in self.toggled:
@@ -294,16 +301,16 @@ class RigEdit:
         children: Placements = {}
         for empty in turned:
             for child in empty.children:
-                matrix = empties.relative(self.obj, child)
+                matrix = empties.matrix_in_mesh(self.obj, child)
                 if matrix is not None:
                     children[child] = matrix
-        return children | turned
+        return children | turned  # A child that is toggled itself turns.
 
     def _placements_on_keyed_frames(self) -> Task[dict[int, Placements]]:
         """`_placements_that_keep` the pose of each frame on which a handle has a key, if Hold Rotation is turned on.
 
         The surface turns differently on each frame, so an Empty that is to hold its rotation needs a key on each.
-        Other edits need no keys, and get an empty result.
+        Other edits key nothing, and get an empty result.
         """
         scene = bpy.context.scene
         frames = keying.keyed_frames(_existing_empties(self.planned))
@@ -317,10 +324,14 @@ class RigEdit:
                     by_frame[frame] = self._placements_that_keep(self._read_pose())
         return by_frame
 
-    # Writing. Each write adds to the `journal` a way to take it back.
+    # Writing. Each write to the rig adds to the `journal` a way to take it back.
 
     def _write_rig(self, result: BindResult | None, pose: PresentPose | None, journal: Journal) -> None:
-        """Write the Empties, the settings, the weights and the modifier. `result` is None if no handle is left."""
+        """Write the Empties, the settings, the weights and the modifier. `result` is None if no handle is left.
+
+        A rigid rig has no weights of its own for each handle. `store_basis` fills those attributes with each handle's
+        share in the vertices' depths. With no handles, `store` removes the modifier and all that was stored.
+        """
         obj = self.obj
         # Duplicates of the mesh that share this rig's Empties get copies, so that they do not change with it.
         duplicates.detach_borrowers(obj, journal)
@@ -334,7 +345,7 @@ class RigEdit:
             if isinstance(result, RigidBinding):
                 handles, basis = storage.store_basis(obj, handles, result, journal)
             # Record what was bound, so that a later edit of the mesh or the settings shows as a stale bind.
-            binding.stamp(obj, self.geometry, [handle.hold_rotation for handle in handles], journal)
+            bind_digests.stamp(obj, self.geometry, [handle.hold_rotation for handle in handles], journal)
 
         if self.added:
             first_new = len(self.planned) - len(self.added)
@@ -417,8 +428,8 @@ class RigEdit:
     def _depth_at(self, anchor: Anchor) -> float:
         """The depth that the old handles of a flat rigid rig give to an anchor, to two decimals.
 
-        A new handle starts with it, so that its part stays in its layer. On a rigid rig, a handle's stored weights are
-        its shares in each vertex's depth.
+        A new handle starts with it, so that its part stays in its layer. On a rigid rig, `storage.weights` reads each
+        handle's share in each vertex's depth.
         """
         shares = anchor.mean(storage.weights(self.obj, self.old_handles))
         depth = float(shares @ [handle.depth for handle in self.obj.hessian.handles])
@@ -463,8 +474,8 @@ def _plan_kept(
 def _is_pose_applied(obj: Object, points: Floats, handles: list[storage.Handle], anchors: list[Anchor]) -> bool:
     """Whether the user has applied the rig's modifier, so that the mesh's own `points` (vertices, 3) hold the pose.
 
-    Applying a modifier removes it, but so does deleting it. The anchors tell the two apart: it was applied if they are
-    less than half as far from where their handles would move them as from where they were bound.
+    Applying a modifier removes it, but so does deleting it. The anchors tell the two apart. After applying, they lie
+    where their handles would move them, and after deleting, where they were bound. The first must be twice as near.
     """
     if not handles or ownership.find_modifier(obj) is not None:
         return False
@@ -478,13 +489,13 @@ def _is_pose_applied(obj: Object, points: Floats, handles: list[storage.Handle],
 def _turned_handles(obj: Object, handles: list[storage.Handle]) -> list[bool]:
     """For each handle, whether its Empty is turned or scaled, or is animated so that it may be.
 
-    A turn that all the handles share does not count, since a rigid rig follows that without holding any rotation.
+    If every handle has the same turn, none counts, since a rigid rig follows that without holding any rotation.
     """
     linear_maps = storage.motions(obj, handles)[:, :3, :3]
     differs_from_rest = np.abs(linear_maps - np.eye(3)).max(axis=(1, 2), initial=0) > TURN_TOLERANCE
     handles_disagree = np.abs(linear_maps - linear_maps[:1]).max(initial=0) > TURN_TOLERANCE
     is_turned = differs_from_rest & handles_disagree
-    return [bool(turned) or keying.turns(handle.object) for turned, handle in zip(is_turned, handles, strict=True)]
+    return [bool(turned) or keying.may_turn(handle.object) for turned, handle in zip(is_turned, handles, strict=True)]
 
 
 def _bind_metric(obj: Object, world: Floats, adopt_stretch: bool) -> Floats:
@@ -492,10 +503,11 @@ def _bind_metric(obj: Object, world: Floats, adopt_stretch: bool) -> Floats:
 
     That is the linear part of the `world` matrix, with two exceptions:
 
-    - A rigid pose depends on the proportions. So a rigid rig that was stretched unevenly since its last bind keeps the
-      map of that bind, unless `adopt_stretch` is set, as only the Bind button does.
-    - An even scale is returned without its rotation, and rounded to four digits. The solver is cached by the mapped
-      positions, so turning the object then costs no new factorisation.
+    - A rigid pose depends on the proportions. So if the last bind was rigid, and the object was stretched unevenly
+      since, the map into that bind's space is returned: it has the old proportions, at a size of 1. `adopt_stretch`
+      overrides this, and only the Bind button sets it.
+    - An even scale is returned without its rotation or mirroring, and rounded to four digits. The solver is cached by
+      the mapped positions, so turning the object then costs no new factorisation.
     """
     linear = world[:3, :3]
     gram = linear.T @ linear  # It holds the stretch, and not the rotation.

@@ -1,7 +1,8 @@
-"""The jobs of the four image operators: `smooth`, `fill`, `pad` and `restore`.
+"""The jobs of the image operators: `smooth`, `fill`, `pad` and `restore`.
 
 The first three read an image as linear colours through a `Picture`, compute new colours, and write those back. They are
 generators that yield their progress, and change the image only after their last yield, so that Esc leaves it as it was.
+A `Picture` is a working copy. It reads and writes only the pixels in a mask, gives zero for the rest, and refuses NaN.
 The first write to an image also stores its original pixels, which `restore` brings back.
 
 Colours are (height, width, k) in single precision, where k is 1 for a grey image, 4 if alpha is just another channel
@@ -27,18 +28,18 @@ from ...core.tasks import Task, subtask
 from ..common.jobs import UNCONVERGED, Invocation, Outcome
 from ..common.patches import cached_solver
 from ..common.settings import Norm
+from ..common.targets import SMALLEST_RADIUS
 from ..scene import meshes
 from . import originals, packing, pixel_io
 from .pictures import Picture
 
-LARGEST_WHOLE = 150_000
+MAX_EXACT_PIXELS = 150_000
 """The most pixels that are solved for exactly, where there is a quicker approximation.
 
-More are smoothed by a cosine transform, or are filled without bounds and then clamped.
+With more visible pixels, smoothing uses a cosine transform. With more in the voids and their rims, filling solves
+without bounds and then clamps.
 """
 
-LEAST_RADIUS = 1e-30
-"""Stands in for a radius of zero, which the solver refuses. It smooths nothing away."""
 LARGEST_VALUE = 1e30
 """Smoothing refuses larger values, such as a no-data marker of −3.4e38. Their overshoot might not fit in a float32."""
 SOLVE_PROGRESS = 0.8
@@ -52,7 +53,7 @@ LEAST_SURVIVING = 0.2
 """If a smaller share of the changes survives rounding to 8 bits, the report warns of terraces."""
 
 STENCIL_REACH = 2
-"""In pixels. The energies couple no two pixels that are further apart, so only this rim affects a void's filling."""
+"""In rows and in columns. The energies couple no pixels further apart, so only this rim affects a void's filling."""
 NO_DATA_TOLERANCE = 1e-6
 """Relative. A float pixel this near the no-data value is a void, which allows for rounding to single precision."""
 OVERSHOOT_INSIDE = 0.25
@@ -62,10 +63,12 @@ OVERSHOOT_AT_EDGE = 1.0
 OVERSHOOT_ROUNDING = 1e-4
 """Relative to the rim's highest value. Without this allowance, rounding errors beside a flat rim would warn."""
 
-TERRACES = "Most of the change was lost in rounding to 8 bits. Turn on Make Float to keep it"
-LINEAR = "The colors are now linear, which changes displacement. For a height map, undo and choose Non-Color first"
-OVERSHOT = "The filling runs well past the values around it, as it does beside a cliff. Turn on Keep in Range"
-GLOWS = (
+TERRACES_WARNING = "Most of the change was lost in rounding to 8 bits. Turn on Make Float to keep it"
+LINEAR_WARNING = (
+    "The colors are now linear, which changes displacement. For a height map, undo and choose Non-Color first"
+)
+OVERSHOOT_WARNING = "The filling runs well past the values around it, as it does beside a cliff. Turn on Keep in Range"
+GLOW_WARNING = (
     "This image is premultiplied, so the padding will glow when it is composited. "
     "Pad an 8-bit copy whose Alpha is Straight instead, or use this one with its Alpha set to Channel Packed"
 )
@@ -102,13 +105,13 @@ class FillImageSettings(ImageSettings):
     """The properties of Fill Transparent and Fill No Data."""
 
     bounded: bool
-    """Whether each void's filling must stay within the range of the pixels around it."""
+    """Whether a filling must stay within the range of its rim. Voids whose rims join share one range."""
     make_opaque: bool
     """Whether to set all alpha to 1 afterward."""
     use_no_data: bool | None
-    """Whether pixels of the value `no_data` are voids too. If it was not given, they are when `no_data` was."""
+    """Whether pixels of the value `no_data` are voids too. If None, giving `no_data` turns this on."""
     no_data: float | None
-    """The value that marks a missing sample, such as −9999 in a terrain. If it was not given, it is 0."""
+    """The value that marks a missing sample, such as −9999 in a terrain, or 0 if None. Bytes count from 0 to 1."""
     energy: str
     """What counts as smooth: an identifier from `options.ENERGIES`."""
 
@@ -124,7 +127,7 @@ class PadImageSettings(ImageSettings):
 def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     """Smooth the colours of the pixels whose alpha is above zero. The others neither change nor bleed in."""
     picture = _open_picture(call, settings)
-    radius = settings.radius or LEAST_RADIUS
+    radius = settings.radius or SMALLEST_RADIUS
     is_visible = picture.alpha > 0
     is_color = picture.is_color
     colors = yield from picture.read_colors(is_visible)
@@ -139,13 +142,14 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     if settings.keep_range is None:
         settings.keep_range = settings.interactive and is_color
     if settings.keep_range:
-        yield from subtask(keep_image_in_range(colors, smoothed, is_visible, radius, is_color), SOLVE_PROGRESS, 1.0)
+        clamp_in_place = keep_image_in_range(colors, smoothed, is_visible, radius, is_color)
+        yield from subtask(clamp_in_place, SOLVE_PROGRESS, 1.0)
     if is_color and colors.min() >= 0:
         np.maximum(smoothed, 0, out=smoothed)  # Overshoot must not make light negative.
 
     if picture.encoding.holds_bytes and settings.make_float:
         if is_color:
-            warnings.append(LINEAR)  # Floats hold linear light, so the numbers differ from the bytes.
+            warnings.append(LINEAR_WARNING)  # Floats hold linear light, so the numbers differ from the bytes.
         yield from picture.write_float_copy(smoothed, is_visible)
         message = f'Smoothed "{settings.image}", as a float image. The 8-bit one is "{settings.image} 8-bit"'
         return Outcome(message, warnings)
@@ -153,7 +157,7 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     is_grey = colors.shape[2] == 1
     may_be_height_map = is_grey or not is_color
     if picture.encoding.holds_bytes and may_be_height_map and _is_lost_in_rounding(colors, smoothed, is_visible):
-        warnings.append(TERRACES)
+        warnings.append(TERRACES_WARNING)
     write_warnings = yield from picture.write(smoothed, is_visible)
     return Outcome(f'Smoothed "{settings.image}"', warnings + write_warnings)
 
@@ -167,7 +171,7 @@ def _smooth_colors(
     Anything else is one sparse solve over all the visible pixels.
     """
     has_quick_method = settings.norm == "L2" and settings.energy == "HESSIAN"
-    if has_quick_method and is_visible.sum() > LARGEST_WHOLE:
+    if has_quick_method and is_visible.sum() > MAX_EXACT_PIXELS:
         smoothed = yield from smooth_image(colors, alpha, radius)
         return Solution(smoothed)
 
@@ -184,6 +188,7 @@ def _is_lost_in_rounding(colors: Floats, smoothed: Floats, is_visible: Mask) -> 
     """Whether rounding to 8 bits would take back most changes from `colors` to `smoothed`.
 
     That befalls a gentle slope in an 8-bit height map: smoothing evens out its terraces, and rounding restores them.
+    Changes are measured in linear values. For a grey sRGB image, whose bytes are not even in those, it is an estimate.
     """
     sample = np.s_[::TERRACE_SAMPLE_STEP, ::TERRACE_SAMPLE_STEP]
     byte_steps = np.abs(smoothed[sample] - colors[sample])[is_visible[sample]] * 255
@@ -199,7 +204,7 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
         settings.use_no_data = settings.no_data is not None
     is_void = _find_voids(picture, settings)
 
-    # The solve covers only the voids and their rims of known pixels. Voids whose rims touch are one connected piece.
+    # The solve covers only the voids and their rims of known pixels. Voids whose rims join are one connected piece.
     region = dilate(is_void, STENCIL_REACH)
     colors = yield from picture.read_colors(~is_void)
     values = colors[region]
@@ -208,7 +213,7 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
     lower, upper = _rim_ranges(values, is_known, piece_of)
 
     # Bounds cost many factorisations, so a large region is solved without them, and is only clamped below.
-    is_solved_in_bounds = settings.bounded and len(values) <= LARGEST_WHOLE
+    is_solved_in_bounds = settings.bounded and len(values) <= MAX_EXACT_PIXELS
     bounds = {"lower": lower, "upper": upper} if is_solved_in_bounds else {}
     solution = yield from _grid_solver(region, settings.energy).interpolate(values, is_known, **bounds)
     warnings = [] if solution.converged else [UNCONVERGED]
@@ -217,7 +222,7 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
     if settings.bounded:
         filled = np.clip(filled, lower, upper)
     elif _overshoots(filled, lower, upper, _reaches_image_edge(is_void, region, piece_of)):
-        warnings.append(OVERSHOT)
+        warnings.append(OVERSHOOT_WARNING)
     if picture.is_color and values.min() >= 0:
         filled = np.maximum(filled, 0)  # Overshoot must not make light negative.
     colors[region] = filled
@@ -227,8 +232,8 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
         # Half-transparent pixels are written too, because premultiplied colours change with their alpha.
         is_changed = is_void | (picture.alpha < 1)
         picture.make_opaque()
-    if picture.encoding.is_premultiplied and not picture.alpha.all():
-        warnings.append(GLOWS)  # In a premultiplied image, colour under zero alpha is emitted light.
+    if picture.encoding.is_premultiplied and (picture.alpha == 0).any():
+        warnings.append(GLOW_WARNING)  # In a premultiplied image, colour under zero alpha is emitted light.
     write_warnings = yield from picture.write(colors, is_changed)
     return Outcome(f'Filled "{settings.image}"', warnings + write_warnings)
 
@@ -236,7 +241,7 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
 def _find_voids(picture: Picture, settings: FillImageSettings) -> Mask:
     """(height, width) the pixels that are transparent, NaN or infinite, or that hold the no-data value.
 
-    It is an error if there is no void, or nothing else.
+    It is an error if no pixel is a void, or if every pixel is.
     """
     stored = picture.stored_colors
     is_void = (picture.alpha == 0) | ~np.isfinite(stored).all(axis=2)
@@ -304,8 +309,8 @@ def pad(call: Invocation, settings: PadImageSettings) -> Task[Outcome]:
         raise HessianError(f'"{settings.image}" has no transparent pixels to pad into. {advice}')
 
     colors = yield from picture.read_colors(is_visible)
-    is_padded = yield from pad_islands(colors, is_visible, settings.margin)
-    warnings = [GLOWS] if picture.encoding.is_premultiplied else []
+    is_padded = yield from pad_islands(colors, is_visible, settings.margin)  # It changes `colors` in place.
+    warnings = [GLOW_WARNING] if picture.encoding.is_premultiplied else []
     write_warnings = yield from picture.write(colors, is_padded)
     return Outcome(f'Padded "{settings.image}"', warnings + write_warnings)
 
@@ -314,7 +319,9 @@ def restore(call: Invocation, settings: ImageSettings) -> Outcome:
     """Bring back the pixels from before the first smoothing, filling or padding, and delete the stored copy of them."""
     image = pixel_io.find(call.context, settings.image)
     pixel_io.require_editable(image)
-    packing.repair(image)  # If Blender has packed it wrongly, its pixels would not be recognised as our result.
+    # Restoring first checks that the image still shows our last result. Blender can spoil those pixels when it packs
+    # an image into the .blend, and this undoes that.
+    packing.repair(image)
     warnings = originals.restore(image)
     return Outcome(f'Restored "{image.name}"', warnings)
 
@@ -328,7 +335,8 @@ def _open_picture(call: Invocation, settings: ImageSettings) -> Picture:
 
 def _grid_solver(mask: Mask, energy: str) -> TaskSolver:
     """A solver on the pixels of `mask` (height, width). It is cached, so that a redo need not assemble it again."""
-    # Operators share their names for energies with meshes. On a grid, the paper uses differences, not mixed elements.
+    # HESSIAN_MIXED asks for the Hessian as Stein et al. discretise it. On a mesh they use mixed finite elements, and on
+    # a grid central differences, which core calls HESSIAN_PAPER. HESSIAN is our default, which also covers thin parts.
     grid_energy = "HESSIAN_PAPER" if energy == "HESSIAN_MIXED" else energy
     key = meshes.digest(mask, grid_energy)
     return cached_solver(key, int(mask.sum()), lambda: TaskSolver(Grid(mask), grid_energy), "pixels")

@@ -33,7 +33,7 @@ MEAN_DRIFT = 0.1
 """How far the mean may move, in standard deviations. Smoothing keeps it, but for clipping and Keep in Range."""
 TEST_COLORS = 0.2 + 0.5 * np.eye(3, dtype=np.float32)
 """Three independent colours that every space can hold. The light that they stand for tells the working space."""
-USABLE = (State.WHOLE, State.UNSEALED)
+USABLE = (State.INTACT, State.UNSEALED)
 """The states, as `_judge_original` gives them, in which an original may be restored."""
 
 STARTED_AFRESH = (
@@ -99,7 +99,7 @@ def _judge_original(buffer: Buffer, present: Floats) -> State | None:
         return None
     state = stored.check(original, ORIGINAL)
     is_same_size = state in USABLE and original.size[:] == image.size[:]
-    if state == State.WHOLE and not is_same_size:
+    if state == State.INTACT and not is_same_size:
         return None
 
     # Save As changes only the path, and painting only the pixels. If both differ, Replace has loaded another picture.

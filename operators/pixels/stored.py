@@ -23,7 +23,7 @@ NAME_DIGITS = 16
 class State(Enum):
     """How an image's bytes compare with those that were stored in it."""
 
-    WHOLE = "The bytes are those that were stored"
+    INTACT = "The bytes are those that were stored"
     MISSING = "It was unpacked, and its file is gone"
     FOREIGN = "The bytes are others than were stored"
     UNSEALED = "It has no digest, as in files of version 0.1, and it has been outside the file"
@@ -64,7 +64,7 @@ def check(image: Image, kind: str) -> State:
 def last_state(image: Image) -> State:
     """What `check` last found. It writes nothing, and reads a file only once, so panels may call it."""
     if _key(image) not in _last_states:
-        _last_states[_key(image)] = State.WHOLE if _was_never_unpacked(image) else _state(image)
+        _last_states[_key(image)] = State.INTACT if _was_never_unpacked(image) else _state(image)
     return _last_states[_key(image)]
 
 
@@ -111,7 +111,7 @@ def _state(image: Image) -> State:
         return State.MISSING
     if DIGEST not in image:
         return State.UNSEALED
-    return State.WHOLE if digest == image[DIGEST] and not image.is_dirty else State.FOREIGN
+    return State.INTACT if digest == image[DIGEST] and not image.is_dirty else State.FOREIGN
 
 
 def _digest(image: Image) -> str:

@@ -18,11 +18,11 @@ Curves: TypeAlias = Any
 HAS_SLOTS = bpy.app.version >= (4, 4)
 
 
-def is_driven(obj: Object | None) -> bool:
+def can_move(obj: Object | None) -> bool:
     """Whether anything can move the object from frame to frame: animation or constraints, on it or on an ancestor."""
     if obj is None:
         return False
-    return bool(obj.animation_data or obj.constraints) or is_driven(obj.parent)
+    return bool(obj.animation_data or obj.constraints) or can_move(obj.parent)
 
 
 def curves(owner: ID) -> Curves:

@@ -19,8 +19,8 @@ def parent(obj: Object, to: Object, world: Floats, journal: Journal) -> None:
     journal.callback(setattr, obj, "matrix_parent_inverse", obj.matrix_parent_inverse.copy())
     set_properties(obj, journal, parent_type="OBJECT", parent=to)
     # Blender has world = parent's world · parent inverse · basis. A zero scale makes the basis singular.
-    in_parent = np.linalg.solve(meshes.matrix(to.matrix_world), world)
-    parent_inverse = in_parent @ np.linalg.pinv(meshes.matrix(obj.matrix_basis))
+    in_parent = np.linalg.solve(meshes.as_array(to.matrix_world), world)
+    parent_inverse = in_parent @ np.linalg.pinv(meshes.as_array(obj.matrix_basis))
     obj.matrix_parent_inverse = Matrix(parent_inverse)
 
 

@@ -71,7 +71,7 @@ def triangle_corners(mesh: Mesh) -> Ints:
     return read_field(mesh.loop_triangles, "loops", np.int32, 3)
 
 
-def matrix(value: Any) -> Floats:
+def as_array(value: Any) -> Floats:
     """A mathutils value as a float64 array."""
     return np.array(value, dtype=np.float64)
 
@@ -83,7 +83,7 @@ def transform(by: Floats, points: Floats) -> Floats:
 
 def invertible_world(obj: Object) -> Floats:
     """(4, 4) the object's world matrix, or an error if it is singular."""
-    world = matrix(obj.matrix_world)
+    world = as_array(obj.matrix_world)
     if not np.isfinite(world).all() or np.linalg.cond(world[:3, :3]) > MAX_CONDITION:
         raise HessianError(f'"{obj.name}" is scaled to zero along an axis. Give it a scale, or apply this one')
     return world
@@ -135,7 +135,7 @@ class Geometry:
         return np.repeat(np.arange(len(self.sizes), dtype=np.int32), self.sizes)
 
     @cached_property
-    def following(self) -> Ints:
+    def next_corner(self) -> Ints:
         """(corners,) the next corner around the same face."""
         following = np.arange(1, len(self.corners) + 1, dtype=np.int32)
         last_corners = self.starts + self.sizes - 1
@@ -241,7 +241,7 @@ def read_usable(obj: Object, to_edit: bool = True) -> Geometry:
     geometry = replace(read_geometry(obj.data), key_offsets=_key_offsets(obj.data))
     if not len(geometry.sizes) and not len(geometry.wires):
         raise HessianError(f'"{obj.name}" has no faces or edges. Connect its vertices first')
-    is_finite = np.isfinite(geometry.positions).all() and np.isfinite(matrix(obj.matrix_world)).all()
+    is_finite = np.isfinite(geometry.positions).all() and np.isfinite(as_array(obj.matrix_world)).all()
     if not is_finite:
         raise HessianError(
             f'"{obj.name}" has NaN or infinite vertex positions. Move or delete those vertices, or reset its transform'

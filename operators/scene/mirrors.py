@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import MirrorModifier, Object
 
 from ...core.arrays import Floats, Ints, Mask, lengths
-from .meshes import matrix, transform
+from .meshes import as_array, transform
 
 MAX_SHARE_ACROSS = 0.05
 """The share of its vertices that a half may have on the far side of the plane. With more, the mesh is no half."""
@@ -27,7 +27,7 @@ class Plane:
     joins: bool
     """Whether the modifier keeps the seam closed, by Clipping or by Merge."""
 
-    def holds(self, points: Floats) -> Mask:
+    def on_seam(self, points: Floats) -> Mask:
         """(points,) which lie on the seam. A point is twice as far from its image as from the plane."""
         to_image = transform(self.reflection, points) - points
         return lengths(to_image) <= 2 * self.merge_distance
@@ -59,7 +59,7 @@ def _planes_of(modifier: MirrorModifier, obj: Object, positions: Floats) -> list
     """Those of one modifier. It flips the axes of its Mirror Object if it has one, and else those of the mesh."""
     mirror_to_mesh: Floats = np.eye(4)
     if modifier.mirror_object:
-        mirror_to_mesh = np.linalg.pinv(matrix(obj.matrix_world)) @ matrix(modifier.mirror_object.matrix_world)
+        mirror_to_mesh = np.linalg.pinv(as_array(obj.matrix_world)) @ as_array(modifier.mirror_object.matrix_world)
     mesh_to_mirror = np.linalg.pinv(mirror_to_mesh)
     joins = modifier.use_clip or modifier.use_mirror_merge
     found = []
@@ -67,7 +67,7 @@ def _planes_of(modifier: MirrorModifier, obj: Object, positions: Floats) -> list
         flip = np.where(np.arange(4) == axis, -1, 1)
         reflection = (mirror_to_mesh * flip) @ mesh_to_mirror
         plane = Plane(reflection, modifier.merge_threshold, joins)
-        is_off_seam = ~plane.holds(positions)
+        is_off_seam = ~plane.on_seam(positions)
         heights = transform(mesh_to_mirror, positions)[is_off_seam, axis]
         if _are_on_one_side(heights):
             found.append(plane)
@@ -87,7 +87,7 @@ def with_mirror_images(mirrors: list[Plane], points: Floats, faces: list[Ints], 
     points = points.astype(np.float64)
     source: Ints = np.arange(len(points))
     for plane in mirrors:
-        on_seam = plane.holds(points)
+        on_seam = plane.on_seam(points)
         off_seam = ~on_seam
         images = transform(plane.reflection, points)
         appended_index = len(points) + np.cumsum(off_seam) - 1
@@ -104,7 +104,7 @@ def with_mirror_images(mirrors: list[Plane], points: Floats, faces: list[Ints], 
 def along_seams(mirrors: list[Plane], points: Floats, moves: Floats) -> Floats:
     """(points, 3) the `moves`, without any part that would take a point off a seam."""
     for plane in mirrors:
-        on_seam = plane.holds(points)
+        on_seam = plane.on_seam(points)
         # The mean of a vector and its reflection is its projection onto the plane.
         in_plane = (moves + moves @ plane.reflection[:3, :3].T) / 2
         moves = np.where(on_seam[:, None], in_plane, moves)

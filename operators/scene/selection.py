@@ -7,7 +7,7 @@ from bpy.types import Mesh, RegionView3D
 
 from ...core.arrays import Floats, Ints, Mask
 from .journal import Journal
-from .meshes import Geometry, edges, hidden_faces, matrix, read_builtin, read_field, read_flags
+from .meshes import Geometry, as_array, edges, hidden_faces, read_builtin, read_field, read_flags
 
 PAINT_MODES = ("WEIGHT_PAINT", "VERTEX_PAINT", "TEXTURE_PAINT")
 
@@ -32,11 +32,11 @@ class Clipping:
     @classmethod
     def of(cls, view: RegionView3D) -> "Clipping":
         """The view's Clip Start, and the four sides of its clipping region (Alt+B) if it has one."""
-        projection = matrix(view.perspective_matrix)
+        projection = as_array(view.perspective_matrix)
         near_plane = projection[3] + projection[2]  # In clip space, what is drawn has w + z ≥ 0.
         planes = [near_plane]
         if view.use_clip_planes:
-            region_planes = matrix([plane[:] for plane in view.clip_planes])
+            region_planes = as_array([plane[:] for plane in view.clip_planes])
             planes.extend(region_planes[:4])
         return cls(np.array(planes))
 
@@ -55,7 +55,7 @@ class Clipping:
         return origin + direction * crossings.max(initial=0)
 
 
-def counts_in(mesh: Mesh, mode: str) -> bool:
+def limits_tools_in(mesh: Mesh, mode: str) -> bool:
     """Whether Blender's own tools keep to the selection in this mode: in Edit Mode, and under a paint mask."""
     if mode in PAINT_MODES:
         return mesh.use_paint_mask or mesh.use_paint_mask_vertex

@@ -103,7 +103,7 @@ def _smooth_offset(target: Target, settings: SmoothShapeSettings) -> Task[Change
     for step in range(settings.steps):
         task = solver.smooth(smoothed, radius, fixed=influence == 0, norm=settings.norm)
         solution = yield from equal_subtask(task, step, settings.steps)
-        smoothed = target.result(solution)
+        smoothed = target.values_of(solution)
     is_axis_on = np.array(list(settings.axes))
     local_moves = (smoothed - offsets) * influence[:, None] * is_axis_on
     return shape.change(patch, local_moves @ target.linear.T, "Smoothed the offset of")
@@ -191,7 +191,7 @@ class Shape:
         """
         geometry = patch.geometry
         own_points = self.positions[patch.vertices]
-        planes = [plane for plane in self._seam_planes if plane.holds(own_points).any()]
+        planes = [plane for plane in self._seam_planes if plane.on_seam(own_points).any()]
         own_faces = geometry.face_blocks(geometry.corners)
         points, faces, wires, vertex_of = mirrors.with_mirror_images(planes, own_points, own_faces, geometry.wires)
         reserve_memory(len(points), in_tiles=settings.allows_tiles)
@@ -207,7 +207,7 @@ class Shape:
 
         constraints = replace(constraints, influence=influence)
         solution = yield from flow(surface, radius, settings.energy, norm, settings.steps, constraints)
-        return self._target.result(solution)[: len(own_points)]
+        return self._target.values_of(solution)[: len(own_points)]
 
     def change(self, patch: Patch, world_moves: Floats, verb: str) -> Change:
         """The change that makes these moves, less any part along a locked sculpt axis or off a mirror seam."""

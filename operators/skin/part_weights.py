@@ -97,7 +97,7 @@ def _chosen_vertices(call: Invocation, settings: WeightingSettings, part: Part) 
     was_in_that_mode = obj.mode != "OBJECT" or obj in call.objects_in_edit_mode
     mode = call.mode if was_in_that_mode else "OBJECT"
     if settings.only_selected is None:
-        settings.only_selected = selection.counts_in(obj.data, mode)
+        settings.only_selected = selection.limits_tools_in(obj.data, mode)
     if not settings.only_selected:
         return np.ones(len(part.geometry.positions), dtype=bool)
 

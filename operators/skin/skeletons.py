@@ -26,8 +26,8 @@ def read_skeleton(armature: Object) -> tuple[list[str], Skeleton]:
         raise HessianError(f'"{armature.name}" has no deform bones. Turn on Deform for some, in the Bone properties')
     to_world = meshes.invertible_world(armature)[:3, :3].T
     skeleton = Skeleton(
-        heads=meshes.matrix([bone.head_local for bone in bones]) @ to_world,
-        tails=meshes.matrix([bone.tail_local for bone in bones]) @ to_world,
+        heads=meshes.as_array([bone.head_local for bone in bones]) @ to_world,
+        tails=meshes.as_array([bone.tail_local for bone in bones]) @ to_world,
         parents=np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
         deforms=np.array([bone.use_deform for bone in bones]),
         suspects=_suspected_helpers(armature),
@@ -63,7 +63,7 @@ def _rest_curves(armature: Object) -> dict[int, Floats]:
         with suppress(RuntimeError, KeyError):
             pose_bone = evaluated.pose.bones[bone.name]
             frames = [pose_bone.bbone_segment_matrix(joint, rest=True) for joint in range(bone.bbone_segments + 1)]
-            curves[index] = meshes.matrix([bone.matrix_local @ frame.translation for frame in frames])
+            curves[index] = meshes.as_array([bone.matrix_local @ frame.translation for frame in frames])
     return curves
 
 
@@ -80,13 +80,13 @@ def selected_bones(armature: Object) -> set[str]:
 
 def rest_world(obj: Object, armature: Object) -> Floats:
     """(4, 4) the mesh's world matrix with the armature at rest. It differs if the mesh hangs from a posed bone."""
-    world = meshes.matrix(obj.matrix_world)
+    world = meshes.as_array(obj.matrix_world)
     hangs_from_bone = obj.parent == armature and obj.parent_type == "BONE" and obj.parent_bone in armature.pose.bones
     if not hangs_from_bone:
         return world
     pose_bone = armature.pose.bones[obj.parent_bone]
-    pose_to_rest = meshes.matrix(pose_bone.bone.matrix_local) @ np.linalg.pinv(meshes.matrix(pose_bone.matrix))
-    armature_world = meshes.matrix(armature.matrix_world)
+    pose_to_rest = meshes.as_array(pose_bone.bone.matrix_local) @ np.linalg.pinv(meshes.as_array(pose_bone.matrix))
+    armature_world = meshes.as_array(armature.matrix_world)
     in_armature = np.linalg.solve(armature_world, world)
     return armature_world @ pose_to_rest @ in_armature
 

@@ -197,7 +197,7 @@ def _attach_to_rigs(obj: Object, body: Object, rigs: list[Object], journal: Jour
             )
         armatures.add_modifier(obj, rig, journal)
         if obj.parent is None and body.parent == rig and not is_ancestor(obj, rig):
-            armatures.parent(obj, rig, meshes.matrix(obj.matrix_world), journal)
+            armatures.parent(obj, rig, meshes.as_array(obj.matrix_world), journal)
     return warnings
 
 

@@ -56,7 +56,7 @@ def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcom
 
     vertex_count = most_joined_vertices(parts)
     reserve_memory(vertex_count, BYTES_PER_WEIGHT * vertex_count * len(skeleton.parents))
-    origin = meshes.matrix(armature.matrix_world)[:3, 3]
+    origin = meshes.as_array(armature.matrix_world)[:3, 3]
     joined = join(parts, origin, settings.weld)
     skin = yield from _solve(joined, existing, skeleton, redone, settings)
 

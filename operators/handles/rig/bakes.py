@@ -14,7 +14,7 @@ from ...scene.journal import Journal
 from .ownership import baked_keys
 
 
-def require_live(obj: Object) -> None:
+def require_unbaked(obj: Object) -> None:
     """Refuse a rig that is baked."""
     if baked_keys(obj):
         raise HessianError(f'"{obj.name}" is baked to shape keys, so the pose would count twice. Press Free Bake first')

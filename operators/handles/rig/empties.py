@@ -12,7 +12,7 @@ from mathutils import Matrix
 
 from ....core.arrays import Floats
 from ...scene.journal import Journal
-from ...scene.meshes import MAX_CONDITION, matrix
+from ...scene.meshes import MAX_CONDITION, as_array
 from .ownership import CHANNELS, DEPTH
 
 
@@ -36,10 +36,10 @@ def create(obj: Object, name: tuple[str, str], rest: Floats, posed: Floats, jour
     link_beside(obj, empty)
     empty.parent = obj
     empty.show_in_front = True
-    empty.matrix_parent_inverse = Matrix(np.linalg.inv(matrix(obj.matrix_world)))
+    empty.matrix_parent_inverse = Matrix(np.linalg.inv(as_array(obj.matrix_world)))
     # Passing the rest matrix through the channels rounds it as a pose is rounded, so an unmoved handle is at rest.
     empty.matrix_basis = Matrix(rest)
-    rounded_rest = matrix(empty.matrix_parent_inverse) @ matrix(empty.matrix_basis)
+    rounded_rest = as_array(empty.matrix_parent_inverse) @ as_array(empty.matrix_basis)
     empty.matrix_basis = Matrix(posed)
     return NewEmpty(empty, rounded_rest)
 
@@ -69,19 +69,19 @@ def add_depth(empty: Object, journal: Journal) -> None:
     empty.property_overridable_library_set(f'["{DEPTH}"]', True)
 
 
-def relative(obj: Object, empty: Object) -> Floats | None:
+def matrix_in_mesh(obj: Object, empty: Object) -> Floats | None:
     """(4, 4) the Empty's evaluated matrix in the mesh's space, as the modifier sees it.
 
     A mesh that is scaled to zero has no such space. A child of it then gives its matrix without constraints, and any
     other Empty gives None.
     """
     depsgraph = bpy.context.evaluated_depsgraph_get()
-    mesh_world = matrix(obj.evaluated_get(depsgraph).matrix_world)
+    mesh_world = as_array(obj.evaluated_get(depsgraph).matrix_world)
     evaluated = empty.evaluated_get(depsgraph)
     if np.linalg.cond(mesh_world[:3, :3]) < MAX_CONDITION:
-        return np.linalg.solve(mesh_world, matrix(evaluated.matrix_world))
+        return np.linalg.solve(mesh_world, as_array(evaluated.matrix_world))
     if empty.parent == obj:
-        return matrix(evaluated.matrix_parent_inverse @ evaluated.matrix_basis)
+        return as_array(evaluated.matrix_parent_inverse @ evaluated.matrix_basis)
     return None
 
 
@@ -90,10 +90,10 @@ def place(obj: Object, empty: Object, local: Floats, journal: Journal) -> None:
     for channel in CHANNELS:
         journal.callback(setattr, empty, channel, tuple(getattr(empty, channel)))
     if empty.parent == obj and empty.parent_type == "OBJECT":
-        empty.matrix_basis = Matrix(np.linalg.solve(matrix(empty.matrix_parent_inverse), local))
+        empty.matrix_basis = Matrix(np.linalg.solve(as_array(empty.matrix_parent_inverse), local))
     else:
         bpy.context.view_layer.update()  # Its parent may have just been placed.
-        empty.matrix_world = Matrix(matrix(obj.matrix_world) @ local)
+        empty.matrix_world = Matrix(as_array(obj.matrix_world) @ local)
 
 
 def turn_all(obj: Object, places: dict[Object, Floats], journal: Journal) -> None:

@@ -84,7 +84,7 @@ def keyed_frames(objects: list[Object]) -> list[int]:
     return sorted({round(point.co.x) for curve in curves for point in curve.keyframe_points})
 
 
-def turns(empty: Object) -> bool:
+def may_turn(empty: Object) -> bool:
     """Whether the Empty's keys, drivers or constraints may change its rotation or its scale."""
     paths = _turning_channels(empty)
     is_keyed = any(curve.data_path in paths and _varies(curve) for curve in _all_curves(empty))

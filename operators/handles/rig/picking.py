@@ -35,10 +35,10 @@ def ray_hit(obj: Object, origin: Vector, direction: Vector, clipping: Clipping) 
     if not len(shown.data.polygons):
         return None
     # Starting where the ray enters the drawn part of the view skips the faces that are clipped away in front.
-    start = Vector(clipping.entry(meshes.matrix(origin), meshes.matrix(direction)))
+    start = Vector(clipping.entry(meshes.as_array(origin), meshes.as_array(direction)))
     is_hit, local_point, _normal, _face = shown.ray_cast(to_local @ start, to_local.to_3x3() @ direction)
     point = obj.matrix_world @ local_point
-    return point if is_hit and clipping.shows(meshes.matrix(point)) else None
+    return point if is_hit and clipping.shows(meshes.as_array(point)) else None
 
 
 def stored_point(obj: Object, location: Floats) -> tuple[Ints, Floats]:
@@ -46,7 +46,7 @@ def stored_point(obj: Object, location: Floats) -> tuple[Ints, Floats]:
 
     Returns the three vertices of its triangle, and its barycentric coordinates.
     """
-    world = meshes.matrix(obj.matrix_world)
+    world = meshes.as_array(obj.matrix_world)
     stored_triangles = triangles(obj.data)
     # Distances must be the world's. Moving the one target by the object's translation spares moving every vertex.
     linear = world[:3, :3]

@@ -104,8 +104,8 @@ def load(obj: Object, to_edit: bool = True) -> list[Handle]:
         Handle(
             object=stored.object,
             kind=stored.kind,
-            rest=meshes.matrix(stored.rest).reshape(4, 4),
-            location=meshes.matrix(stored.location),
+            rest=meshes.as_array(stored.rest).reshape(4, 4),
+            location=meshes.as_array(stored.location),
             vertices=tuple(stored.vertices),
             shares=tuple(stored.shares),
             attribute=stored.attribute,
@@ -122,21 +122,21 @@ def load_basis(obj: Object) -> Basis | None:
     rig = obj.hessian
     if not (ownership.is_rigid(obj) and rig.tables):
         return None
-    space = meshes.matrix(rig.space).reshape(4, 4)
+    space = meshes.as_array(rig.space).reshape(4, 4)
     return Basis(rig.tables, rig.basis, rig.basis_count, space, rig.is_flat)
 
 
 def load_binding(obj: Object, basis: Basis) -> RigidBinding:
     """The tables and attributes of a rigid rig, as arrays."""
     rig_tables = tables.read(basis.tables)
-    columns = np.array([read_points(obj, name) for name in basis.names]).T
+    columns = np.array([read_point_attribute(obj, name) for name in basis.names]).T
     first_bubble = len(rig_tables.carriers)
     first_share = first_bubble + len(rig_tables.handles)
     carrier_weights, bubbles, shares = np.split(columns, [first_bubble, first_share], axis=1)
     return RigidBinding(rig_tables, basis.space, carrier_weights, bubbles, shares)
 
 
-def read_points(obj: Object, name: str) -> Floats:
+def read_point_attribute(obj: Object, name: str) -> Floats:
     """(vertices,) a float or boolean attribute on points, or zeros if the user has removed or converted it."""
     layer = obj.data.attributes.get(name)
     if layer is None or layer.domain != "POINT" or layer.data_type not in ("FLOAT", "BOOLEAN"):
@@ -146,7 +146,7 @@ def read_points(obj: Object, name: str) -> Floats:
 
 def weights(obj: Object, handles: Sequence[Handle]) -> Floats:
     """(vertices, handles) each handle's attribute: its weights, or on a rigid rig its shares in depth."""
-    rows = np.array([read_points(obj, handle.attribute) for handle in handles])
+    rows = np.array([read_point_attribute(obj, handle.attribute) for handle in handles])
     return rows.reshape(-1, len(obj.data.vertices)).T  # The reshape is for when there are no handles.
 
 
@@ -187,7 +187,7 @@ def motions(obj: Object, handles: Sequence[Handle]) -> Floats:
                 continue
             # A duplicate that shares its original's Empties has the original's pose.
             owner = ownership.rig_owner(handle.object) or obj
-            posed = empties.relative(owner, handle.object)
+            posed = empties.matrix_in_mesh(owner, handle.object)
             if posed is not None:
                 result[index] = posed @ np.linalg.inv(handle.rest)
     return result

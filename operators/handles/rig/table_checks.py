@@ -42,7 +42,7 @@ def guard(obj: Object) -> str:
     # Missing tables read as zeros and do no harm. The file may return, and must then play without the add-on.
     if modifier:
         nodes.bypass(modifier.node_group, state == State.FOREIGN)
-    if state == State.WHOLE:
+    if state == State.INTACT:
         return ""
     if state == State.MISSING:
         return "Its unpacked data file is missing"
@@ -51,7 +51,7 @@ def guard(obj: Object) -> str:
 
 def require_whole(obj: Object) -> None:
     """Refuse a rigid rig whose tables are missing or foreign."""
-    if ownership.is_rigid(obj) and _state(obj) != State.WHOLE:
+    if ownership.is_rigid(obj) and _state(obj) != State.INTACT:
         raise HessianError(f'The unpacked data of "{obj.name}" is missing or is another rig\'s. Press Bind Again')
 
 
@@ -71,7 +71,7 @@ def _state(obj: Object) -> State:
     if not _tables_fit_rig(obj):
         return State.FOREIGN
     stored.seal(image, tables.KIND)
-    return State.WHOLE
+    return State.INTACT
 
 
 def _tables_fit_rig(obj: Object) -> bool:

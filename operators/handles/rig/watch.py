@@ -50,7 +50,7 @@ def check(obj: Object) -> None:
 
     It also mends drivers that a later Blender has saved, and keeps the modifier at rest while the tables are foreign.
     """
-    from . import binding, table_checks
+    from . import bind_digests, table_checks
     from .trees import nodes
 
     if not ownership.handles_of(obj) or obj.hessian.version > ownership.FORMAT_VERSION:
@@ -60,7 +60,7 @@ def check(obj: Object) -> None:
     _table_faults[obj.session_uid] = table_checks.guard(obj) if ownership.is_rigid(obj) else ""
     if obj.mode == "EDIT":
         return  # The mesh's arrays are out of date until Edit Mode ends.
-    if binding.still_fits(obj):
+    if bind_digests.still_fits(obj):
         _edited.discard(obj.session_uid)
     else:
         _edited.add(obj.session_uid)
@@ -145,8 +145,8 @@ def _record(obj: Object, world: Matrix, depsgraph: Depsgraph | None = None) -> N
 
     _watched.add(obj.session_uid)
     if placement.can_record(obj):
-        matches_bind = obj.session_uid not in _edited
-        placement.write(obj, world, matches_bind, depsgraph)
+        matched_bind = obj.session_uid not in _edited
+        placement.write(obj, world, matched_bind, depsgraph)
         joins.remember(obj, world)
 
 

@@ -27,7 +27,7 @@ def test_voids_are_filled(void, options):
 
 @pytest.mark.parametrize("largest", [0, 10**6])
 def test_a_void_beside_a_cliff_digs_no_pit_with_bounds_and_warns_without(largest, monkeypatch, capfd):
-    monkeypatch.setattr(filters, "LARGEST_WHOLE", largest)
+    monkeypatch.setattr(filters, "MAX_EXACT_PIXELS", largest)
     ground = np.where(X < 17, 10.0, 0) - 50 * (Y > 52)
     voids = ((X >= 18) & (X < 50) & (Y > 10) & (Y < 45)) | ((X == 5) & (Y == 60))
     for bounded in (False, True):
@@ -82,7 +82,7 @@ def test_padding_keeps_the_islands_hue_and_warns_if_it_would_glow(is_float, capf
 def test_large_images_take_the_fast_path_to_the_same_result(monkeypatch):
     pixels, results = np.dstack([0.5 + shapes.noise((120, 120, 3), 0.1), np.pad(np.ones((110, 110)), 5)]), []
     for largest in (0, 10**6):
-        monkeypatch.setattr(filters, "LARGEST_WHOLE", largest)
+        monkeypatch.setattr(filters, "MAX_EXACT_PIXELS", largest)
         ops.hessian_smooth(image=(image := add_image(pixels)).name)
         results.append(pixels_of(image))
     assert 0 < np.abs(results[0] - results[1]).max() < 5e-4

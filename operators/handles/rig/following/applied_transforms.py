@@ -70,7 +70,7 @@ def follow(obj: Object, world: Matrix, report: Report) -> bool:
     record = placement.read(obj)
     if record is None or record.vertex_count != len(obj.data.vertices):
         return False
-    world_array = meshes.matrix(world)
+    world_array = meshes.as_array(world)
     if record.source is Source.LAST_UPDATE:
         repair = _repair_after_update(obj, record, world_array, report)
     elif record.source is Source.UNDO:
@@ -189,7 +189,7 @@ def _children_were_rewritten(obj: Object, record: Record, world: Floats) -> bool
         return False
     expected = np.linalg.inv(world)
     children = [empty for empty in record.empties if empty.parent == obj]
-    return all(coincide(meshes.matrix(child.matrix_parent_inverse), expected) for child in children)
+    return all(coincide(meshes.as_array(child.matrix_parent_inverse), expected) for child in children)
 
 
 def _effect_on(obj: Object, empty: Object, record: Record, command: _Command) -> _Effect:
@@ -216,7 +216,7 @@ def _effect_on(obj: Object, empty: Object, record: Record, command: _Command) ->
 
 
 def _has_new_inverse(empty: Object, old: EmptyRecord) -> bool:
-    return not np.array_equal(meshes.matrix(empty.matrix_parent_inverse), old.parent_inverse)
+    return not np.array_equal(meshes.as_array(empty.matrix_parent_inverse), old.parent_inverse)
 
 
 def _is_untouched(empty: Object, old: EmptyRecord) -> bool:
@@ -233,7 +233,7 @@ def _was_rewritten(empty: Object, old: EmptyRecord, command: _Command) -> bool:
     """
     if command.report.shows_command and _has_new_inverse(empty, old):
         return True
-    channels_hold_world = coincide(meshes.matrix(empty.matrix_basis)[:, 3], old.world[:, 3])
+    channels_hold_world = coincide(meshes.as_array(empty.matrix_basis)[:, 3], old.world[:, 3])
     if channels_hold_world:
         return True
     place = _local_array(empty)[:, 3]
@@ -270,7 +270,7 @@ def _inverse_for_old_channels(obj: Object, empty: Object, record: Record, change
     if empty.constraints or not (_is_invertible(old.local) and _is_invertible(local)):
         return old.parent_inverse
     old_frame = old.world @ np.linalg.inv(old.local)
-    frame = meshes.matrix(empty.matrix_world) @ np.linalg.inv(local)
+    frame = meshes.as_array(empty.matrix_world) @ np.linalg.inv(local)
     return np.linalg.pinv(frame) @ old_frame @ old.parent_inverse
 
 
@@ -302,7 +302,7 @@ def _own_empties(obj: Object, record: Record) -> dict[Object, EmptyRecord]:
 
 def _local_array(obj: Object) -> Floats:
     """(4, 4) the object's present matrix in its parent's space."""
-    return meshes.matrix(placement.local_matrix(obj))
+    return meshes.as_array(placement.local_matrix(obj))
 
 
 def _is_invertible(matrix: Floats) -> bool:

@@ -71,11 +71,11 @@ def remember(obj: Object, world: Matrix) -> None:
     handles = {}
     for handle in storage.load(obj):
         if empty := handle.object:
-            parent_inverse = meshes.matrix(empty.matrix_parent_inverse) if empty.parent == obj else None
+            parent_inverse = meshes.as_array(empty.matrix_parent_inverse) if empty.parent == obj else None
             handles[empty.session_uid] = _SeenHandle(replace(handle, object=None), parent_inverse)
     vertex_count = len(obj.data.vertices)
     _last_seen[obj.session_uid] = _SeenRig(
-        world=meshes.matrix(world),
+        world=meshes.as_array(world),
         vertex_count=vertex_count,
         probes=placement.read_probes(obj.data, vertex_count),
         settings={name: getattr(obj.hessian, name) for name in ownership.SETTINGS},
@@ -127,7 +127,7 @@ def _orphaned_empties(rig: _SeenRig) -> list[Object]:
 
 def _change_of_space(rig: _SeenRig, world: Matrix) -> Floats:
     """(4, 4) from the space of the deleted rig to that of an object with the matrix `world`."""
-    return np.linalg.pinv(meshes.matrix(world)) @ rig.world
+    return np.linalg.pinv(meshes.as_array(world)) @ rig.world
 
 
 def _find_first_vertex(obj: Object, rig: _SeenRig, change: Floats) -> int | None:
@@ -169,7 +169,7 @@ def _adopt(
     weights = _joined_weights(obj, old_handles, is_joined)
     regions = [_joined_region(obj, handle, is_joined) for handle in old_handles]
     for name in rig.attribute_names & set(obj.data.attributes.keys()):
-        attributes.write_attribute(obj.data, name, storage.read_points(obj, name) * ~is_joined, journal)
+        attributes.write_attribute(obj.data, name, storage.read_point_attribute(obj, name) * ~is_joined, journal)
     new_handles = [
         _in_joined_mesh(handle, empty, change, first_vertex) for handle, empty in zip(old_handles, orphans, strict=True)
     ]
@@ -201,7 +201,7 @@ def _joined_region(obj: Object, handle: storage.Handle, is_joined: Mask) -> Mask
     """(vertices,) the region of a joined rig's handle, or None for a point handle."""
     if handle.kind != "REGION":
         return None
-    return (storage.read_points(obj, handle.region) > 0) & is_joined
+    return (storage.read_point_attribute(obj, handle.region) > 0) & is_joined
 
 
 def _in_joined_mesh(handle: storage.Handle, empty: Object, change: Floats, first_vertex: int) -> storage.Handle:
@@ -213,5 +213,5 @@ def _in_joined_mesh(handle: storage.Handle, empty: Object, change: Floats, first
 def _remove_emptied_attributes(obj: Object, rig: _SeenRig) -> None:
     """Remove the joined rig's old attributes, but not one that is in use or still holds another joined rig's values."""
     for name in rig.attribute_names - storage.attribute_names(obj):
-        if not storage.read_points(obj, name).any():
+        if not storage.read_point_attribute(obj, name).any():
             attributes.remove_attribute(obj.data, name)

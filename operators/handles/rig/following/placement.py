@@ -1,13 +1,15 @@
-"""Record where a rig and its handles stand after each depsgraph update, and read that record back.
+"""Record where a rig and its handles stand after a depsgraph update, and read that record back.
 
-A rig is a mesh object that is deformed by handles, each of which is an Empty. Blender's Apply Transform and Set Origin
-break a rig, and a handler runs only after the command, when the old matrices are gone. So `write` keeps them, with a
-few vertex positions. At the next update, `applied_transforms.py` compares the scene with that record, to work out what
-the command did and to repair the rig.
+A rig is a mesh object that is deformed by handles. The add-on's data on it is `Object.hessian`, whose list of handles
+points to an Empty for each, and keeps that Empty's rest matrix in the mesh's space.
+
+Blender's Apply Transform and Set Origin change that space, so the rig would read them as a pose. A handler runs only
+after the command, when the old matrices are gone. So `write` keeps them, with a few vertex positions. At the next
+update, `applied_transforms.py` compares the scene with that record, to work out what the command did and to repair it.
 
 The record is stored on the object, not in Python, so that it is saved with the file and restored by undo. Blender
-pushes an undo step before any handler runs. A step therefore holds the scene from just after its command, with the
-record from just before it.
+pushes an undo step before any handler runs. A step therefore holds the unrepaired scene from just after its command,
+with the record from just before it. Whenever undo returns to that step, the repair has to be made again.
 """
 
 import itertools
@@ -28,25 +30,25 @@ KEY = "placement"
 """The name of the ID property that holds the record, on `Object.hessian` and on each of its handles."""
 PROBE_COUNT = 8
 """How many vertices are sampled. Reading them all at every update would be too slow on a large mesh."""
-GOLDEN_RATIO = 0.618034
-"""Its multiples, modulo 1, spread evenly and never repeat. So the sample does not line up with a grid's rows."""
+GOLDEN_FRACTION = 0.618034
+"""The golden ratio less 1. Its multiples, modulo 1, spread evenly but follow no period, such as a grid's rows."""
 ROUNDING = 2e-5
-"""The relative error that a few products of 32-bit matrices can leave."""
+"""A generous bound on the relative error that products and inverses of 32-bit matrices leave."""
 DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
 """An object's Delta Transform, which Apply Transform clears along with its location, rotation and scale."""
 RECORDED_CHANNELS = (*ownership.CHANNELS, *DELTAS)
-"""The transform properties of an Empty that a repair may have to put back."""
+"""An Empty's location, rotations and scale, and their deltas. They are kept because a matrix loses whole turns."""
 
 
 class Source(Enum):
     """How a record came to be on its object, which tells how much can have happened since it was written."""
 
     LAST_UPDATE = auto()
-    """It is the last that `write` stored, so only the present update has happened since."""
+    """It is the last that `write` stored. Only the present update has happened since, or a stay in Edit Mode."""
     UNDO = auto()
     """It is an earlier one that `write` stored since the file was opened. Undo or redo has brought it back."""
     FILE = auto()
-    """It came with a file, which may have been edited in any way without the add-on."""
+    """It was not written on this object since the file was opened, so anything may have happened since."""
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,9 @@ class EmptyRecord:
     local: Floats
     """(4, 4) its matrix in its parent's space, before any constraint."""
     world: Floats
-    """(4, 4) its matrix in the world, with constraints."""
+    """(4, 4) its matrix in the world, with constraints. A record by version 0.1 has `local` in its place."""
     channels: dict[str, list[float]]
-    """The values of its `RECORDED_CHANNELS`, by name."""
+    """The values of its `RECORDED_CHANNELS`, by name. A record by version 0.1 lacks the deltas."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Record:
     probes: Floats
     """(PROBE_COUNT, 3) the positions of the sampled vertices, in the mesh's own space."""
     matched_bind: bool
-    """Whether the mesh was still the one that the rig's weights were computed for."""
+    """Whether the mesh still had the positions and faces that the rig's weights were computed for."""
     empties: dict[Object, EmptyRecord]
     """By each handle's Empty."""
 
@@ -97,11 +99,12 @@ _written: dict[int, _SerialRange] = {}
 def read_probes(mesh: Mesh, count: int, first: int = 0) -> Floats:
     """(PROBE_COUNT, 3) the positions of a sample of the `count` vertices that start at the index `first`.
 
-    The sample depends on `count` alone. So a later call reads the same vertices, and can tell how they have moved.
+    A later call with the same `count` reads the same vertices, and can tell how they have moved. `first` finds them
+    again after Join has appended them to another mesh.
     """
-    fractions = np.arange(PROBE_COUNT) * GOLDEN_RATIO % 1
+    fractions = np.arange(PROBE_COUNT) * GOLDEN_FRACTION % 1
     indices = first + (fractions * count).astype(int)
-    return meshes.matrix([mesh.vertices[index].co for index in indices.tolist()])
+    return meshes.as_array([mesh.vertices[index].co for index in indices.tolist()])
 
 
 def coincide(a: Floats, b: Floats, scale: float = 0.0) -> bool:
@@ -117,8 +120,8 @@ def coincide(a: Floats, b: Floats, scale: float = 0.0) -> bool:
 def can_record(obj: Object) -> bool:
     """Whether the rig may be recorded or repaired now, both of which write to it and sample its vertices.
 
-    A rig that is linked from a library, or was saved by a later add-on, must not be written to. In Edit Mode the mesh's
-    vertices are out of date, and an empty mesh has none to sample.
+    A rig that is linked from a library, or was saved by a later version of the add-on, must not be written to. In Edit
+    Mode the mesh's vertices are out of date, and an empty mesh has none to sample.
     """
     return storage.is_writable(obj) and obj.mode != "EDIT" and len(obj.data.vertices) > 0
 
@@ -128,12 +131,12 @@ def local_matrix(obj: Object) -> Matrix:
     return obj.matrix_parent_inverse @ obj.matrix_basis
 
 
-def write(obj: Object, world: Matrix, matches_bind: bool, depsgraph: Depsgraph | None = None) -> None:
+def write(obj: Object, world: Matrix, matched_bind: bool, depsgraph: Depsgraph | None = None) -> None:
     """Replace the rig's record with one of how it stands now. `Record` and `EmptyRecord` describe the fields.
 
-    `world` is the mesh object's present matrix. The Empties' world matrices are taken from the `depsgraph`, if one is
-    given. The record goes into ID properties because writing those starts no further update, which would call the
-    handler again. Its keys are part of the file format.
+    Ask `can_record` first. `world` is the mesh object's present matrix. The Empties' world matrices are taken from the
+    `depsgraph` of an update, if there is one. The record goes into ID properties because writing those starts no
+    further update, which would call the handler again. Its keys are part of the file format.
     """
     vertex_count = len(obj.data.vertices)
     serial = _take_serial(obj)
@@ -141,9 +144,9 @@ def write(obj: Object, world: Matrix, matches_bind: bool, depsgraph: Depsgraph |
         "world": _pack_matrix(world),
         "probes": read_probes(obj.data, vertex_count).ravel().tolist(),
         "count": vertex_count,
-        "fresh": matches_bind,
-        # Undo leaves an object as it is if two steps hold the same bytes for it. A new number makes them differ, so
-        # that undo reads the object anew.
+        "fresh": matched_bind,
+        # Undo does not reload an object for which two steps hold the same bytes, though a handler may have changed it
+        # since. A new number makes every step differ.
         "serial": serial,
     }
     for handle in obj.hessian.handles:
@@ -183,7 +186,7 @@ def _take_serial(obj: Object) -> int:
 
 
 def _source_of(obj: Object, serial: int) -> Source:
-    """Where the rig's record with this serial number has come from, going by the numbers that the rig was given."""
+    """Where the rig's record with this serial number has come from, going by the range of those written on it."""
     written = _written.get(obj.session_uid)
     if written is None or not written.first <= serial <= written.latest:
         return Source.FILE
@@ -205,7 +208,7 @@ def _pack_empty(empty: Object, depsgraph: Depsgraph | None) -> dict[str, Any]:
 def _unpack_empty(stored: Any) -> EmptyRecord:
     """The `EmptyRecord` in a handle's ID property.
 
-    Version 0.1 of the add-on stored no deltas, and no world matrix, for which the local one stands in.
+    It may be by version 0.1 of the add-on, which stored no deltas and no world matrix.
     """
     return EmptyRecord(
         parent_inverse=_unpack_matrix(stored["inverse"]),
@@ -222,4 +225,4 @@ def _pack_matrix(matrix: Matrix) -> list[float]:
 
 def _unpack_matrix(entries: Any) -> Floats:
     """(4, 4) the matrix whose 16 entries were stored row by row."""
-    return meshes.matrix(entries).reshape(4, 4)
+    return meshes.as_array(entries).reshape(4, 4)

@@ -77,7 +77,7 @@ def _stamp_moved_mesh(obj: Object, change: Floats, journal: Journal) -> None:
 
 def _edit_object(obj: Object, edit: Edit) -> None:
     if edit.only_at is not None:
-        local = meshes.matrix(placement.local_matrix(obj))
+        local = meshes.as_array(placement.local_matrix(obj))
         if not placement.coincide(local, edit.only_at):
             return
     obj.matrix_parent_inverse = Matrix(edit.parent_inverse)
