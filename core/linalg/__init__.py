@@ -1,1 +1,1 @@
-"""Sparse Cholesky factorisation, its orderings and its memory limits."""
+"""Sparse Cholesky factorisation, its orderings and its memory limits, and conjugate gradients."""

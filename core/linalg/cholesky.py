@@ -1,4 +1,8 @@
-"""The one linear solver: CHOLMOD where it imports and works, and scipy's SuperLU otherwise."""
+"""The one direct linear solver: CHOLMOD where it imports and works, and scipy's SuperLU otherwise.
+
+CHOLMOD relies on the BLAS that cvxopt bundles, and a faulty BLAS gives wrong answers with no error. So the first
+solution for each matrix is checked. After one fault, SuperLU does all the work for the rest of the process.
+"""
 
 import os
 from contextlib import suppress
@@ -7,16 +11,22 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse
+from ..arrays import Floats, Sparse
 from .backends import Backend, Cholmod, NotPositiveDefinite, SuperLU, load_cvxopt
 from .substructures import Substructures
 
 LARGEST_WHOLE = 2_400_000
-"""More unknowns than this are factored in parts."""
-BAND = 250_000
+"""More unknowns than this are factored in parts, which is slower but takes less memory."""
+BAND_ENTRIES = 250_000
 """Entries of the rows that are multiplied out at once. Small arrays reuse memory; large ones wait on fresh pages."""
+MOST_BANDS = 30
+"""Each band's product has a cost that grows with the whole matrix's width, so there are no more than about this."""
 ROUNDING = 1e-14
 """A shift of this share of the diagonal outweighs the rounding errors of a factorisation."""
+EXTRA_SHIFTS = (0.0, ROUNDING, 1e-12, 1e-10)
+"""The shares of the diagonal that are added to it, one attempt after another, until a factorisation succeeds."""
+MAX_BACKWARD_ERROR = 1e-8
+"""A solution with a larger relative residual is wrong. That of a sound solver is near the machine's precision."""
 
 options = {"scipy_only": False}
 """The add-on sets this from its preferences."""
@@ -40,102 +50,130 @@ def fallback_reason() -> str:
     return _faults[0] if _faults else ""
 
 
-def _strict_upper_triangle(rows: Sparse, extra: Sparse | None) -> Sparse:
-    """The strict upper triangle of rowsᵀ rows + extra, assembled in bands to save memory."""
-    columns, uppers = rows.T.tocsr(), []
-    count = rows.shape[1]
-    step = max(count * BAND // max(rows.nnz, 1), count // 30, 1)
-    for start in range(0, count, step):
-        band = (columns[start : start + step] if count > step else columns) @ rows
-        if extra is not None:
-            band += extra[start : start + step]
-        own = np.arange(start, start + band.shape[0], dtype=band.indices.dtype).repeat(np.diff(band.indptr))
-        kept = np.flatnonzero(band.indices > own)
-        uppers.append(Sparse((band.data[kept], band.indices[kept], np.searchsorted(kept, band.indptr)), band.shape))
-    return sparse.vstack(uppers, format="csr")
-
-
 class Cholesky:
-    """Solves (rowsᵀ rows + extra + diag(shift)) x = b, for any number of shifts.
+    """Solves (rowsᵀ rows + extra + diag(shift)) x = b, for any number of shifts and right-hand sides.
 
+    `rows` is (m, n), and `extra` is a symmetric (n, n) or None. `diagonal` (n,) is that of the matrix without a shift.
     The unknowns are eliminated in the order given, so sort them by `Energy.order` first.
     """
 
     def __init__(self, rows: Sparse, extra: Sparse | None) -> None:
-        self._extra, self._shift = extra, np.zeros(0)
-        self._set_rows(rows)
-        self._use_backend(Cholmod if has_cholmod() else SuperLU)
-
-    def _set_rows(self, rows: Sparse) -> None:
-        self._rows, count = rows, rows.shape[1]
-        self.diagonal: Array = np.zeros(count) if self._extra is None else self._extra.diagonal()
-        step = max(BAND, count)
-        for start in range(0, rows.nnz, step):
-            self.diagonal += np.bincount(
-                rows.indices[start : start + step], rows.data[start : start + step] ** 2, count
-            )
+        self.diagonal = _diagonal(rows, extra)
+        self._rows = rows
+        self._extra = extra
+        self._shift: Floats = np.zeros(0)
+        self._backend: Backend
+        self._is_trusted: bool  # Whether the backend's answers need no more checking.
+        self._start_backend()
 
     def replace_rows(self, rows: Sparse) -> None:
-        """Take other rows on the same unknowns, and keep what can be kept. It needs a new `factor`."""
-        self._set_rows(rows)
-        if not (
-            isinstance(self._backend, Cholmod) and self._backend.replace(_strict_upper_triangle(rows, self._extra))
-        ):
-            del self._backend
-            self._use_backend(Cholmod if has_cholmod() else SuperLU)
+        """Take other rows on the same unknowns, and keep the symbolic analysis if possible. Call `factor` next."""
+        self._rows = rows
+        self.diagonal = _diagonal(rows, self._extra)
+        if isinstance(self._backend, Cholmod) and self._backend.replace(_strict_upper_triangle(rows, self._extra)):
+            return
+        del self._backend  # Free the old factor before the new one is made.
+        self._start_backend()
 
-    def _use_backend(self, kind: type[Cholmod] | type[SuperLU]) -> None:
-        assemble, whole = partial(_strict_upper_triangle, self._rows, self._extra), len(self.diagonal) <= LARGEST_WHOLE
-        self._backend: Backend = kind(assemble()) if whole else Substructures(assemble, kind)
-        self._trusted = kind is SuperLU
-
-    def factor(self, shift: Array) -> None:
-        """Factor with `shift` added to the diagonal, and with a little more if rounding makes that fail."""
-        for share in (0.0, ROUNDING, 1e-12):
+    def factor(self, shift: Floats) -> None:
+        """Factor with `shift` (n,) added to the diagonal, and with a little more if rounding makes that fail."""
+        for share in EXTRA_SHIFTS[:-1]:
             with suppress(NotPositiveDefinite):
-                return self._factor_exactly(shift + share * self.diagonal)
-        return self._factor_exactly(shift + 1e-10 * self.diagonal)
+                self._factor_exactly(shift + share * self.diagonal)
+                return
+        self._factor_exactly(shift + EXTRA_SHIFTS[-1] * self.diagonal)
 
-    def _factor_exactly(self, shift: Array) -> None:
+    def solve(self, rhs: Floats) -> Floats:
+        """The solution for `rhs`, (n,) or (n, k). The first one that can show a fault is checked against the matrix."""
+        solution = self._backend.solve(rhs)
+        if self._is_trusted or not rhs.any() or not np.isfinite(rhs).all():
+            return solution
+        self._is_trusted = True
+        if self._has_small_residual(rhs.reshape(len(rhs), -1), solution.reshape(len(rhs), -1)):
+            return solution
+        self._fall_back()
+        return self._backend.solve(rhs)
+
+    def _start_backend(self) -> None:
+        """Hand the matrix to the best solver that is in use, whole or in parts."""
+        kind = Cholmod if has_cholmod() else SuperLU
+        assemble = partial(_strict_upper_triangle, self._rows, self._extra)
+        if len(self.diagonal) <= LARGEST_WHOLE:
+            self._backend = kind(assemble())
+        else:
+            self._backend = Substructures(assemble, kind)
+        self._is_trusted = kind is SuperLU
+
+    def _factor_exactly(self, shift: Floats) -> None:
+        """Factor with just this shift. Raises `NotPositiveDefinite` only if the matrix is to blame."""
         self._shift = shift
         try:
             self._backend.factor(self.diagonal + shift)
         except NotPositiveDefinite:
-            if self._trusted or self._factors_shifted_matrix():
+            if self._is_trusted or not self._fails_on_an_easy_matrix():
                 raise
             self._fall_back()
 
-    def _factors_shifted_matrix(self) -> bool:
-        """Whether the backend factors the matrix with its diagonal doubled, as a sound one must."""
+    def _fails_on_an_easy_matrix(self) -> bool:
+        """Whether the backend fails even with the diagonal doubled, which a sound one cannot if that is positive."""
         try:
             self._backend.factor(2 * self.diagonal + self._shift)
         except NotPositiveDefinite:
-            return not (self.diagonal + self._shift > 0).all()
-        return True
+            return bool((self.diagonal + self._shift > 0).all())
+        return False
 
     def _fall_back(self) -> None:
         """Replace CHOLMOD by SuperLU for the rest of the process, and factor again."""
         _faults.append("CHOLMOD gave a wrong answer on this processor")
-        self._use_backend(SuperLU)
+        self._start_backend()
         self._factor_exactly(self._shift)
 
-    def solve(self, rhs: Array) -> Array:
-        """The solution for `rhs`, (n,) or (n, k). The first one is checked against the matrix."""
-        solution = self._backend.solve(rhs)
-        if not self._trusted and rhs.any() and np.isfinite(rhs).all():
-            self._trusted = True
-            if not self._has_small_residual(rhs.reshape(len(rhs), -1), solution.reshape(len(rhs), -1)):
-                self._fall_back()
-                return self._backend.solve(rhs)
-        return solution
+    def _has_small_residual(self, rhs: Floats, solution: Floats) -> bool:
+        """Whether `solution` (n, k) has a small backward error, which a faulty BLAS affects and conditioning cannot.
 
-    def _has_small_residual(self, rhs: Array, solution: Array) -> bool:
-        """Whether the backward error is small. Conditioning does not affect it, but a faulty BLAS does."""
+        It is measured as if the matrix were scaled to a unit diagonal, so that values and slopes count alike.
+        """
         scale = np.sqrt(self.diagonal + self._shift)
         # One sum stands for all columns. They may cancel, as the weights of bones do, so their own sizes count.
         size = (np.abs(solution).sum(axis=1) * scale).max()
-        rhs, solution = rhs.sum(axis=1), solution.sum(axis=1)
-        residual = rhs - self._rows.T @ (self._rows @ solution) - self._shift * solution
+        summed = solution.sum(axis=1)
+        residual = rhs.sum(axis=1) - self._rows.T @ (self._rows @ summed) - self._shift * summed
         if self._extra is not None:
-            residual -= self._extra @ solution
-        return bool(np.abs(residual / scale).max() <= 1e-8 * size)
+            residual -= self._extra @ summed
+        return bool(np.abs(residual / scale).max() <= MAX_BACKWARD_ERROR * size)
+
+
+def _diagonal(rows: Sparse, extra: Sparse | None) -> Floats:
+    """(n,) the diagonal of rowsᵀ rows + extra, summed over bands of entries to save memory."""
+    count = rows.shape[1]
+    diagonal = np.zeros(count) if extra is None else extra.diagonal()
+    # Each band costs a pass over the whole diagonal, so none is shorter than that.
+    band_size = max(BAND_ENTRIES, count)
+    for start in range(0, rows.nnz, band_size):
+        band = slice(start, start + band_size)
+        diagonal += np.bincount(rows.indices[band], rows.data[band] ** 2, count)
+    return diagonal
+
+
+def _strict_upper_triangle(rows: Sparse, extra: Sparse | None) -> Sparse:
+    """(n, n) the entries of rowsᵀ rows + extra above the diagonal, assembled in bands of its rows to save memory."""
+    count = rows.shape[1]
+    transposed = rows.T.tocsr()
+    band_height = max(count * BAND_ENTRIES // max(rows.nnz, 1), count // MOST_BANDS, 1)
+    upper_bands = []
+    for start in range(0, count, band_height):
+        in_band = slice(start, start + band_height)
+        # Slicing copies, so a matrix of one band is used as it is.
+        band = (transposed[in_band] if count > band_height else transposed) @ rows
+        if extra is not None:
+            band += extra[in_band]
+        upper_bands.append(_above_diagonal(band, start))
+    return sparse.vstack(upper_bands, format="csr")
+
+
+def _above_diagonal(band: Sparse, first_row: int) -> Sparse:
+    """The entries of `band` that lie above the diagonal of a matrix in which it is the rows from `first_row` on."""
+    row_numbers = np.arange(first_row, first_row + band.shape[0], dtype=band.indices.dtype)
+    kept = np.flatnonzero(band.indices > row_numbers.repeat(np.diff(band.indptr)))
+    row_starts = np.searchsorted(kept, band.indptr)
+    return Sparse((band.data[kept], band.indices[kept], row_starts), band.shape)

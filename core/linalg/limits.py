@@ -1,36 +1,52 @@
 """Refuse a solve that is too large before it starts, while there is still memory to say so."""
 
-import ctypes
 import math
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from ..errors import HessianError
 from .cholesky import LARGEST_WHOLE, has_cholmod
+from .free_memory import free_bytes
 
 MAX_NODES = 4_200_000
-"""Enough for a 2048² image. Beyond it the matrices near the reach of 32-bit indices."""
+"""The most nodes in one solve: enough for a 2048² image. Beyond it the matrices near the reach of 32-bit indices."""
 MAX_NODES_SUPERLU = 2_100_000
+"""The same where CHOLMOD is out of use. SuperLU stores both triangles of the factor."""
 TILE = 400_000
 """The most vertices in a tile, where the radius leaves a choice."""
-BYTES_A_VERTEX = 600
-"""For a surface that is smoothed in tiles, and the copies that go with it."""
+BYTES_PER_TILED_VERTEX = 600
+"""What a surface that is smoothed in tiles takes beside one tile's solve: its own arrays, and copies of its values."""
 HEADROOM = 300e6
-"""BLAS libraries map buffers on first use, and end the process if they cannot."""
+"""Bytes to leave free. BLAS libraries map buffers on first use, and end the process if they cannot."""
+SUPERLU_FACTOR_RATIO = 1.8
+"""The size of SuperLU's factor over that of CHOLMOD's."""
+FACTOR_BASE_NODES = 30
+"""A factor of n nodes is taken to grow as n log₂(n / this)."""
 ADVICE = "Work on a selection or a smaller copy"
-CGROUP_FILES = {"cgroup": ("memory.limit_in_bytes", "total_rss"), "cgroup2": ("memory.max", "anon")}
-"""The file with the limit, and the line of memory.stat with the use. Cached files are left out, since they yield."""
+
+
+class _MemoryModel(NamedTuple):
+    """The peak memory of a solve on one kind of domain, fitted to runs."""
+
+    unknowns_per_node: int
+    matrix_bytes: int  # For each node.
+    factor_bytes: int  # For each node, and each doubling of their number.
+    share_in_parts: float  # What is left of the peak when the matrix is factored in parts.
+
+
+_IMAGE = _MemoryModel(unknowns_per_node=1, matrix_bytes=1000, factor_bytes=160, share_in_parts=0.87)
+_MESH = _MemoryModel(unknowns_per_node=3, matrix_bytes=3400, factor_bytes=220, share_in_parts=0.7)
+"""Fitted to triangle meshes. With its edges' slopes, a vertex brings three unknowns on quads, and four on triangles."""
 
 
 def bytes_needed(nodes: int, what: str = "vertices") -> float:
-    """The peak memory of one solve, fitted to runs on triangle meshes and images. A factor grows as n log n."""
-    # A vertex brings three unknowns on quads, and four on triangles.
-    unknowns, matrices, factor, in_parts = (nodes, 1000, 160, 0.87) if what == "pixels" else (3 * nodes, 3400, 220, 0.7)
-    whole = nodes * (matrices + factor * (1 if has_cholmod() else 1.8) * math.log2(max(nodes / 30, 2)))
-    return whole * (1.0 if unknowns <= LARGEST_WHOLE else in_parts)
+    """An estimate of the peak memory of one solve. `what` tells whether the nodes are "vertices" or "pixels"."""
+    model = _IMAGE if what == "pixels" else _MESH
+    factor_ratio = 1 if has_cholmod() else SUPERLU_FACTOR_RATIO
+    doublings = math.log2(max(nodes / FACTOR_BASE_NODES, 2))
+    whole = nodes * (model.matrix_bytes + model.factor_bytes * factor_ratio * doublings)
+    if model.unknowns_per_node * nodes <= LARGEST_WHOLE:
+        return whole
+    return whole * model.share_in_parts
 
 
 def require_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices") -> None:
@@ -43,73 +59,16 @@ def require_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices")
 
 def require_memory_in_tiles(nodes: int, extra_bytes: float = 0.0) -> None:
     """Refuse to smooth so many vertices if even one tile at a time would not fit."""
-    _require_free(nodes, bytes_needed(min(nodes, TILE)) + BYTES_A_VERTEX * nodes + extra_bytes, "vertices")
+    one_tile = bytes_needed(min(nodes, TILE))
+    _require_free(nodes, one_tile + BYTES_PER_TILED_VERTEX * nodes + extra_bytes, "vertices")
 
 
-def _require_free(nodes: int, needed: float, what: str) -> None:
-    needed, free = needed + HEADROOM, free_bytes()
+def _require_free(nodes: int, solve_bytes: float, what: str) -> None:
+    """Refuse a solve unless its bytes and the headroom are free. `nodes` and `what` are for the message."""
+    needed = solve_bytes + HEADROOM
+    free = free_bytes()
     if needed > free:
         raise HessianError(
             f"Solving for {nodes:,} {what} needs about {needed / 1e9:.1f} GB of memory, and "
             f"{max(free, 0) / 1e9:.1f} GB is free. {ADVICE}, or close other programs"
         )
-
-
-def free_bytes() -> float:
-    """The memory that this process can still take."""
-    if sys.platform == "win32":
-        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX, which starts with its own length.
-        known = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
-        return float(min(status[2], status[4])) if known else math.inf
-    if sys.platform == "linux":
-        return _free_on_linux()
-    # macOS compresses and swaps on demand, so "free" means little there.
-    return 0.75 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-
-
-def _free_on_linux() -> float:
-    """The least of what the machine, the container and the process's own limits allow."""
-    import resource
-
-    rooms = [free_in_cgroups(Path("/"))]
-    with suppress(OSError, ValueError):
-        rooms.append(1024 * _field("/proc/meminfo", "MemAvailable:"))
-    for limit, usage in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
-        cap = resource.getrlimit(limit)[0]
-        if cap != resource.RLIM_INFINITY:
-            with suppress(OSError, ValueError):
-                rooms.append(cap - 1024 * _field("/proc/self/status", usage))
-    return min(rooms)
-
-
-def free_in_cgroups(root: Path) -> float:
-    """The least room under the memory limits of this process's cgroup and those above it, in version 1 or 2."""
-    rooms = [math.inf]
-    for version, folder in _cgroup_folders(root):
-        limit, used = CGROUP_FILES[version]
-        with suppress(OSError, ValueError):  # A group without a limit has "max", or no such file.
-            rooms.append(int((folder / limit).read_text()) - _field(folder / "memory.stat", used))
-    return min(rooms)
-
-
-def _cgroup_folders(root: Path) -> Iterator[tuple[str, Path]]:
-    """The file system type and the folder of each cgroup that can limit this process's memory."""
-    try:
-        groups = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
-        mounts = [line.split() for line in (root / "proc/self/mountinfo").read_text().splitlines()]
-    except (OSError, ValueError):
-        return
-    own = {
-        "cgroup": [g[2] for g in groups if "memory" in g[1].split(",")],
-        "cgroup2": [g[2] for g in groups if not g[1]],
-    }
-    for mount in mounts:
-        for group in map(PurePosixPath, own.get(mount[-3], ())):
-            # A container sees only a subtree of the groups, whose top is named in the mount.
-            below = group.relative_to(mount[3]) if group.is_relative_to(mount[3]) else PurePosixPath()
-            yield from ((mount[-3], root / mount[4].lstrip("/") / level) for level in (below, *below.parents))
-
-
-def _field(path: str | Path, name: str) -> int:
-    words = Path(path).read_text().split()
-    return int(words[words.index(name) + 1])

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from hessian_tools.core.linalg.limits import free_in_cgroups
+from hessian_tools.core.linalg.free_memory import free_in_cgroups
 
 V1 = "40 30 0:35 {top} /sys/fs/cgroup/memory rw,nosuid shared:16 - cgroup cgroup rw,memory"
 V2 = "31 23 0:27 {top} /sys/fs/cgroup rw - cgroup2 cgroup2 rw"
