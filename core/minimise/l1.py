@@ -1,8 +1,12 @@
-"""Smoothing under the L1 norm, which gathers bending into creases. Solved by ADMM on one factor."""
+"""Smoothing under the L1 norm, which gathers bending into creases.
+
+It is solved by the alternating direction method of multipliers (ADMM), each of whose iterations is one L2 smoothing on
+the same factor. The norm is taken over each *cell* of the energy: the group of its rows that hold one Hessian.
+"""
 
 import numpy as np
 
-from ..arrays import Array, lengths
+from ..arrays import Floats, lengths
 from ..solution import Solution
 from ..tasks import Task, subtask
 from .fitting import STIFF, Smoother, data_weights
@@ -15,95 +19,128 @@ ROUGH_GAP = 0.01
 """Down to this gap the L2 solve's factor serves. Below it, a second with a penalty of (λ / deviation)² pays."""
 MAX_ITERATIONS = 2000
 RELAXATION = 1.8
+"""Each iteration goes this many times as far as plain ADMM would. Any factor below 2 converges."""
 HALVING = np.sqrt(2)
 """With λ = HALVING · r² · (what L2 smoothing removes), both norms about halve a wave of wavelength 2πr."""
+FLOAT32_NOISE = 3e-7
+"""A change of this share of the data's range is no more than the rounding of 32-bit floats."""
+EARLY_ITERATIONS = 20
+EARLY_CHECK_INTERVAL = 2
+LATE_CHECK_INTERVAL = 5
+"""The gap takes time to measure, so it is checked at intervals: short ones at first, when a loose goal may be met."""
 
 
 def smooth_l1(
     smoother: Smoother,
-    values: Array,
+    values: Floats,
     radius: float,
-    mass: Array | None = None,
+    mass: Floats | None = None,
     strength: float | None = None,
     gap: float = GAP,
 ) -> Task[Solution]:
-    """Minimise ½ Σ mass · ‖u − f‖² + λ Σ area · ‖H‖ for `values` (nodes, k). Columns share creases.
+    """(nodes, k) the u that minimises ½ Σ mass · ‖u − f‖² + λ Σ area · ‖H‖ for f = `values`. Columns share creases.
 
-    λ is `strength` if given. Otherwise it follows from the radius and from the root mean square of what
-    L2 smoothing removes, so it scales with the units of both the mesh and the data.
+    λ is `strength` if given. Otherwise it follows from the radius and from the *deviation*, the root mean square of
+    what L2 smoothing removes, so it scales with the units of both the mesh and the data.
     """
     system = smoother.system
-    energy, domain = system.energy, system.energy.domain
-    mass = domain.mass if mass is None else mass
+    energy = system.energy
+    if mass is None:
+        mass = energy.domain.mass
     smoother.set_weights(data_weights(energy, radius, mass))
     yield 0.0
     system.factor(system.regularized(smoother.weights))
     yield 0.0
-    problem = _ADMM(system, values, mass, radius)
-    smooth = problem.result() if smoother.stiffness < STIFF else (yield from subtask(smoother.solve(values), 0.0, 0.05))
-    removed = ((smooth - values)[system.nodes] ** 2).sum(axis=1)
-    # Data that L2 leaves as it is, but for the rounding of 32-bit floats, has nothing to lose.
-    if np.sqrt(removed.max(initial=0)) <= 3e-7 * np.ptp(values, axis=0).max(initial=0) or not len(energy.areas):
-        return Solution(smooth)
-    deviation = np.sqrt(np.average(removed, weights=mass[system.nodes]))
-    strength = strength or HALVING * radius**2 * deviation
+    admm = _ADMM(system, values, mass, radius)
+    if smoother.stiffness < STIFF:
+        l2_solution = admm.result()
+    else:  # The first iterate is not refined, and so is not exact enough.
+        l2_solution = yield from subtask(smoother.solve(values), 0.0, 0.05)
+
+    squared_changes = ((l2_solution - values)[system.nodes] ** 2).sum(axis=1)
+    largest_change = np.sqrt(squared_changes.max(initial=0))
+    is_smooth_already = largest_change <= FLOAT32_NOISE * np.ptp(values, axis=0).max(initial=0)
+    if is_smooth_already or not len(energy.areas):
+        return Solution(l2_solution)
+
+    deviation = np.sqrt(np.average(squared_changes, weights=mass[system.nodes]))
+    if not strength:
+        strength = HALVING * radius**2 * deviation
     if gap < ROUGH_GAP:
         yield 0.05
-        problem = _ADMM(system, values, mass, np.sqrt(strength / deviation))
-    return (yield from subtask(problem.solve(strength, gap), 0.05, 1.0))
+        admm = _ADMM(system, values, mass, np.sqrt(strength / deviation))
+    return (yield from subtask(admm.solve(strength, gap), 0.05, 1.0))
 
 
 class _ADMM:
-    """ADMM, as a fixed-point map on one array: the rows' target z plus the scaled multiplier w.
+    """Over-relaxed ADMM, with the energy's rows B x + bias split off as a variable z that must come to equal them.
 
-    Its penalty is radius⁴, so its first iterate is the L2 solution. Adapting that or Anderson mixing gains nothing.
+    It runs as a fixed-point map on one array, the *state* z + w, where w is the scaled multiplier. The penalty on
+    B x + bias − z is radius⁴, so the first iterate is the L2 solution at that radius. Adapting the penalty gains
+    nothing, and nor does Anderson mixing.
     """
 
-    def __init__(self, system: System, values: Array, mass: Array, radius: float) -> None:
-        domain = system.energy.domain
-        self.system = system
-        self.mean = domain.piece_mean(values)[domain.piece]
-        self.values = values - self.mean
-        self.target, self.bias = system.to_unknowns(self.values), system.fixed_rows(self.values)
-        # Small pieces get a smaller penalty, which changes the path to the minimum and not its place.
-        inverse = data_weights(system.energy, radius, np.ones(domain.size))
-        self.weights = system.to_unknowns(data_weights(system.energy, radius, mass))[:, None]
-        self.unit_limits = inverse[system.energy.nodes[:, 0]] * np.sqrt(system.energy.areas)
-        self.pull = self.weights * self.target - system.rows.T @ self.bias
-        system.factor(system.regularized(self.weights[:, 0]))
-        self.x = system.solve(self.pull)
+    def __init__(self, system: System, values: Floats, mass: Floats, radius: float) -> None:
+        energy = system.energy
+        domain = energy.domain
+        self._system = system
+        self._mean = domain.piece_mean(values)[domain.piece]
+        self._centred = values - self._mean
+        self._data = system.to_unknowns(self._centred)
+        self._bias = system.fixed_rows(self._centred)
+        # The radius is capped on small pieces. Their smaller penalty changes the path to the minimum, not its place.
+        inverse_penalty = data_weights(energy, radius, np.ones(domain.size))
+        self._weights = system.to_unknowns(data_weights(energy, radius, mass))[:, None]
+        self._unit_thresholds = inverse_penalty[energy.nodes[:, 0]] * np.sqrt(energy.areas)
+        """(cells,) the soft thresholds for λ = 1. A cell's rows are √area · H, which leaves one √area to weigh them."""
+        self._pull = self._weights * self._data - system.rows.T @ self._bias
+        system.factor(system.regularized(self._weights[:, 0]))
+        self._unknowns = system.solve(self._pull)
 
-    def result(self) -> Array:
+    def result(self) -> Floats:
         """(nodes, k) the present iterate."""
-        return np.asarray(self.system.to_nodes(self.x, self.values) + self.mean)
+        return self._system.to_nodes(self._unknowns, self._centred) + self._mean
 
     def solve(self, strength: float, goal: float) -> Task[Solution]:
-        """Iterate until the relative duality gap is at most `goal`."""
-        system, limits = self.system, strength * self.unit_limits
-        state, progress, converged = RELAXATION * (system.rows @ self.x + self.bias), 0.0, False
+        """(nodes, k) the first iterate for λ = `strength` that is seen to have a relative duality gap within `goal`."""
+        system = self._system
+        thresholds = strength * self._unit_thresholds
+        state = RELAXATION * (system.rows @ self._unknowns + self._bias)
+        progress = 0.0
         for iteration in range(1, MAX_ITERATIONS):
             yield progress
-            cells = state.reshape(len(limits), -1)
-            w = (cells * (limits / np.maximum(lengths(cells), limits))[:, None]).reshape(state.shape)
-            z = state - w
-            self.x = system.solve(self.pull + system.rows.T @ (z - w))
-            rows = system.rows @ self.x + self.bias
-            change = rows - z
-            if iteration % (2 if iteration < 20 else 5) == 0:
-                gap = self._duality_gap(limits, rows, w + change)
-                progress = max(progress, min(np.log(max(gap, goal)) / np.log(goal), 1.0))
-                if converged := gap <= goal:
-                    break
-            state += RELAXATION * change
-        return Solution(self.result(), converged)
+            # Soft thresholding: w takes each cell's state up to its threshold, and z is what is left.
+            multiplier = _clamp_cells(state, thresholds)
+            split_rows = state - multiplier
+            self._unknowns = system.solve(self._pull + system.rows.T @ (split_rows - multiplier))
+            rows = system.rows @ self._unknowns + self._bias
+            mismatch = rows - split_rows
 
-    def _duality_gap(self, limits: Array, rows: Array, multiplier: Array) -> float:
-        """The relative duality gap. The linear solve makes `multiplier` stationary, though not feasible.
+            interval = EARLY_CHECK_INTERVAL if iteration < EARLY_ITERATIONS else LATE_CHECK_INTERVAL
+            if iteration % interval == 0:
+                gap = self._duality_gap(thresholds, rows, multiplier + mismatch)
+                if gap <= goal:
+                    return Solution(self.result())
+                share_of_digits = np.log(gap) / np.log(goal)
+                progress = max(progress, min(share_of_digits, 1.0))
+            state += RELAXATION * mismatch
+        return Solution(self.result(), converged=False)
 
-        Its excess over the limits is charged at the current rows, which stand in for the optimal ones.
+    def _duality_gap(self, thresholds: Floats, rows: Floats, multiplier: Floats) -> float:
+        """The duality gap, as a share of the objective. The linear solve makes `multiplier` stationary, not feasible.
+
+        Its excess over the thresholds is charged at the current rows, which stand in for the optimal ones.
         """
-        bends = lengths(rows.reshape(len(limits), -1))
-        sizes = np.maximum(lengths(multiplier.reshape(len(limits), -1)), limits)
-        moves = self.x - self.target
-        objective = 0.5 * np.vdot(self.weights * moves, moves) + limits @ bends
-        return float((sizes @ bends - np.vdot(multiplier, rows)) / objective)
+        cell_count = len(thresholds)
+        bends = lengths(rows.reshape(cell_count, -1))
+        charges = np.maximum(lengths(multiplier.reshape(cell_count, -1)), thresholds)
+        moves = self._unknowns - self._data
+        objective = 0.5 * np.vdot(self._weights * moves, moves) + thresholds @ bends
+        return float((charges @ bends - np.vdot(multiplier, rows)) / objective)
+
+
+def _clamp_cells(rows: Floats, limits: Floats) -> Floats:
+    """`rows` (rows, k), with each cell's block scaled down to a Frobenius norm of at most its entry of `limits`."""
+    cells = rows.reshape(len(limits), -1)
+    factors = limits / np.maximum(lengths(cells), limits)
+    return (cells * factors[:, None]).reshape(rows.shape)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Mask
 from ..energies import surface_energy
 from ..geometry.surface import Surface
 from ..tasks import run
@@ -11,18 +11,23 @@ from .local_range import keep_in_range
 
 
 def smooth_patch(
-    surface: Surface, values: Array, held: Array, radius: float, is_color: bool = False, widest: Array | float = np.inf
-) -> Array:
-    """The patch's rim is free, as a border is, so its noise does not lever the inside. Constants cost nothing.
+    surface: Surface, values: Floats, held: Mask, radius: float, is_color: bool = False, widest: Floats | float = np.inf
+) -> Floats:
+    """(vertices, k) `values` smoothed around the `held` vertices, which stay, and kept to the range that was nearby.
 
+    The patch's rim is free, as a border is, so its noise does not lever the inside. Constant columns cost nothing.
     `widest` (nodes,) limits the radius from place to place.
     """
-    varies, result = np.ptp(values, axis=0) > 0, values.copy()
-    if varies.any():
-        energy, nodes = surface_energy(surface), surface.gather(values[:, varies], held)
-        smoother = Smoother(energy, surface.any_vertex(held))
-        smoother.set_weights(data_weights(energy, np.minimum(radius, widest)))
-        result[:, varies] = run(smoother.solve(nodes, rough=True))[surface.node_of]
-        varies |= is_color
-        result[:, varies] = keep_in_range(surface, values[:, varies], result[:, varies], radius, is_color)
+    result = values.copy()
+    varies = np.ptp(values, axis=0) > 0
+    if not varies.any():
+        return result
+    energy = surface_energy(surface)
+    on_nodes = surface.gather(values[:, varies], held)
+    smoother = Smoother(energy, surface.any_vertex(held))
+    smoother.set_weights(data_weights(energy, np.minimum(radius, widest)))
+    result[:, varies] = run(smoother.solve(on_nodes, rough=True))[surface.node_of]
+    # A colour's channels are clamped against each other, so its constant ones take part too.
+    is_clamped = varies | is_color
+    result[:, is_clamped] = keep_in_range(surface, values[:, is_clamped], result[:, is_clamped], radius, is_color)
     return result

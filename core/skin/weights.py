@@ -10,8 +10,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Array, Sparse, from_rows, group_mean, scale_rows
 from ..energies.energy import Energy
 from ..geometry.surface import Surface
-from ..minimise.fitting import data_weights
-from ..minimise.system import System
+from ..minimise.fitting import Smoother, data_weights
 from ..tasks import Task, subtask
 from .attachment import Attachment, attach
 from .flesh import Flesh, MakeCaster
@@ -84,9 +83,14 @@ def skin_weights(
     pull = data_weights(energy, radius) * np.where(attachment.sees, 1.0, 0.1)
     gaps = (from_rows(np.ones((len(hems), 1)), hems[:, None], surface.size) - touched)[is_free]
     springs = scale_rows(gaps, np.sqrt(300 * data_weights(energy, radius)[hems[is_free]]))
-    weights = yield from subtask(
-        _smooth(System(energy, fixed, Sparse(springs.T @ springs)), targets * is_host[:, None], pull), 0.4, 0.9
-    )
+    smoother = Smoother(energy, fixed, Sparse(springs.T @ springs))
+    smoother.set_weights(pull)
+    is_used = targets[is_host].any(axis=0)
+    smoothed = yield from subtask(smoother.solve(targets[:, is_used] * is_host[:, None], rough=True), 0.4, 0.9)
+    del smoother  # Free its factor before the loose parts make theirs.
+    weights = np.zeros(targets.shape)
+    weights[:, is_used] = smoothed
+    del smoothed
     weights = np.where(fixed[:, None], weights, np.maximum(weights - TAIL, 0))
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-100)
     weights = yield from subtask(carry_loose_parts(surface, energy, weights, is_host, skeleton), 0.9, 1.0)
@@ -125,20 +129,3 @@ def _sewn_pieces(surface: Surface, hems: Array, touched: Sparse) -> Array:
         np.bincount(surface.piece[meeting], minlength=surface.piece_count)
         > 0.25 * np.bincount(surface.piece, on_border)
     )
-
-
-def _smooth(system: System, targets: Array, pull: Array) -> Task[Array]:
-    """Minimise Σ pull · (u − target)² + the system's energy for each column, on one factorisation."""
-    weights, shift = targets.copy(), system.to_unknowns(pull)
-    system.factor(system.regularized(shift))
-    used = np.flatnonzero(targets.any(axis=0))
-    for start in range(0, len(used), system.batch):
-        yield start / len(used)
-        bones = used[start : start + system.batch]
-        target = targets[:, bones]
-        loads: Array = shift[:, None] * system.to_unknowns(target)
-        if target[system.fixed].any():
-            loads -= system.to_unknowns(system.extra @ system.fixed_part(target))
-            loads -= system.rows.T @ system.fixed_rows(target)
-        weights[:, bones] = system.to_nodes(system.solve(loads), target)
-    return weights
