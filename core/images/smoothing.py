@@ -1,17 +1,21 @@
 """Smooth a large image: by a cosine transform that ignores its borders, plus a correction along them.
 
-The transform's answer meets the equations at every pixel that has opaque ones all around it. What the other pixels
-still need dies away as exp(−d / √2 r) and is smooth on the scale of d, so a few splines hold it at any radius.
+The result is the u that minimises Σ alpha · (u − f)² + r⁴ Σ ‖H‖² over the visible pixels, to about 1e-3 of the range,
+without ever factoring a matrix of them all. Each *island*, a connected part of the visible pixels, is on its own.
+
+1. A plane is fitted to each island and taken out, since the transform would bend a ramp at the image's edges.
+2. A discrete cosine transform applies the filter 1 / (1 + r⁴ Δ²). Its answer meets the equations at every pixel that
+   has opaque ones all around it.
+3. The other pixels are the *border*. What they still need dies away as exp(−d / √2 r) and is smooth on the scale of d,
+   so a few splines hold it at any radius. That *correction* is solved for, tile by tile, and added with the planes.
 """
 
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, sparse
 
-from ..arrays import Array, Sparse
+from ..arrays import Floats, Ints, Mask, Sparse
 from ..energies.differences import grid_energy
 from ..geometry.grid import Grid
 from ..linalg.cholesky import Cholesky
@@ -21,141 +25,202 @@ from ..tasks import Task, subtask
 from .morphology import erode
 from .planes import Box, add_planes, fit_planes, measured_from
 from .splines import SplineSpace
+from .tiling import Tile, plan_tiles
 
 REACH = 11.0
 """In radii. Beyond it a border changes less than 1e-3 of the range."""
-SMALL, LARGE = 80_000, 1_000_000
-"""Islands are solved about `SMALL` border pixels at a time. One with over `LARGE` is cut into overlapping tiles."""
+STENCIL_REACH = 2
+"""How many pixels the energy's equations reach to each side, which are added to that."""
 BORDER = 3
 """Pixels this near a border or a faint pixel stay unknowns of their own. Two would leave 1e-3 at the tip of a slit."""
 FAINTEST = 1e-3
 """A faint pixel says little about the colour, so it has little say, but never less than this."""
+NARROWEST_RADIUS = 1e-3
+"""In pixels. It changes nothing that can be seen, and keeps 1 / r⁴ finite."""
+WIDEST_RADIUS = 3
+"""In sizes of the image. Past it only the best plane is left, and rounding errors would grow."""
+MAX_FLOAT32_RADIUS = 2
+MAX_FLOAT32_VALUE = 100
+"""Within both, the transform runs in single precision. The correction magnifies its rounding errors by about
+radius^2.5, and those of a sun would show in the sky."""
+FAINT_QUANTILE = 0.1
+ALPHA_SAMPLES = 100_000
+"""The margin of tiles suits this quantile of the border's alpha, which is estimated from at most so many pixels."""
+TWIST_REACH = 20
+MAX_TWIST_MARGIN = 180
+"""A twist runs along a strip two pixels wide for about 3 r². A margin of `TWIST_REACH` · r² pixels allows for that, up
+to `MAX_TWIST_MARGIN`, which a radius of 3 reaches."""
 
 
-class _Tile(NamedTuple):
-    box: Box
-    core: Box
-    """The part of the image that takes this tile's result."""
-    islands: Array
-    """For each label, whether it takes part."""
-    load: int
-    """How many border pixels it has."""
+class _Image(NamedTuple):
+    """An image after the transform, with all that its correction needs."""
+
+    colors: Floats  # (height, width, k) as given
+    alpha: Floats  # (height, width)
+    labels: Ints  # (height, width) each pixel's island, or 0 where it is not visible
+    planes: Floats  # (k, 3, labels) each island's slope down, slope across and level
+    filtered: Floats  # (k, height, width) the transform's answer for the colours less their planes
 
 
-def smooth_image(colors: Array, alpha: Array, radius: float) -> Task[Array]:
-    """`colors` (height, width, k), which must be finite, smoothed where `alpha` is above zero."""
-    # Past three times the image's size only the best plane is left, and rounding errors would grow.
-    mask, radius = alpha > 0, float(np.clip(radius, 1e-3, 3 * max(alpha.shape)))
-    labels = mask.view(np.uint8) if mask.all() else ndimage.label(mask)[0]
-    border = mask & ~erode(alpha >= 1, BORDER)
-    tiles = list(_batches(labels, border, _margin(alpha[border], radius)))
+class _Strip(NamedTuple):
+    """The pixels along a tile's borders, on which the correction's equations are assembled."""
+
+    given: Floats  # (pixels, k) the colours less their planes
+    filtered: Floats  # (pixels, k) the transform's answer for those
+    alpha: Floats  # (pixels,)
+
+
+def smooth_image(colors: Floats, alpha: Floats, radius: float) -> Task[Floats]:
+    """(height, width, k) `colors`, which must be finite, smoothed by a `radius` in pixels where `alpha` > 0."""
+    is_visible = alpha > 0
+    radius = float(np.clip(radius, NARROWEST_RADIUS, WIDEST_RADIUS * max(alpha.shape)))
+    labels = _label_islands(is_visible)
+    border = is_visible & ~erode(alpha >= 1, BORDER)
+    tiles = list(plan_tiles(labels, border, _tile_margin(alpha[border], radius)))
     require_memory(max(tile.load for tile in tiles), what="pixels")
     yield 0.0
     planes = fit_planes(colors, labels, border)
-    # The correction magnifies the transform's rounding errors by about radius^2.5, and a sun's would show in the sky.
-    is_mild = radius <= 2 and max(colors.max(), -colors.min()) < 100
-    filtered = np.empty((colors.shape[2], *mask.shape), dtype=np.float32 if is_mild else np.float64)
-    for channel, values in enumerate(filtered):
-        yield 0.3 * channel / len(filtered)
-        values[:] = colors[:, :, channel]
-        add_planes(values, -planes[channel], labels)
-        values *= mask
-        yield 0.3 * channel / len(filtered)
-        _cosine_filter(values, radius)
-    result, done, total = colors.copy(), 0, sum(tile.load for tile in tiles)
-    for box, core, islands, load in tiles:
-        start, end = 0.3 + 0.7 * np.array([done, done + load]) / total
-        yield start
-        part, own = islands[labels[box]], measured_from(planes, box)
-        space = SplineSpace(part, erode(part & (alpha[box] >= 1), BORDER), radius, int(REACH * radius) + 2)
-        rows, columns = np.nonzero(space.strip)
-        down, across, level = own[:, :, labels[box][rows, columns]].transpose(1, 0, 2)
-        given = colors[box][rows, columns] - (down * rows + across * columns + level).T
-        task = _correction(
-            space, given, filtered[:, box[0], box[1]][:, rows, columns].T, alpha[box][rows, columns], radius
-        )
-        unknowns = yield from subtask(task, start, end)
-        inner = tuple(slice(c.start - b.start, c.stop - b.start) for b, c in zip(box, core, strict=True))
-        for channel, column in enumerate(unknowns.T):
-            yield end
-            values = space.evaluate(column)[inner]
-            values += filtered[channel][core]
-            add_planes(values, measured_from(planes, core)[channel], labels[core])
-            np.copyto(result[core][:, :, channel], values, where=part[inner])
-        done += load
+    filtered = yield from subtask(_filter_channels(colors, is_visible, labels, planes, radius), 0.0, 0.3)
+    image = _Image(colors, alpha, labels, planes, filtered)
+
+    result = colors.copy()
+    total_load = sum(tile.load for tile in tiles)
+    done = 0
+    for tile in tiles:
+        start = 0.3 + 0.7 * done / total_load
+        done += tile.load
+        end = 0.3 + 0.7 * done / total_load
+        yield from subtask(_finish_tile(image, tile, radius, result), start, end)
     return result
 
 
-def _margin(alpha: Array, radius: float) -> int:
-    """How far tiles must overlap, given the `alpha` of the border's pixels. Faint parts smooth more widely."""
-    radius /= max(float(np.quantile(alpha[:: len(alpha) // 100_000 + 1], 0.1)), FAINTEST) ** 0.25
-    # A twist runs along a strip two pixels wide for about 3 r², which this allows for up to a radius of 3.
-    return int(max(REACH * radius + 2, min(20 * radius**2, 180)))
+def _label_islands(is_visible: Mask) -> Ints:
+    """(height, width) each pixel's island, from 1 up, or 0 where it is not visible."""
+    if is_visible.all():
+        return is_visible.view(np.int8)  # All ones, with no search and no more memory.
+    labels, _ = ndimage.label(is_visible)
+    return labels
 
 
-def _cosine_filter(channel: Array, radius: float) -> None:
-    """Replace `channel` by the answer on an endless mirrored image."""
+def _tile_margin(border_alpha: Floats, radius: float) -> int:
+    """How many pixels a tile must reach past its core, given the alpha of the border's pixels."""
+    sample = border_alpha[:: len(border_alpha) // ALPHA_SAMPLES + 1]
+    faint_alpha = max(float(np.quantile(sample, FAINT_QUANTILE)), FAINTEST)
+    # The data term's weight is alpha / r⁴, so faint parts smooth as if with a wider radius.
+    faint_radius = radius / faint_alpha**0.25
+    twist_margin = min(TWIST_REACH * faint_radius**2, MAX_TWIST_MARGIN)
+    return int(max(REACH * faint_radius + STENCIL_REACH, twist_margin))
+
+
+def _filter_channels(colors: Floats, is_visible: Mask, labels: Ints, planes: Floats, radius: float) -> Task[Floats]:
+    """(k, height, width) the transform's answer for `colors` less their `planes`, with hidden pixels taken as zero."""
+    suits_float32 = radius <= MAX_FLOAT32_RADIUS and max(colors.max(), -colors.min()) < MAX_FLOAT32_VALUE
+    channel_count = colors.shape[2]
+    precision = np.float32 if suits_float32 else np.float64
+    filtered: Floats = np.empty((channel_count, *is_visible.shape), dtype=precision)
+    for channel, values in enumerate(filtered):
+        yield channel / channel_count
+        values[:] = colors[:, :, channel]
+        add_planes(values, -planes[channel], labels)
+        values *= is_visible
+        yield channel / channel_count
+        _cosine_filter(values, radius)
+    return filtered
+
+
+def _cosine_filter(channel: Floats, radius: float) -> None:
+    """Replace `channel` (height, width) by its smoothing as a part of an endless image, mirrored at every edge.
+
+    There the energy's matrix is the squared five-point Laplacian, whose eigenvectors are the transform's cosines.
+    """
+    height, width = channel.shape
     spectrum = fft.dctn(channel, overwrite_x=True, workers=-1)
-    down, across = ((2 * radius * np.sin(np.pi * np.arange(n) / (2 * n))) ** 2 for n in channel.shape)
-    across = across.astype(channel.dtype)
-    for row, squared in zip(spectrum, down.tolist(), strict=True):
-        row /= 1 + (squared + across) ** 2
+    down = _second_difference_eigenvalues(height, radius)
+    across = _second_difference_eigenvalues(width, radius).astype(channel.dtype)
+    # Row by row there is no temporary of the image's size, and Python's floats leave single precision as it is.
+    for row, row_eigenvalue in zip(spectrum, down.tolist(), strict=True):
+        row /= 1 + (row_eigenvalue + across) ** 2
     smoothed = fft.idctn(spectrum, overwrite_x=True, workers=-1)
-    if not np.may_share_memory(smoothed, channel):
+    if not np.may_share_memory(smoothed, channel):  # scipy may work in place, but does not promise to.
         channel[:] = smoothed
 
 
-def _correction(space: SplineSpace, given: Array, filtered: Array, alpha: Array, radius: float) -> Task[Array]:
-    """(unknowns, k) what has to be added to the `filtered` colours. These, the `given` and `alpha` lie on the strip."""
+def _second_difference_eigenvalues(count: int, radius: float) -> Floats:
+    """(count,) r² times the eigenvalue of the stencil (−1, 2, −1) for each cosine on a line of so many pixels."""
+    return (2 * radius * np.sin(np.pi * np.arange(count) / (2 * count))) ** 2
+
+
+def _finish_tile(image: _Image, tile: Tile, radius: float, result: Floats) -> Task[None]:
+    """Solve for a tile's correction, and write the final colours of its islands within its core into `result`."""
     yield 0.0
-    require_memory(len(given), what="pixels")
-    rows, weights = grid_energy(Grid(space.strip)).operator, np.maximum(alpha, FAINTEST).astype(float) / radius**4
-    loads = weights[:, None] * (given - filtered) - rows.T @ (rows @ filtered.astype(np.float64))
-    task = space.restrict(Sparse(rows.T.tocsr() @ rows + sparse.diags(weights)), loads, radius**-4)
-    matrix, loads = yield from subtask(task, 0.1, 0.5)
+    in_tile = tile.has_island[image.labels[tile.box]]
+    is_interior = erode(in_tile & (image.alpha[tile.box] >= 1), BORDER)
+    space = SplineSpace(in_tile, is_interior, radius, int(REACH * radius) + STENCIL_REACH)
+    correction = yield from _solve_correction(space, _read_strip(image, tile.box, space.strip), radius)
+
+    core = tile.core
+    core_in_box = _relative_to(core, tile.box)
+    core_planes = measured_from(image.planes, core)
+    for channel, coefficients in enumerate(correction.T):
+        yield 1.0
+        values = space.evaluate(coefficients)[core_in_box]
+        values += image.filtered[channel][core]
+        add_planes(values, core_planes[channel], image.labels[core])
+        np.copyto(result[core][:, :, channel], values, where=in_tile[core_in_box])
+
+
+def _relative_to(inner: Box, outer: Box) -> Box:
+    """The box `inner`, counted from the first corner of `outer`."""
+    rows, columns = inner
+    outer_rows, outer_columns = outer
+    top = outer_rows.start
+    left = outer_columns.start
+    return slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left)
+
+
+def _read_strip(image: _Image, box: Box, in_strip: Mask) -> _Strip:
+    """The image's pixels that `in_strip` flags within a box, row by row."""
+    rows, columns = np.nonzero(in_strip)
+    island = image.labels[box][rows, columns]
+    slope_down, slope_across, level = measured_from(image.planes, box)[:, :, island].transpose(1, 0, 2)
+    on_planes = (slope_down * rows + slope_across * columns + level).T
+    box_rows, box_columns = box
+    return _Strip(
+        given=image.colors[box][rows, columns] - on_planes,
+        filtered=image.filtered[:, box_rows, box_columns][:, rows, columns].T,
+        alpha=image.alpha[box][rows, columns],
+    )
+
+
+def _solve_correction(space: SplineSpace, strip: _Strip, radius: float) -> Task[Floats]:
+    """(unknowns, k) the coefficients in `space` of what has to be added to the transform's answer.
+
+    The correction obeys the equations of smoothing, loaded by the residual that the transform's answer leaves in them.
+    """
+    yield 0.0
+    require_memory(len(strip.given), what="pixels")
+    rows = grid_energy(Grid(space.strip)).operator
+    weights = np.maximum(strip.alpha, FAINTEST).astype(float) / radius**4
+    loads = weights[:, None] * (strip.given - strip.filtered) - rows.T @ (rows @ strip.filtered.astype(np.float64))
+    # The pixels' matrix gets no name here, so that `restrict` can free it once it is past the finest level.
+    to_splines = space.restrict(Sparse(rows.T.tocsr() @ rows + sparse.diags(weights)), loads, radius**-4)
+    matrix, loads = yield from subtask(to_splines, 0.1, 0.5)
     yield 0.5
-    upper = sparse.triu(matrix, 1)
-    order = np.argsort(rank_nodes(space.points, np.stack([upper.row, upper.col], axis=1)))
+    order = _elimination_order(matrix, space.points)
     matrix = matrix[order][:, order]
-    del upper
     yield 0.6
-    factor = Cholesky(Sparse((0, len(order))), matrix)
+    no_rows = Sparse((0, len(order)))  # The matrix is assembled already, so all of it goes in as `extra`.
+    cholesky = Cholesky(no_rows, extra=matrix)
     yield 0.7
-    factor.factor(np.zeros(len(order)))
+    cholesky.factor(np.zeros(len(order)))
     yield 0.9
-    loads[order] = factor.solve(loads[order])
-    return np.asarray(loads)
+    coefficients = loads  # Overwritten in place.
+    coefficients[order] = cholesky.solve(loads[order])
+    return coefficients
 
 
-def _batches(labels: Array, border: Array, margin: int) -> Iterator[_Tile]:
-    """Whole islands, a few at a time. Only one that is too large for a solve is cut up."""
-    loads, boxes = np.bincount(labels[border])[1:], ndimage.find_objects(labels)
-    starts = np.flatnonzero((np.diff(np.cumsum(loads) // SMALL, prepend=-1) > 0) | (np.roll(loads, 1) > SMALL))
-    for first, end in pairwise([*starts, len(loads)]):
-        down, across = (
-            slice(min(box[axis].start for box in boxes[first:end]), max(box[axis].stop for box in boxes[first:end]))
-            for axis in (0, 1)
-        )
-        islands = np.zeros(len(loads) + 1, dtype=bool)
-        islands[first + 1 : end + 1] = True
-        whole = _Tile((down, across), (down, across), islands, int(loads[first:end].sum()))
-        yield from _halved(whole, labels, border, margin)
-
-
-def _halved(tile: _Tile, labels: Array, border: Array, margin: int) -> Iterator[_Tile]:
-    """The tile cut down until its solves are small enough, or until their overlap would outweigh that."""
-    if tile.load > LARGE:
-        down, across = tile.core
-        side = max(down, across, key=lambda each: each.stop - each.start)
-        middle, halves = (side.start + side.stop) // 2, []
-        for part in slice(side.start, middle), slice(middle, side.stop):
-            core = (part, across) if side is down else (down, part)
-            rows, columns = (slice(max(each.start - margin, 0), each.stop + margin) for each in core)
-            load = tile.islands[labels[rows, columns][border[rows, columns]]].sum()
-            halves.append(_Tile((rows, columns), core, tile.islands, int(load)))
-        if max(half.load for half in halves) <= 0.8 * tile.load:
-            for half in halves:
-                yield from _halved(half, labels, border, margin)
-            return
-    if tile.islands[labels[tile.core]].any():
-        yield tile
+def _elimination_order(matrix: Sparse, points: Floats) -> Ints:
+    """(unknowns,) a fill-reducing order for a symmetric matrix whose unknowns lie at `points` (unknowns, 3)."""
+    upper = sparse.triu(matrix, 1)
+    links = np.stack([upper.row, upper.col], axis=1)
+    return np.argsort(rank_nodes(points, links))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from hessian_tools.core import Grid, Solver
-from hessian_tools.core.images import smoothing
+from hessian_tools.core.images import smoothing, tiling
 from hessian_tools.core.images.morphology import dilate, erode
 from hessian_tools.core.images.padding import pad_islands
 from hessian_tools.core.task_solver import TaskSolver
@@ -34,7 +34,7 @@ ALPHAS = {
 @pytest.mark.parametrize("radius", [0.5, 2, 9, 1000])
 @pytest.mark.parametrize("name", ALPHAS)
 def test_smoothing_agrees_with_the_exact_solve_and_keeps_ramps(name, radius, monkeypatch):
-    monkeypatch.setattr(smoothing, "SMALL", 1500)
+    monkeypatch.setattr(tiling, "BATCH_LOAD", 1500)
     alpha = ALPHAS[name].astype(np.float32)
     mask, noise = alpha > 0, np.random.default_rng(0).random(X.shape)
     ramps = (X / 300 + Y / 400) * np.cos(ndimage.label(mask)[0]) / 2
@@ -75,17 +75,17 @@ def test_narrow_images_agree_with_the_exact_solve(shape):
 
 @pytest.mark.parametrize(("radius", "width"), [(1, 2), (3, 2), (3, 8), (9, 40)])
 def test_an_island_that_is_cut_into_tiles_agrees_with_the_exact_solve(radius, width, monkeypatch):
-    monkeypatch.setattr(smoothing, "LARGE", 1000)
+    monkeypatch.setattr(tiling, "MAX_LOAD", 1000)
     y, x = np.mgrid[:width, :1500]
     colors = ((y - width / 2 + 0.5) * np.sin(x / 23) > 0).astype(np.float32)[:, :, None]
     alpha = np.ones(x.shape, dtype=np.float32)
-    assert len(list(smoothing._batches(alpha.astype(int), alpha > 0, 180))) > 2
+    assert len(list(tiling.plan_tiles(alpha.astype(int), alpha > 0, 180))) > 2
     exact = Solver(Grid(alpha)).smooth(colors.ravel(), radius)
     close(run(smoothing.smooth_image(colors, alpha, radius)).ravel(), exact, 1e-3)
 
 
 def test_tiles_overlap_further_where_the_image_is_faint(monkeypatch):
-    monkeypatch.setattr(smoothing, "LARGE", 1000)
+    monkeypatch.setattr(tiling, "MAX_LOAD", 1000)
     x = np.mgrid[:3, :2400][1]
     colors, alpha = (np.sin(x / 97) > 0).astype(np.float32)[:, :, None], np.full(x.shape, 1 / 256, dtype=np.float32)
     exact = Solver(Grid(alpha)).smooth(colors.ravel(), 4 * 12)
