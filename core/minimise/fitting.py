@@ -93,30 +93,26 @@ class Fit(ABC):
         if not len(system.nodes):
             return result
         column_count = values.shape[1]
+        # A batch's arrays live until the next replaces them. Freed all at once, their memory would go back to the
+        # operating system, and every batch would wait on fresh pages.
         for start in range(0, column_count, system.batch):
-            end = min(start + system.batch, column_count)
-            task = self._solve_batch(values[:, start:end], force, rough)
-            result[system.nodes, start:end] = yield from subtask(task, start / column_count, end / column_count)
+            progress = start / column_count
+            yield progress
+            batch = slice(start, start + system.batch)
+            # Constants cost no energy. Taken out first, they come back exactly and take no digits from the rest.
+            mean = self._mean_on_pieces(values[:, batch])
+            centred = values[:, batch] - mean
+            pull = self.weights[:, None] * system.to_unknowns(centred)
+            pull += force[:, None]
+            vectors = pull if rough else pull.copy()  # Only refining needs the pull of the data and the load again.
+            bias = self._add_fixed_loads(vectors, centred)
+            loaded = yield from subtask(system.solve_in_place(vectors, self._shift()), progress, progress)
+            if not rough:
+                for column in loaded:
+                    yield (start + column) / column_count
+                    vectors[:, column] = self._refine(vectors[:, column], pull[:, column], bias[:, column])
+            result[system.nodes, batch] = vectors[system.is_node] + mean[system.nodes]
         return result
-
-    def _solve_batch(self, values: Floats, force: Floats, rough: bool) -> Task[Floats]:
-        """(free nodes, k) the minimisers for a few columns of `values`, under the load's `force` (free,)."""
-        system = self.system
-        yield 0.0
-        # Constants cost no energy. Taken out first, they come back exactly and take no digits from the rest.
-        mean = self._mean_on_pieces(values)
-        centred = values - mean
-        vectors = system.to_unknowns(centred)
-        vectors *= self.weights[:, None]
-        vectors += force[:, None]
-        pull = None if rough else vectors.copy()  # That of the data and the load alone, which refining needs again.
-        bias = self._add_fixed_loads(vectors, centred)
-        loaded = yield from subtask(system.solve_in_place(vectors, self._shift()), 0.0, 0.0)
-        if pull is not None:
-            for column in loaded:
-                yield column / values.shape[1]
-                vectors[:, column] = self._refine(vectors[:, column], pull[:, column], bias[:, column])
-        return vectors[system.is_node] + mean[system.nodes]
 
     def _add_fixed_loads(self, vectors: Floats, values: Floats) -> Floats:
         """Add to the right-hand sides `vectors` (free, k) what the fixed `values` exert. Returns the bias (rows, k)."""
@@ -131,7 +127,7 @@ class Fit(ABC):
 
     @abstractmethod
     def _mean_on_pieces(self, values: Floats) -> Floats:
-        """(nodes, k) a constant on each piece, which can be taken from `values` and added to their solution."""
+        """(nodes, k) or (nodes, 1) a constant on each piece, to be taken from `values` and added to their solution."""
 
     @abstractmethod
     def _shift(self) -> Floats:
@@ -170,7 +166,7 @@ class Smoother(Fit):
     def _mean_on_pieces(self, values: Floats) -> Floats:
         if self.system.extra is not None:
             # Another constant on each piece would stretch the springs between them.
-            return np.broadcast_to(0.0, values.shape)
+            return np.zeros((len(values), 1))
         domain = self.system.energy.domain
         return domain.piece_mean(values)[domain.piece]
 
