@@ -59,7 +59,7 @@ class TaskSolver:
 
         is_hessian = isinstance(energy, str) and energy == "HESSIAN"
         has_options = alpha != 1 or slopes is not None or entrywise
-        is_very_large = isinstance(domain, Surface) and domain.size > tiles.LARGEST_WHOLE
+        is_very_large = isinstance(domain, Surface) and domain.size > tiles.MAX_UNTILED_NODES
         self._may_tile = is_very_large and is_hessian and not has_options
         if self._may_tile:
             require_memory_in_tiles(domain.size)
@@ -100,7 +100,7 @@ class TaskSolver:
         data = self._on_nodes(values, preferred=fixed)
         lower = self._bound_on_nodes(lower, values)
         upper = self._bound_on_nodes(upper, values)
-        fixed_nodes = self.domain.any_vertex(fixed)
+        fixed_nodes = self.domain.any_on_nodes(fixed)
         if norm == "L1" and (radii.size > 1 or np.isfinite(lower).any() or np.isfinite(upper).any()):
             raise HessianError("The norm 'L1' takes one radius and no bounds. Use 'L2', or leave them out")
 
@@ -137,7 +137,7 @@ class TaskSolver:
         known_values = np.where(known[:, None], as_columns(values, self.vertex_count), 0.0)
         data = self._on_nodes(known_values, preferred=known)
         yield 0.0
-        interpolator = self._cached_fit(Interpolator, self.domain.any_vertex(known))
+        interpolator = self._cached_fit(Interpolator, self.domain.any_on_nodes(known))
         node_load = None
         if load is not None:
             node_load = self._on_nodes(broadcast_floats(load, (self.vertex_count,), "The load"))[:, 0]
@@ -176,7 +176,7 @@ class TaskSolver:
     def local_rotation(self, anchor: Anchor, posed: Floats) -> Floats:
         """(3, 3) the rotation of the `posed` vertices around an anchor. Call `bind_rigid` first."""
         assert self._subspace is not None
-        return local_rotation(self._subspace, anchor, self.domain.gather(posed))
+        return local_rotation(self._subspace, anchor, self.domain.mean_on_nodes(posed))
 
     def modes(self, count: int) -> Task[spectrum.Modes]:
         """The lowest eigenmodes of the energy, on the vertices."""
@@ -211,7 +211,7 @@ class TaskSolver:
         """(nodes, k) the checked values, averaged over each node's vertices, or over its `preferred` ones if any."""
         columns = as_columns(values, self.vertex_count)
         require_finite(columns, "The values")
-        return self.domain.gather(columns, preferred)
+        return self.domain.mean_on_nodes(columns, preferred)
 
     def _bound_on_nodes(self, bound: ArrayLike, values: ArrayLike) -> Floats:
         """A bound on `values` as one number, if it was given so, or else as (nodes, k)."""
@@ -219,7 +219,7 @@ class TaskSolver:
         if given.ndim == 0:
             return given
         on_vertices = broadcast_floats(given, np.shape(values), "The bounds")
-        return self.domain.gather(as_columns(on_vertices, self.vertex_count))
+        return self.domain.mean_on_nodes(as_columns(on_vertices, self.vertex_count))
 
     def _on_vertices(self, solution: Solution, values: ArrayLike, kept: Mask) -> Solution:
         """A solution on nodes in the shape of `values`, which stay exactly as they are where `kept`."""

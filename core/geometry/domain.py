@@ -74,18 +74,18 @@ class Domain(ABC):
 
     def connected_to(self, vertices: Mask) -> Mask:
         """(vertices,) true in the pieces that hold one of the flagged `vertices`."""
-        return self.in_piece_with(self.any_vertex(vertices))[self.node_of]
+        return self.in_piece_with(self.any_on_nodes(vertices))[self.node_of]
 
-    def any_vertex(self, vertices: Mask) -> Mask:
+    def any_on_nodes(self, vertices: Mask) -> Mask:
         """(nodes,) true at the nodes that hold one of the flagged `vertices`."""
         return group_any(vertices, self.node_of, self.size)
 
-    def gather(self, values: Floats, preferred: Mask | None = None) -> Floats:
+    def mean_on_nodes(self, values: Floats, preferred: Mask | None = None) -> Floats:
         """(nodes, ...) the mean of `values` over each node's vertices, or over its `preferred` ones if it has any."""
         nodes_are_vertices = len(self.node_of) == self.size and (np.diff(self.node_of) == 1).all()
         if nodes_are_vertices:
             return values.copy()
         if preferred is None:
             return group_mean(values, self.node_of, self.size)
-        node_has_preferred = self.any_vertex(preferred)[self.node_of]
+        node_has_preferred = self.any_on_nodes(preferred)[self.node_of]
         return group_mean(values, self.node_of, self.size, weights=preferred | ~node_has_preferred)

@@ -133,9 +133,9 @@ class _FactoredSystem:
             return rows_on_free[index].toarray()[0]  # A unit force at the point.
 
         new = [index for index, anchor in enumerate(anchors) if anchor not in self._responses]
-        for start in range(0, len(new), self.system.batch):
+        for start in range(0, len(new), self.system.batch_size):
             yield start / len(new)
-            batch = new[start : start + self.system.batch]
+            batch = new[start : start + self.system.batch_size]
             loads = np.array([load(index) for index in batch])
             for index, response in zip(batch, self.system.solve(loads.T).T, strict=True):
                 self._responses[anchors[index]] = response
@@ -149,7 +149,7 @@ class _FactoredSystem:
 
         For the energy ‖Bu‖² it is −Bᵀ_free B_fixed · values, and likewise for the tension.
         """
-        from_energy = self.system.rows.T @ self.system.fixed_rows(values)
+        from_energy = self.system.rows.T @ self.system.bias_of(values)
         from_tension = self.system.to_unknowns(self._tension_matrix @ values)
         return -from_energy - from_tension
 

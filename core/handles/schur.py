@@ -100,7 +100,7 @@ class _SchurComplement:
         system = self._system
         mix = np.cos(GOLDEN_ANGLE * np.arange(self.amounts.shape[1]))
         mixed_weight = self._sum_of_responses(self.amounts @ mix)
-        residual = -system.gradient(mixed_weight, system.fixed_rows(self._region_values @ mix))
+        residual = -system.gradient(mixed_weight, system.bias_of(self._region_values @ mix))
         correction = self._precondition(residual)
         return float(np.abs(correction[system.is_node]).max(initial=0))
 
@@ -108,7 +108,7 @@ class _SchurComplement:
         """(free unknowns,) one weight at the minimum of the true energy, by projected conjugate gradients."""
         system = self._system
         start = self._sum_of_responses(self.amounts[:, index])
-        residual = -system.gradient(start, system.fixed_rows(self._region_values[:, index]))
+        residual = -system.gradient(start, system.bias_of(self._region_values[:, index]))
         return conjugate_gradients(
             system, start, residual, system.gradient, self._precondition, REFINED_ERROR, LONGEST_STEP
         )

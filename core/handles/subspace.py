@@ -196,7 +196,7 @@ class Subspace:
 
     def _node_stiffness(self, in_region: Mask) -> Floats:
         """(nodes,) the stiffness over that of the softest host. Only ratios matter to the pose."""
-        mean_paint = self.surface.gather(self._material.stiffness)
+        mean_paint = self.surface.mean_on_nodes(self._material.stiffness)
         painted = STIFFEST**mean_paint
         stiffness = np.where(in_region, STIFFEST, painted)
         return stiffness / stiffness[self.is_host].min()

@@ -15,7 +15,7 @@ from ..arrays import Floats, Sparse
 from .backends import Backend, Cholmod, NotPositiveDefinite, SuperLU, load_cvxopt
 from .substructures import Substructures
 
-LARGEST_WHOLE = 2_400_000
+MAX_UNKNOWNS_IN_ONE_FACTOR = 2_400_000
 """More unknowns than this are factored in parts, which is slower but takes less memory."""
 BAND_ENTRIES = 250_000
 """Entries of the rows that are multiplied out at once. Small arrays reuse memory; large ones wait on fresh pages."""
@@ -98,7 +98,7 @@ class Cholesky:
         """Hand the matrix to the best solver that is in use, whole or in parts."""
         kind = Cholmod if has_cholmod() else SuperLU
         assemble = partial(_strict_upper_triangle, self._rows, self._extra)
-        if len(self.diagonal) <= LARGEST_WHOLE:
+        if len(self.diagonal) <= MAX_UNKNOWNS_IN_ONE_FACTOR:
             self._backend = kind(assemble())
         else:
             self._backend = Substructures(assemble, kind)

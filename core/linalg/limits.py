@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..errors import HessianError
-from .cholesky import LARGEST_WHOLE, has_cholmod
+from .cholesky import MAX_UNKNOWNS_IN_ONE_FACTOR, has_cholmod
 from .free_memory import free_bytes
 
 MAX_NODES = 4_200_000
@@ -44,7 +44,7 @@ def bytes_needed(nodes: int, what: str = "vertices") -> float:
     factor_ratio = 1 if has_cholmod() else SUPERLU_FACTOR_RATIO
     doublings = math.log2(max(nodes / FACTOR_BASE_NODES, 2))
     whole = nodes * (model.matrix_bytes + model.factor_bytes * factor_ratio * doublings)
-    if model.unknowns_per_node * nodes <= LARGEST_WHOLE:
+    if model.unknowns_per_node * nodes <= MAX_UNKNOWNS_IN_ONE_FACTOR:
         return whole
     return whole * model.share_in_parts
 

@@ -136,7 +136,7 @@ class _InteriorPoint:
         self._system = system
         self._weights = fit.weights
         self._scale = scale
-        self._bias = system.fixed_rows(values)
+        self._bias = system.bias_of(values)
         self._data = system.to_unknowns(values)
         self._fixed_values = system.fixed_part(values)
 

@@ -95,10 +95,10 @@ class Fit(ABC):
         column_count = values.shape[1]
         # A batch's arrays live until the next replaces them. Freed all at once, their memory would go back to the
         # operating system, and every batch would wait on fresh pages.
-        for start in range(0, column_count, system.batch):
+        for start in range(0, column_count, system.batch_size):
             progress = start / column_count
             yield progress
-            batch = slice(start, start + system.batch)
+            batch = slice(start, start + system.batch_size)
             # Constants cost no energy. Taken out first, they come back exactly and take no digits from the rest.
             mean = self._mean_on_pieces(values[:, batch])
             centred = values[:, batch] - mean
@@ -119,7 +119,7 @@ class Fit(ABC):
         system = self.system
         if system.energy.offset is None and not values[system.fixed].any():
             return np.broadcast_to(0.0, (system.rows.shape[0], values.shape[1]))  # Zeros that take no memory.
-        bias = system.fixed_rows(values)
+        bias = system.bias_of(values)
         vectors -= system.rows.T @ bias
         if system.extra is not None:
             vectors -= system.to_unknowns(system.extra @ system.fixed_part(values))

@@ -87,7 +87,7 @@ class _ADMM:
         self._mean = domain.piece_mean(values)[domain.piece]
         self._centred = values - self._mean
         self._data = system.to_unknowns(self._centred)
-        self._bias = system.fixed_rows(self._centred)
+        self._bias = system.bias_of(self._centred)
         # The radius is capped on small pieces. Their smaller penalty changes the path to the minimum, not its place.
         inverse_penalty = data_weights(energy, radius, np.ones(domain.size))
         self._weights = system.to_unknowns(data_weights(energy, radius, mass))[:, None]

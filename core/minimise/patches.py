@@ -23,8 +23,8 @@ def smooth_patch(
     if not varies.any():
         return result
     energy = surface_energy(surface)
-    on_nodes = surface.gather(values[:, varies], held)
-    smoother = Smoother(energy, surface.any_vertex(held))
+    on_nodes = surface.mean_on_nodes(values[:, varies], held)
+    smoother = Smoother(energy, surface.any_on_nodes(held))
     smoother.set_weights(data_weights(energy, np.minimum(radius, widest)))
     result[:, varies] = run(smoother.solve(on_nodes, rough=True))[surface.node_of]
     # A colour's channels are clamped against each other, so its constant ones take part too.

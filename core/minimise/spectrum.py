@@ -118,7 +118,7 @@ def _rows_with_best_slopes(energy: Energy, values: Floats) -> Floats:
     """(rows, k) the energy's rows for the node `values`, with the free slopes found by least squares."""
     system = System(energy, fixed=np.ones(len(values), dtype=bool))
     system.factor(np.zeros(len(system.free)))
-    bias = system.fixed_rows(values)
+    bias = system.bias_of(values)
     return bias - system.rows @ system.solve(system.rows.T @ bias)
 
 

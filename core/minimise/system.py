@@ -66,7 +66,7 @@ class System:
         return np.zeros(0) if self._cholesky is None else self._cholesky.diagonal
 
     @property
-    def batch(self) -> int:
+    def batch_size(self) -> int:
         """How many columns to solve at once."""
         passes = 1 + SMALL_SYSTEM // max(len(self.free), 1)
         return COLUMNS_PER_PASS * passes
@@ -103,9 +103,9 @@ class System:
         loaded = np.flatnonzero(vectors.any(axis=0))
         if len(loaded):
             self.factor(shift)
-        for start in range(0, len(loaded), self.batch):
+        for start in range(0, len(loaded), self.batch_size):
             yield start / len(loaded)
-            columns = loaded[start : start + self.batch]
+            columns = loaded[start : start + self.batch_size]
             vectors[:, columns] = self.solve(vectors[:, columns])
         return loaded
 
@@ -127,7 +127,7 @@ class System:
         result[self.nodes] = 0
         return result
 
-    def fixed_rows(self, values: Floats) -> Floats:
+    def bias_of(self, values: Floats) -> Floats:
         """(rows, ...) the bias: the part of the energy's rows that comes from fixed `values` and prescribed slopes."""
         operator = self.energy.operator
         row_count, unknown_count = operator.shape
@@ -141,7 +141,7 @@ class System:
     def fixed_load_matrix(self) -> Sparse:
         """(free, nodes) the matrix that turns values into the right-hand side that the fixed ones among them make.
 
-        It gives −Bᵀ `fixed_rows`, less the pull of `extra`, and leaves out prescribed slopes. It has entries only where
+        It gives −Bᵀ `bias_of`, less the pull of `extra`, and leaves out prescribed slopes. It has entries only where
         free unknowns meet fixed nodes, so it is much the quicker way for many columns, though it loses more digits.
         """
         node_count = len(self.fixed)

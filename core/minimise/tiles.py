@@ -23,7 +23,7 @@ from ..linalg import limits
 from ..tasks import Task, subtask
 from .fitting import Smoother, data_weights
 
-LARGEST_WHOLE = 600_000
+MAX_UNTILED_NODES = 600_000
 """A surface with more nodes is smoothed in tiles, if its radius allows."""
 REACH = 10.0
 """The width of a margin, in radii. The filter has fallen below 1e-3 there."""
@@ -66,7 +66,7 @@ class _Plane(NamedTuple):
 
 def plan_tiles(surface: Surface, radius: float) -> list[Tile]:
     """Tiles in the order of their solves, or none if one solve of the whole is better."""
-    if surface.size <= LARGEST_WHOLE or not 0 < radius < np.inf:
+    if surface.size <= MAX_UNTILED_NODES or not 0 < radius < np.inf:
         return []
     whole = Tile(np.arange(surface.size, dtype=np.int32), np.ones(surface.size, dtype=bool))
     tiles = list(_subdivide(surface.points, whole, REACH * radius))
@@ -80,7 +80,7 @@ def plan_tiles(surface: Surface, radius: float) -> list[Tile]:
 
 
 def _fits_in_one_solve(node_count: int) -> bool:
-    if node_count > 2 * LARGEST_WHOLE:
+    if node_count > 2 * MAX_UNTILED_NODES:
         return False
     return limits.bytes_needed(node_count) < USABLE_MEMORY * limits.free_bytes()
 

@@ -134,11 +134,11 @@ class _Freedom:
 
     def __init__(self, surface: Surface, constraints: FlowConstraints) -> None:
         self._surface = surface
-        self.fixed: Mask = surface.any_vertex(constraints.influence <= 0)
+        self.fixed: Mask = surface.any_on_nodes(constraints.influence <= 0)
         """(nodes,) those that every solve holds in place."""
         if constraints.pin_borders:
             self.fixed[np.append(surface.border_edges, surface.wire_ends)] = True
-        mean_influence = surface.gather(constraints.influence)
+        mean_influence = surface.mean_on_nodes(constraints.influence)
         self.influence: Floats = mean_influence * ~self.fixed
         """(nodes,) from 0 to 1."""
         self.basis: Floats = np.eye(3)

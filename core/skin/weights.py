@@ -75,9 +75,9 @@ def skin_weights(
     rigid = rigid_bones(surface, targets, through, _sewn_pieces(surface, hems, touched))[surface.piece]
     targets[rigid >= 0], fixed = np.eye(count)[rigid[rigid >= 0]], ~is_host | (rigid >= 0)
     if kept is not None:
-        held = surface.any_vertex(kept[0])
+        held = surface.any_on_nodes(kept[0])
         targets[held], fixed = 0, fixed | held
-        targets[np.ix_(held, deforms)] = surface.gather(kept[1], kept[0])[held]
+        targets[np.ix_(held, deforms)] = surface.mean_on_nodes(kept[1], kept[0])[held]
 
     radius, is_free = SOFTNESS * softness * _widening_slowly(surface, girth), (rigid[hems] < 0)
     pull = data_weights(energy, radius) * np.where(attachment.sees, 1.0, 0.1)

@@ -58,8 +58,7 @@ def _faces_around(cloth: Surface, nodes: Mask) -> Surface:
     for _ in range(RINGS):
         link_is_near = is_near[cloth.links].any(axis=1)
         is_near[cloth.links[link_is_near]] = True
-    own_triangles = cloth.triangles[cloth.triangle_weights == 1]  # The others are the halves of quads.
-    faces = [block[is_near[block].any(axis=1)] for block in (own_triangles, cloth.quads)]
+    faces = [block[is_near[block].any(axis=1)] for block in (cloth.plain_triangles, cloth.quads)]
     if not any(len(block) for block in faces):
         return cloth
     part = Surface(cloth.points, faces, cloth.wires, weld=False)

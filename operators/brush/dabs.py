@@ -86,7 +86,7 @@ class WeightDabs:
     def _widest_radii(self, footprint: Footprint, weights: Floats) -> Floats:
         """(nodes,) the widest smoothing radius that spares short bones, so that a large brush wipes out no finger."""
         surface = footprint.surface
-        group_areas = surface.mass @ surface.gather(weights)
+        group_areas = surface.mass @ surface.mean_on_nodes(weights)
         group_areas = np.append(group_areas, 0)  # For the column -1, of a bone that is not in the table.
         widest: Floats = np.full(surface.size, np.inf)
         for armature in self._armatures:

@@ -131,7 +131,7 @@ def reserve_memory(nodes: int, extra_bytes: float = 0.0, what: str = "vertices",
         require_memory(nodes, extra_bytes, what)
     except HessianError:
         cache.clear()
-        if in_tiles and nodes > tiles.LARGEST_WHOLE:
+        if in_tiles and nodes > tiles.MAX_UNTILED_NODES:
             require_memory_in_tiles(nodes, extra_bytes)
         else:
             require_memory(nodes, extra_bytes, what)

@@ -112,7 +112,7 @@ def _handle_labels(surface: Domain, selected: Mask, as_regions: bool) -> Ints:
     nodes = surface.node_of[selected]
     if not as_regions:
         return nodes
-    is_selected_node = surface.any_vertex(selected)
+    is_selected_node = surface.any_on_nodes(selected)
     selected_links = surface.links[is_selected_node[surface.links].all(axis=1)]
     return components(selected_links, surface.size)[nodes]
 

@@ -48,12 +48,12 @@ class Source:
         weights = weights[self._vertex_of]
         if any(modifier.type == "MIRROR" and modifier.use_mirror_vertex_groups for modifier in self.obj.modifiers):
             weights = self._with_sides_swapped(weights, names)
-        return self.surface.gather(weights)
+        return self.surface.mean_on_nodes(weights)
 
     def moves_on_nodes(self, moves: Floats) -> Floats:
         """(nodes, 3) in the world, from `moves` (vertices, 3) in the object's space."""
         on_points = np.einsum("nij,nj->ni", self._reflections, moves[self._vertex_of])
-        return self.surface.gather(on_points @ self._to_world.T)
+        return self.surface.mean_on_nodes(on_points @ self._to_world.T)
 
     def _with_sides_swapped(self, weights: Floats, names: list[str]) -> Floats:
         """(points, groups) the weights as a Mirror modifier leaves them.

@@ -51,7 +51,7 @@ def test_factoring_in_parts_gives_the_same_result(monkeypatch, name, shape):
 
     expected_fields, expected_eigenvalues = results()
     assert expected_eigenvalues[-1] > 1
-    monkeypatch.setattr(cholesky, "LARGEST_WHOLE", 0)
+    monkeypatch.setattr(cholesky, "MAX_UNKNOWNS_IN_ONE_FACTOR", 0)
     monkeypatch.setattr(substructures, "LEAF_SIZE", 300)
     fields, eigenvalues = results()
     np.testing.assert_allclose(fields, expected_fields, atol=1e-6)

@@ -43,7 +43,7 @@ def test_a_large_image_halves_a_wave():
 @pytest.mark.parametrize(("energy", "in_parts"), [("HESSIAN", False), ("HESSIAN_MIXED", True)])
 def test_a_large_split_mesh_welds_and_halves_a_wave(monkeypatch, energy, in_parts):
     if in_parts:
-        monkeypatch.setattr(cholesky, "LARGEST_WHOLE", 0)
+        monkeypatch.setattr(cholesky, "MAX_UNKNOWNS_IN_ONE_FACTOR", 0)
     points, quads = shapes.quad_grid(260)
     points, faces = shapes.torn(points, quads)
     surface = Surface(points, faces)

@@ -12,7 +12,7 @@ from hessian_tools.core.minimise import tiles
 @pytest.fixture
 def in_tiles(monkeypatch):
     def switch():
-        monkeypatch.setattr(tiles, "LARGEST_WHOLE", 0)
+        monkeypatch.setattr(tiles, "MAX_UNTILED_NODES", 0)
         monkeypatch.setattr(limits, "TILE", 1500)
 
     return switch

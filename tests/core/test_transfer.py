@@ -36,12 +36,12 @@ class Fitting:
 
     def field(self, values):
         """(cloth's vertices, k) for the body's `values`."""
-        copied = self._matches.rows @ self._body.gather(values)
+        copied = self._matches.rows @ self._body.mean_on_nodes(values)
         return run(self._inpainter.fill(copied))[self._cloth.node_of]
 
     def shape(self, body_points):
         """(cloth's vertices, 3) where the cloth goes when the body takes another shape."""
-        moves = self._body.gather(body_points - self._body_points)
+        moves = self._body.mean_on_nodes(body_points - self._body_points)
         offsets = run(ShapeTransfer(self._matches, self._inpainter, make_finder).offsets(moves))
         return self._cloth_points + offsets[self._cloth.node_of]
 
