@@ -39,6 +39,8 @@ That is above the rounding of rest positions, and below an edge of any patch tha
 """
 REACH_MARGIN = 1.001
 """Widens the reach on the stored mesh, so that the farthest vertex that set it lies inside despite rounding."""
+LEAST_REACH = 1e-3
+"""The reach on the stored mesh is at least this share of the brush's radius."""
 MIN_REST_SCALE = 0.01
 MAX_REST_SCALE = 100
 """These bound the ratio of stored to shown lengths, which has no meaning where either surface has collapsed."""
@@ -207,7 +209,9 @@ def _reach_at_rest(shown: ShownPart, size: float) -> float:
     """
     rest_distances = lengths(shown.rest - shown.start)
     is_in_brush = (shown.distances < size) & (rest_distances < DETOUR * size * shown.rest_scale)
-    return REACH_MARGIN * rest_distances[is_in_brush].max(initial=0)
+    reach = REACH_MARGIN * rest_distances[is_in_brush].max(initial=0)
+    # A lone vertex right under the brush is at a distance of zero, and a ball of that radius would miss it.
+    return max(reach, LEAST_REACH * size * shown.rest_scale)
 
 
 def _nearest_copies(stored: Floats, shown: ShownPart) -> Ints:

@@ -24,8 +24,8 @@ class NearbyFaces:
         self._scanned_centre: Floats = np.zeros(3)
         self._scanned_reach = 0.0
         # The face (k,) and the place (k, 3) of each corner that the last scan kept.
-        self._faces: Ints
-        self._points: Floats
+        self._faces: Ints = np.zeros(0, dtype=int)
+        self._points: Floats = np.zeros((0, 3))
 
     def around(self, centre: Floats, reach: float) -> Ints:
         """The sorted indices of the visible faces that have a vertex within `reach` of `centre`."""

@@ -272,3 +272,16 @@ def test_what_a_mask_modifier_hides_stays(is_subdivided):
     has_changed = weights_of(obj)[:, 0] != before
     assert has_changed[is_shown & (distances(stored(obj), [(-0.03, 0, 0)]) < 0.1)].all()
     assert not has_changed[~is_shown].any()
+
+
+def test_a_dab_right_on_a_lone_vertex_works_alike_under_a_shape_key():
+    results = []
+    for has_key in (False, True):
+        obj = scenes.add_mesh(*shapes.quad_grid(3))
+        set_group(obj, "Checks", np.arange(9) % 2.0)
+        if has_key:
+            obj.shape_key_add()
+        stroke([(0, 0, 0)], size=0.4)
+        results.append(weights_of(obj)[:, 0])
+    assert results[0][4] > 0.01
+    close(results[1], results[0], 1e-6)
