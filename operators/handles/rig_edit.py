@@ -137,7 +137,9 @@ class RigEdit:
         scaled_mesh = patches.whole_mesh(self.geometry, self._metric)
         energy = subspace_energy(len(self._points)) if self._is_rigid else self._settings.energy
         self.solver = scaled_mesh.solver(SurfaceSettings(energy, self._settings.weld))
-        self._size = float(lengths(np.ptp(scaled_mesh.geometry.positions, axis=0)))
+        # The metric of a stretched rigid rig makes the mesh 1 long, whatever its size in the world.
+        metric_to_world = np.linalg.norm(self._world[:3, :3]) / np.linalg.norm(self._metric)
+        self._size_in_world = float(metric_to_world * lengths(np.ptp(scaled_mesh.geometry.positions, axis=0)))
 
     def _hold_turned_handles(self, kept: list[storage.Handle]) -> None:
         """For a linear rig that becomes rigid, turn Hold Rotation on for the handles that are turned or scaled.
@@ -420,7 +422,7 @@ class RigEdit:
         stem = "Region" if is_region else "Handle"
         empty, rest = empties.create(self.obj, (stem, planned.suffix), world_rest, world_posed, journal)
         empty.empty_display_type = "CUBE" if is_region else "SPHERE"
-        empty.empty_display_size = EMPTY_SIZE * self._size
+        empty.empty_display_size = EMPTY_SIZE * self._size_in_world
         if self._is_rigid and ownership.flat_normal(self.obj) is not None:
             empty[ownership.DEPTH] = self._depth_at(planned.anchor)
         return storage.Handle(empty, "POINT", rest, position)

@@ -274,6 +274,13 @@ def test_adding_a_handle_after_the_object_was_stretched_keeps_the_pose():
     close(shown(obj), before, 0.01)
 
 
+def test_a_handle_added_after_a_stretch_is_drawn_about_as_large_as_the_others():
+    obj, empties = rigid_rig(10 * POINTS, FACES, PINS)
+    obj.scale.y = 1.1
+    add_handles(obj, [shown(obj)[500]])
+    assert obj.hessian.handles[-1].object.empty_display_size == pytest.approx(empties[0].empty_display_size, rel=0.1)
+
+
 def test_a_jump_of_a_buckled_pose_is_reported(capfd):
     obj, empties = rigid_rig(*BAR, shapes.nearest(BAR[0], [(-0.5, 0, 0), (0.5, 0, 0)]))
     empties[1].location = (-0.2, 0.1, 0)
