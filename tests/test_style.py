@@ -1,4 +1,4 @@
-"""The habits of docs/architecture.md that a parser can check: a line is one step, and types say what arrays hold."""
+"""The habits of docs/architecture.md that a parser can check: a line is one step, and no argument is private."""
 
 import ast
 from pathlib import Path
@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-EXEMPT = ("core/skin/", "core/handles/rigid", "operators/handles/rig/trees/")
-"""Automatic weights, the rigid solver and the node trees do not keep these rules."""
+RIGID_TREES = [f"operators/handles/rig/trees/{name}.py" for name in ("formulas", "rigid", "solve", "tables")]
+EXEMPT = ("core/skin/", "core/handles/rigid", *RIGID_TREES)
+"""Automatic weights, the rigid solver and its node trees do not keep these rules."""
 NAMES = [
     path.relative_to(ROOT).as_posix() for top in ("core", "operators", "ui") for path in (ROOT / top).rglob("*.py")
 ]
