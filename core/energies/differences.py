@@ -26,6 +26,9 @@ XY_CENTRAL: Stencil = {(-1, -1): ROOT_2 / 4, (-1, 1): -ROOT_2 / 4, (1, -1): -ROO
 XY_COMPACT: Stencil = {(0, 0): ROOT_2, (0, 1): -ROOT_2, (1, 0): -ROOT_2, (1, 1): ROOT_2}
 """The difference within a block of 2 × 2 nodes."""
 
+STENCIL_REACH = 2
+"""In rows and in columns. No energy here couples two cells that are further apart."""
+
 NAMES = ("HESSIAN", "HESSIAN_PAPER", "LAPLACIAN_NEUMANN", "LAPLACIAN_NATURAL")
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask, Sparse
-from ..minimise.system import System, conjugate_gradients
+from ..minimise.system import LONGEST_STEP, System, conjugate_gradients
 from ..tasks import Task
 from .anchors import range_basis
 
@@ -19,8 +19,6 @@ NEGLIGIBLE_ERROR = 1e-5
 """Weights that are this near the true minimiser are not refined. They are stored in single precision."""
 REFINED_ERROR = 1e-7
 """Refining ends when a step changes no weight by more than this."""
-LONGEST_STEP = 10
-"""The factor is nearly the true matrix, so honest steps have a length near 1. A far longer one follows rounding."""
 GOLDEN_ANGLE = 2.4
 """In radians. The cosines of its multiples follow no short pattern, so errors are unlikely to cancel in their mix."""
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft, ndimage, sparse
 
 from ..arrays import Floats, Ints, Mask, Sparse
-from ..energies.differences import grid_energy
+from ..energies.differences import STENCIL_REACH, grid_energy
 from ..geometry.grid import Grid
 from ..linalg.cholesky import Cholesky
 from ..linalg.limits import require_memory
@@ -29,8 +29,6 @@ from .tiling import Tile, plan_tiles
 
 REACH = 11.0
 """In radii. Beyond it a border changes less than 1e-3 of the range."""
-STENCIL_REACH = 2
-"""How many pixels the energy's equations reach to each side, which are added to that."""
 BORDER = 3
 """Pixels this near a border or a faint pixel stay unknowns of their own. Two would leave 1e-3 at the tip of a slit."""
 FAINTEST = 1e-3

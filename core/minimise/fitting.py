@@ -16,7 +16,7 @@ from ..errors import HessianError
 from ..linalg.cholesky import ROUNDING
 from ..linalg.conjugate_gradients import conjugate_gradient_steps
 from ..tasks import Task, subtask
-from .system import System, conjugate_gradients, tension
+from .system import LONGEST_STEP, System, conjugate_gradients, tension
 
 STIFF = 1e8
 """From this `Smoother.stiffness` on, a solve has lost half of its digits, and its solution is refined."""
@@ -30,8 +30,6 @@ ROUGH_STEPS = 8
 """Steps of conjugate gradients in `smooth_roughly`, which are enough for a radius below one edge length."""
 REFINEMENT_TOLERANCE = 1e-9
 """Refining stops when a step moves no node by more than this share of the largest value."""
-LONGEST_STEP = 10
-"""In refining an interpolation, a longer step shows a direction that only the tension holds, and which it must keep."""
 MAX_UNBALANCED_WORK = 1e-3
 """At a minimum the energy balances the load. If more of the load's work than this share is left over, there is none."""
 

@@ -26,6 +26,8 @@ COLUMNS_PER_PASS = 4
 """CHOLMOD solves so many columns in one pass over its factor."""
 SMALL_SYSTEM = 100_000
 """With fewer unknowns than this, a batch has several passes. That saves only Python's time, which counts only there."""
+LONGEST_STEP = 10
+"""In refining an interpolation, a longer step shows a direction that only the tension holds, and which it must keep."""
 MAX_REFINEMENTS = 60
 """The most steps that `conjugate_gradients` takes."""
 

@@ -104,16 +104,22 @@ def mirror(values: Floats, solved: Mask, twin: Ints, pairs: list[tuple[int, int]
     return written
 
 
+def partner_indices(names: list[str]) -> list[int]:
+    """For each name, the index of its counterpart on the other side, or its own index if the list has none."""
+    partners = []
+    for index, name in enumerate(names):
+        flipped = bpy.utils.flip_name(name)
+        partners.append(names.index(flipped) if flipped in names else index)
+    return partners
+
+
 def symmetrized(weights: Floats, solved: Mask, geometry: Geometry, names: list[str], bones: Floats) -> Floats:
     """(vertices, bones) each bone's weights averaged with the mirror image of its partner's, on the `solved` vertices.
 
     They stay as they are unless the skeleton is symmetric. `bones` (bones, 2, 3) holds the heads and tails in the
     mesh's space.
     """
-    partners = []
-    for index, name in enumerate(names):
-        flipped = bpy.utils.flip_name(name)
-        partners.append(names.index(flipped) if flipped in names else index)
+    partners = partner_indices(names)
     asymmetry = lengths(bones[partners] * FLIP_X - bones).max()
     if asymmetry > BONE_TOLERANCE * _diagonal(geometry.positions):
         return weights

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Floats, Ints, Mask
+from ...core.energies.differences import STENCIL_REACH
 from ...core.errors import HessianError
 from ...core.geometry.grid import Grid
 from ...core.images.local_range import keep_image_in_range
@@ -52,8 +53,6 @@ LEAST_CHANGE = 0.05
 LEAST_SURVIVING = 0.2
 """If a smaller share of the changes survives rounding to 8 bits, the report warns of terraces."""
 
-STENCIL_REACH = 2
-"""In rows and in columns. The energies couple no pixels further apart, so only this rim affects a void's filling."""
 NO_DATA_TOLERANCE = 1e-6
 """Relative. A float pixel this near the no-data value is a void, which allows for rounding to single precision."""
 OVERSHOOT_INSIDE = 0.25
@@ -204,7 +203,8 @@ def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
         settings.use_no_data = settings.no_data is not None
     is_void = _find_voids(picture, settings)
 
-    # The solve covers only the voids and their rims of known pixels. Voids whose rims join are one connected piece.
+    # Only the known pixels that the energy's stencils reach from a void, its rim, affect its filling. So the solve
+    # covers the voids and their rims. Voids whose rims join are one connected piece.
     region = dilate(is_void, STENCIL_REACH)
     colors = yield from picture.read_colors(~is_void)
     values = colors[region]

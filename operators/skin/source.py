@@ -1,12 +1,12 @@
 """The body that a transfer copies from, as a surface, and its weights and moves on that surface's nodes."""
 
-import bpy
 import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import HessianError
 from ...core.geometry.surface import KeyedSurface
+from ..common.mirroring import partner_indices
 from ..scene import meshes, mirrors
 
 
@@ -60,9 +60,7 @@ class Source:
 
         A mirror image takes those of the other side's groups, and a vertex on the seam the mean of both sides.
         """
-        flipped_names = [bpy.utils.flip_name(name) for name in names]
-        partners = [names.index(name) if name in names else own for own, name in enumerate(flipped_names)]
-        swapped = weights[:, partners]
+        swapped = weights[:, partner_indices(names)]
         is_mirrored = np.linalg.det(self._reflections) < 0  # The image of an image is on the first side again.
         has_no_image = np.bincount(self._vertex_of)[self._vertex_of] == 1
         is_on_seam = has_no_image & is_mirrored.any()
