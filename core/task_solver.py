@@ -20,7 +20,7 @@ from .geometry.surface import Surface
 from .handles import binding
 from .handles.anchors import Anchor
 from .handles.coordinates import Coordinates
-from .handles.rigid_binding import RigidBinding, bind_rigid, host_nodes, local_rotation
+from .handles.rigid.binding import RigidBinding, bind_rigid, host_nodes, local_rotation
 from .handles.subspace import Material, Subspace
 from .linalg.limits import require_memory, require_memory_in_tiles
 from .minimise import spectrum, tiles

@@ -11,7 +11,7 @@ from bpy.types import Object
 
 from ...core.arrays import Floats, lengths
 from ...core.handles.anchors import Anchor
-from ...core.handles.rigid_binding import RigidBinding
+from ...core.handles.rigid.binding import RigidBinding
 from ...core.task_solver import TaskSolver
 from ..scene import meshes
 from .rig import ownership

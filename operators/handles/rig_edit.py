@@ -31,7 +31,7 @@ from ...core.arrays import Floats, Mask, lengths
 from ...core.errors import HessianError
 from ...core.handles.anchors import Anchor, constraint_rank
 from ...core.handles.deformation import shear_free_frames
-from ...core.handles.rigid_binding import RigidBinding
+from ...core.handles.rigid.binding import RigidBinding
 from ...core.handles.subspace import Material, subspace_energy
 from ...core.solution import Solution
 from ...core.tasks import Task

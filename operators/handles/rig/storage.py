@@ -16,7 +16,7 @@ from bpy.types import Image, Modifier, NodeTree, Object
 
 from ....core.arrays import Floats, Mask
 from ....core.errors import HessianError
-from ....core.handles.rigid_binding import RigidBinding
+from ....core.handles.rigid.binding import RigidBinding
 from ...scene import attributes, meshes, modifiers
 from ...scene.journal import Journal, set_properties
 from . import empties, ownership

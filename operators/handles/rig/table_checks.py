@@ -12,7 +12,7 @@ from bpy.types import Object
 
 from ....core.arrays import Floats, lengths
 from ....core.errors import HessianError
-from ....core.handles.rigid_binding import RigidBinding
+from ....core.handles.rigid.binding import RigidBinding
 from ...pixels import stored
 from ...pixels.stored import State
 from ...scene import meshes

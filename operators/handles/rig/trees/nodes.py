@@ -105,9 +105,10 @@ def connect(modifier: Modifier, tree: NodeTree, empties: Sequence[Object | None]
     modifier.node_group = tree
     for identifier, empty in zip(_input_identifiers(tree, "NodeSocketObject"), empties, strict=False):
         _set_input(modifier, identifier, empty)
-    for identifier, empty in zip(_input_identifiers(tree, "NodeSocketFloat"), empties, strict=False):
-        if empty and DEPTH in empty:
-            _drive_by_depth(modifier, identifier, empty)
+    names = {item.name: item.identifier for item in tree.interface.items_tree}
+    for number, empty in enumerate(empties, 1):
+        if empty and DEPTH in empty and f"Depth {number}" in names:
+            _drive_by_depth(modifier, names[f"Depth {number}"], empty)
     obj.update_tag()
 
 

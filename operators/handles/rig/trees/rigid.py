@@ -7,7 +7,6 @@ import numpy as np
 from bpy.types import Image, NodeTree
 
 from .....core.arrays import Array
-from .....core.handles import rigid
 from ....scene.node_trees import TreeBuilder, declare_sockets, socket
 from . import solve, tables
 from .formulas import Graph, Value
@@ -16,10 +15,12 @@ from .stages import call
 
 def fill(tree: NodeTree, image: Image, prefix: str, space: Array, rests: Sequence[Array], gap: float) -> None:
     """The weights, the bubbles and the depth shares are the attributes named `prefix` and a number, in that order."""
-    layout = tables.layout(image)
-    count, is_flat = layout["handles"].rows, layout["coupling"].rows == 2 * layout["clusters"].rows
+    counts = tables.counts(image)
+    count = counts.handles
+    is_flat = counts.is_flat
     declare_sockets(tree, "INPUT", {"Geometry": "Geometry"} | {f"Handle {i + 1}": "Object" for i in range(count)})
     declare_sockets(tree, "INPUT", {f"Depth {i + 1}": "Float" for i in range(count * is_flat)})
+    declare_sockets(tree, "INPUT", {f"Bend {i + 1}": "Float" for i in range(count)})
     declare_sockets(tree, "OUTPUT", {"Geometry": "Geometry"})
     g = Graph(TreeBuilder(tree))
     sockets = g.node("NodeGroupInput").outputs
@@ -31,13 +32,9 @@ def fill(tree: NodeTree, image: Image, prefix: str, space: Array, rests: Sequenc
     for index, rest in enumerate(rests[:count]):
         unrest = dict(zip("xyzw", _columns(np.linalg.inv(space @ rest)), strict=True))
         motions += call(g, handle_motion, empty=given(f"Handle {index + 1}"), space=to_unit, **unrest)
-    known: dict[str, Any] = {name: part.first for name, part in layout.items()}
-    known |= {"image": image, "texel": tables.texel(image), "space": to_unit, "prefix": prefix, "gap": float(gap)}
-    known |= {"count": count, "is_flat": int(is_flat), "cluster_count": layout["clusters"].rows}
-    known |= {"carrier_count": layout["carriers"].rows, "sample_count": layout["samples"].rows}
-    known["fit"], known["sources"] = call(g, solve.best_fit, motions=_by_index(g, motions, "MATRIX"), **known)
-    (known["rotations"],) = call(g, solve.descend, **known)
-    known["maps"], known["moves"] = call(g, solve.unknowns, **known)
+    bends = _by_index(g, [given(f"Bend {index + 1}") for index in range(count)], "FLOAT")
+    solved = solve.add_solver(g, image, to_unit, _by_index(g, motions, "MATRIX"), bends)
+    known = {"prefix": prefix, "gap": float(gap), "count": count, "carrier_count": counts.carriers, **solved._asdict()}
     (mesh,) = call(g, blend, mesh=given("Geometry"), **known)
     if is_flat:
         depths = _by_index(g, [given(f"Depth {index + 1}") for index in range(count)], "FLOAT")
@@ -95,33 +92,10 @@ def blend(
 
 
 def layer(
-    g: Graph,
-    image: Value,
-    texel: Value,
-    samples: Value,
-    sample_count: Value,
-    prefix: Value,
-    count: Value,
-    carrier_count: Value,
-    space: Value,
-    gap: Value,
-    moves: Value,
-    depths: Value,
-    mesh: Value,
+    g: Graph, prefix: Value, count: Value, carrier_count: Value, gap: Value, moves: Value, depths: Value, mesh: Value
 ) -> tuple[Value]:
-    """Lift a flat mesh by its handles' depths, and by their ranks times `gap` if any parts overlap."""
-    cloud, sample = g.capture(g.points(sample_count), solve.reader(g, image, texel)(samples + g.index()))
-    posed = space @ g.sample(mesh, g.position(), sample.parts()[0])
-    cloud = g.value("GeometryNodeSetPosition", {"Geometry": cloud, "Position": posed})
-    cloud, other = g.capture(cloud, g.value("GeometryNodeIndexOfNearest"))
-    apart = ((g.sample(cloud, sample, other) - sample) * (0.0, 1.0, 1.0)).length()
-    is_over = g.math(
-        "GREATER_THAN", apart, rigid.OVERLAP * (g.sample(cloud, g.position(), other) - g.position()).length()
-    )
-    overlaps = g.value("GeometryNodeAttributeStatistic", {"Geometry": cloud, "Attribute": is_over}, "Max")
-    lifts = g.store(
-        moves, move=g.attribute("normal", "VECTOR") * (depths + gap * overlaps * g.attribute("rank", "VALUE"))
-    )
+    """Lift a flat mesh by its handles' depths, and by their spreads times `gap`."""
+    lifts = g.store(moves, move=g.attribute("normal", "VECTOR") * (depths + gap * g.attribute("spread", "VALUE")))
     move = g.attribute("move", "VECTOR")
     offset = _weighted_sum(
         g, prefix, carrier_count + count, count, g.vector(0, 0, 0), lambda i: g.sample(lifts, move, i)

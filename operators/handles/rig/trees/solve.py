@@ -4,12 +4,41 @@ The tables lie one after another in an image, and an input named after a table i
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from .....core.handles import rigid
+from bpy.types import Image
+
+from .....core.handles.rigid import solve as rigid
+from . import tables
 from .formulas import AXES, ZERO, Graph, Value
+from .stages import call
 
 Reader = Callable[[Any], Value]
+
+
+class Solved(NamedTuple):
+    """A frame's pose as two clouds of points, in the mesh's space."""
+
+    maps: Value
+    """A point for each carrier, with the matrix `map`."""
+    moves: Value
+    """A point for each handle, with the vectors `move` of its bubble and `normal` for a depth of 1, and the float
+    `spread`: its rank in depth while parts of a flat mesh overlap, and else 0."""
+
+
+def add_solver(g: Graph, image: Image, space: Value, motions: Value, bends: Value) -> Solved:
+    """Add the nodes that solve a frame by the tables in `image`. `space` is the matrix into the unit space.
+
+    `motions` and `bends` are fields with each handle's motion in the unit space, and its angle of bend, at its index.
+    """
+    layout = tables.layout(image)
+    counts = tables.counts(image)
+    known: dict[str, Any] = {name: part.first for name, part in layout.items()}
+    known |= {"image": image, "texel": tables.texel(image), "space": space, "is_flat": int(counts.is_flat)}
+    known |= {"count": counts.handles, "cluster_count": layout["clusters"].rows, "carrier_count": counts.carriers}
+    known["fit"], known["sources"] = call(g, best_fit, motions=motions, **known)
+    (known["rotations"],) = call(g, descend, **known)
+    return Solved(*call(g, unknowns, **known))
 
 
 def reader(g: Graph, image: Value, texel: Value) -> Reader:
@@ -207,4 +236,4 @@ def unknowns(
     maps = g.store(g.points(carrier_count), map=to_mesh @ g.matrix(columns) @ space)
     move = (back @ frame) @ g.sample(solution, g.position(), index + carrier_count * 4)
     rank = read(handles + index * 5 + 4).parts()[2]
-    return maps, g.store(fit, move=move, normal=(back @ frame) @ (0.0, 0.0, rigid.LAYER), rank=rank)
+    return maps, g.store(fit, move=move, normal=(back @ frame) @ (0.0, 0.0, rigid.LAYER), spread=rank)

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from bpy.types import Image
 
-from .....core.handles.rigid import Tables
+from .....core.handles.rigid.solve import Tables
 from ....pixels import stored
 from ....pixels.scratch import data_image, pixels_of
 from ....scene.journal import Journal
@@ -28,6 +28,20 @@ class Part(NamedTuple):
     @property
     def rows(self) -> int:
         return self.shape[0]
+
+
+class Counts(NamedTuple):
+    """What the rest of a rig needs to know of its tables, in any format."""
+
+    handles: int
+    carriers: int
+    is_flat: bool
+
+
+def counts(image: Image) -> Counts:
+    parts = layout(image)
+    is_flat = parts["coupling"].rows == 2 * parts["clusters"].rows
+    return Counts(parts["handles"].rows, parts["carriers"].rows, is_flat)
 
 
 def write(tables: Tables, journal: Journal) -> Image:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array, Sparse, components, from_triplets, group_mean, lengths, unit
-from ..geometry.surface import Surface
-from ..tasks import Task, subtask
-from .anchors import Anchor, interpolation_rows
-from .deformation import deform
-from .rigid import Tables, consensus, nearest_rotations, overlaps, solve
-from .subspace import Subspace
+from ...arrays import Array, Sparse, components, from_triplets, group_mean, lengths, unit
+from ...geometry.surface import Surface
+from ...tasks import Task, subtask
+from ..anchors import Anchor, interpolation_rows
+from ..deformation import deform
+from ..subspace import Subspace
+from .solve import Tables, consensus, nearest_rotations, overlaps, solve
 
 HOLD_RADIUS = 0.06
 """A point that holds its rotation sets the mean gradient this near to it, in sizes of the mesh."""
@@ -34,7 +34,14 @@ class RigidBinding:
     shares: Array
     """(vertices, handles) a partition of unity that gives each vertex to its nearest handles, for their depths."""
 
-    def deform(self, shapes: Sequence[Array], motions: Array, depths: Array | float = 0, gap: float = 0) -> list[Array]:
+    def deform(
+        self,
+        shapes: Sequence[Array],
+        motions: Array,
+        depths: Array | float = 0,
+        gap: float = 0,
+        bends: Array | float = 0,
+    ) -> list[Array]:
         """Pose `shapes` (vertices, 3) by the handles' `motions` (handles, 4, 4) and `depths` (handles,).
 
         If parts of the first shape overlap, the handles' depths are spread by up to `gap` more.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array, dot, group_mean, lengths, unit
+from ...arrays import Array, dot, group_mean, lengths, unit
 
 ROUNDS = 48
 MOMENTUM, RISE, FALL, STEP = 0.88, 2.0, 8.0, 1.35

@@ -1,0 +1,1 @@
+"""Ties, which make shells that touch pose as one body."""
