@@ -16,7 +16,7 @@ from .solve import Tables, consensus, nearest_rotations, overlaps, solve
 
 HOLD_RADIUS = 0.06
 """A point that holds its rotation sets the mean gradient this near to it, in sizes of the mesh."""
-SAMPLES = 500
+SAMPLES = 150
 
 _TURNS = np.cross(np.eye(3)[:, None], np.eye(3))
 """[a, i] is how a turn about axis a moves axis i."""
@@ -90,11 +90,15 @@ def bind_rigid(subspace: Subspace, anchors: Sequence[Anchor], held: Sequence[boo
     labels = np.column_stack([bodies(subspace.cluster_nodes), np.trace(rest, axis1=1, axis2=2), stiffness])
     carriers = bodies(subspace.surface.node_of[[anchor.vertices[0] for anchor in subspace.carriers]])
     handle_labels = np.column_stack([body, held, _default_depths(subspace, anchors)])
+    samples = _overlap_samples(subspace)
+    nodes = subspace.surface.node_of[samples[:, 0].astype(int)]
+    on_maps = subspace.weights[nodes, :, None] * np.column_stack([samples[:, 1:], np.ones(len(nodes))])[:, None]
     tables = Tables(
         handles=np.stack([places, *_principal_axes(places, body, subspace.is_flat), handle_labels], axis=1),
         clusters=np.concatenate([rest, preconditioner, labels[:, None]], axis=1),
         carriers=np.outer(carriers, [1.0, 0, 0]),
-        samples=_overlap_samples(subspace),
+        samples=samples,
+        sample_basis=np.concatenate([on_maps, bubbles[nodes, :, None] * [0, 0, 1]], axis=1),
         first_turns=first_turns,
         pull=pull,
         coupling=coupling,

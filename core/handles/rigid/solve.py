@@ -61,6 +61,8 @@ class Tables:
     by_handles: Array
     by_rotations: Array
     """These two products give the unknowns of the subspace."""
+    sample_basis: Array
+    """(samples, carriers + handles, 3) each basis function at each sample, times (x, y, 1). Format 2 has none."""
 
     @property
     def is_flat(self) -> bool:

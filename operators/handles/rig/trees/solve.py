@@ -36,6 +36,7 @@ def add_solver(g: Graph, image: Image, space: Value, motions: Value, bends: Valu
     known: dict[str, Any] = {name: part.first for name, part in layout.items()}
     known |= {"image": image, "texel": tables.texel(image), "space": space, "is_flat": int(counts.is_flat)}
     known |= {"count": counts.handles, "cluster_count": layout["clusters"].rows, "carrier_count": counts.carriers}
+    known["sample_count"] = layout["samples"].rows
     known["fit"], known["sources"] = call(g, best_fit, motions=motions, **known)
     (known["rotations"],) = call(g, descend, **known)
     return Solved(*call(g, unknowns, **known))
@@ -221,6 +222,9 @@ def unknowns(
     cluster_count: Value,
     carrier_count: Value,
     space: Value,
+    samples: Value,
+    sample_basis: Value,
+    sample_count: Value,
     fit: Value,
     sources: Value,
     rotations: Value,
@@ -236,4 +240,17 @@ def unknowns(
     maps = g.store(g.points(carrier_count), map=to_mesh @ g.matrix(columns) @ space)
     move = (back @ frame) @ g.sample(solution, g.position(), index + carrier_count * 4)
     rank = read(handles + index * 5 + 4).parts()[2]
-    return maps, g.store(fit, move=move, normal=(back @ frame) @ (0.0, 0.0, rigid.LAYER), spread=rank)
+    placed = space @ g.sample(maps, g.attribute("map", "MATRIX"), index) @ back
+    of_map = g.matrix([placed @ AXES[0], placed @ AXES[1], placed.at(ZERO)])
+    of_bubble = g.matrix([ZERO, ZERO, g.sample(fit, space @ move, index - carrier_count)])
+    terms = g.store(
+        g.points(carrier_count + count), term=g.switch(g.math("LESS_THAN", index, carrier_count), of_map, of_bubble)
+    )
+    table = _table(g, read, sample_basis, sample_count, carrier_count + count)
+    cloud = g.points(sample_count, _product(g, table, _by_column(g, terms, "term"), is_change=False)(index))
+    other = g.value("GeometryNodeIndexOfNearest")
+    gap = (g.position() - g.sample(cloud, g.position(), other)).length()
+    at_rest = ((read(samples + index) - read(samples + other)) * (0.0, 1.0, 1.0)).length()
+    overlapping = g.sample(cloud, g.total(g.math("GREATER_THAN", at_rest, gap * rigid.OVERLAP), 0), 0)
+    spread = rank * g.math("MINIMUM", overlapping, 1)
+    return maps, g.store(fit, move=move, normal=(back @ frame) @ (0.0, 0.0, rigid.LAYER), spread=spread)

@@ -17,7 +17,7 @@ SHAPES = "hessian_tables"
 """The image's property with the shape of each table."""
 ORDER = (
     *("handles", "clusters", "carriers", "samples"),
-    *("first_turns", "pull", "coupling", "by_handles", "by_rotations"),
+    *("first_turns", "pull", "coupling", "by_handles", "by_rotations", "sample_basis"),
 )
 
 
@@ -44,6 +44,11 @@ def counts(image: Image) -> Counts:
     return Counts(parts["handles"].rows, parts["carriers"].rows, is_flat)
 
 
+def is_current(image: Image) -> bool:
+    """Whether the tables are of the present format, so that `solve.add_solver` can read them."""
+    return "sample_basis" in image[SHAPES]
+
+
 def write(tables: Tables, journal: Journal) -> Image:
     arrays = {name: getattr(tables, name) for name in ORDER}
     vectors = np.concatenate([array.reshape(-1, 3) for array in arrays.values()])
@@ -59,7 +64,7 @@ def write(tables: Tables, journal: Journal) -> Image:
 def layout(image: Image) -> dict[str, Part]:
     parts, first = {}, 0
     for name in ORDER:
-        parts[name] = Part(first, tuple(image[SHAPES][name]))
+        parts[name] = Part(first, tuple(image[SHAPES].get(name, (0, 0, 3))))
         first += int(np.prod(parts[name].shape[:-1]))
     return parts
 
