@@ -22,6 +22,9 @@ from .handles.anchors import Anchor
 from .handles.coordinates import Coordinates
 from .handles.rigid.binding import RigidBinding, bind_rigid, host_nodes, local_rotation
 from .handles.subspace import Material, Subspace
+from .handles.ties import Choice, Ties
+from .handles.ties.tied_surface import TiedSurface, tied_energy
+from .handles.ties.tying import Tying
 from .linalg.limits import require_memory, require_memory_in_tiles
 from .minimise import spectrum, tiles
 from .minimise.bounded import solve_bounded
@@ -77,6 +80,11 @@ class TaskSolver:
         if not isinstance(self.domain, Surface):
             raise HessianError("Handles need a surface. Triangulate the grid first")
         return self.domain
+
+    @cached_property
+    def _tying(self) -> Tying:
+        """The contacts between the surface's shells, which are searched for once."""
+        return Tying(self._surface)
 
     def smooth(
         self,
@@ -147,28 +155,40 @@ class TaskSolver:
         is_out_of_reach = ~self.domain.connected_to(known)
         return self._on_vertices(solution, values, kept=known | is_out_of_reach)
 
-    def bind(self, anchors: Sequence[Anchor], bounded: bool, loose_follow: bool) -> Task[Solution]:
+    def tie(self, anchors: Sequence[Anchor], choices: Sequence[Choice]) -> Task[Ties]:
+        """The ties that hold the surface's shells together under these handles, for `bind` or `bind_rigid`."""
+        return self._tying.tie(anchors, choices)
+
+    def bind(
+        self, anchors: Sequence[Anchor], bounded: bool, loose_follow: bool, ties: Ties | None = None
+    ) -> Task[Solution]:
         """(vertices, anchors) the weights of linear handles. The factorisation is kept, so one more point is quick."""
-        surface = self._surface
-        if self._coordinates is None:
+        surface = self._surface_with(ties)
+        if self._coordinates is None or self._coordinates.energy.domain is not surface:
             self._forget_factorisation()
-            self._coordinates = Coordinates(self._energy)
+            self._coordinates = Coordinates(self._energy_on(surface))
         return binding.bind(surface, self._coordinates, anchors, bounded, loose_follow)
 
     def bind_rigid(
-        self, anchors: Sequence[Anchor], held: Sequence[bool], material: Material, front: Floats | None
+        self,
+        anchors: Sequence[Anchor],
+        held: Sequence[bool],
+        material: Material,
+        front: Floats | None,
+        ties: Ties | None = None,
     ) -> Task[RigidBinding]:
         """What a rigid rig needs to pose. The subspace is kept, so one more point is quick.
 
         `held` tells which handles hold their rotation. `front` is a direction on the front side of a flat mesh.
         """
+        surface = self._surface_with(ties)
         regions = [anchor for anchor in anchors if anchor.is_region]
-        is_host = host_nodes(self._surface, anchors)
+        is_host = host_nodes(surface, anchors)
         progress = 0.0
-        if self._subspace is None or not self._subspace.serves(regions, is_host, material, front):
+        if self._subspace is None or not self._subspace.serves(surface, regions, is_host, material, front):
             self._forget_factorisation()
             progress = 0.7
-            subspace = Subspace(self._surface, self._energy, is_host, material, front)
+            subspace = Subspace(surface, self._energy_on(surface), is_host, material, front)
             yield from subtask(subspace.build(regions), 0, progress)
             self._subspace = subspace
         return (yield from subtask(bind_rigid(self._subspace, anchors, held), progress, 1))
@@ -190,6 +210,14 @@ class TaskSolver:
     def total_energy(self, values: ArrayLike) -> float:
         """∫‖H‖², without a factor of one half, summed over the columns."""
         return float(spectrum.cell_energies(self._energy, self._on_nodes(values)).sum())
+
+    def _surface_with(self, ties: Ties | None) -> Surface:
+        """The surface that handles bind to: the tied one, if any of its shells are tied."""
+        return self._surface if ties is None or ties.surface is None else ties.surface
+
+    def _energy_on(self, surface: Surface) -> Energy:
+        """The energy, with that of the ties if the `surface` has any."""
+        return tied_energy(self._energy, surface) if isinstance(surface, TiedSurface) else self._energy
 
     def _forget_factorisation(self) -> None:
         """Free whatever holds the last factorisation, before the next one is made."""

@@ -1,4 +1,4 @@
-"""The nearest point of a triangle mesh to one location."""
+"""The nearest point of a triangle mesh to one location, and of many triangles to a location each."""
 
 from typing import NamedTuple
 
@@ -33,6 +33,14 @@ def closest_on_triangles(points: Floats, triangles: Ints, target: Floats) -> Mes
     closest = candidates[triangle, candidate]
     shares = np.where(closest > MIN_SHARE, closest, 0)
     return MeshPoint(triangles[triangle], shares / shares.sum())
+
+
+def closest_shares(corners: Floats, targets: Floats) -> Floats:
+    """(t, 3) barycentric coordinates of the point of each triangle (t, 3, 3) that is closest to its target (t, 3)."""
+    offsets = corners - targets[:, None]
+    candidates = _candidate_points(offsets)
+    best = lengths(candidates @ offsets).argmin(axis=1)
+    return candidates[np.arange(len(best)), best]
 
 
 def _possibly_closest(points: Floats, triangles: Ints) -> Ints:

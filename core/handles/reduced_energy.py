@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask, Sparse, from_rows, from_triplets
 from ..geometry.surface import Surface
+from .ties.tied_surface import TiedSurface
 
 THICKNESS = 0.003
 """The weight of a term that turns the blended affine maps themselves, so that offsets from the surface turn too.
@@ -23,7 +24,7 @@ The surface alone says nothing of what a map does along its normal.
 
 @dataclass(frozen=True)
 class Cells:
-    """Elements with k corners each: triangles, or wire edges. Their matrices and areas are scaled by stiffness."""
+    """Elements with k corners each: triangles, wire edges or ties. Their matrices and areas are scaled by stiffness."""
 
     nodes: Ints  # (cells, k)
     dirichlet: Floats  # (cells, k, k) the element matrices of ∫‖∇u‖²
@@ -56,7 +57,7 @@ class EnergyMatrices(NamedTuple):
 
 
 def host_cells(surface: Surface, is_host: Mask, stiffness: Floats, scale: float) -> list[Cells]:
-    """The wire edges, and then any triangles, of the `is_host` nodes. Each is as stiff as its softest corner.
+    """The wire edges, and then any triangles and ties, of the `is_host` nodes. Each is as stiff as its softest corner.
 
     `scale` leads to unit space. It changes areas, but not the Dirichlet energy of a surface.
     """
@@ -77,6 +78,11 @@ def host_cells(surface: Surface, is_host: Mask, stiffness: Floats, scale: float)
         shares = surface.triangle_weights
         frames = surface.frames
         cells.append(stiffened(surface.triangles, frames.stiffness * shares[:, None, None], frames.area * shares))
+    if isinstance(surface, TiedSurface):
+        # A tie keeps its offset, turned by its cluster's rotation, so a rigid motion costs nothing.
+        struts = surface.struts
+        outer_products = struts.factors[:, :, None] * struts.factors[:, None]
+        cells.append(stiffened(struts.nodes, outer_products, np.zeros(len(struts.nodes))))
     return cells
 
 

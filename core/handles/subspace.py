@@ -133,8 +133,12 @@ class Subspace:
         yield 0.9
         self._arap = ReducedEnergy(self.points, self.weights, cells, clusters)
 
-    def serves(self, regions: Sequence[Anchor], is_host: Mask, material: Material, front: Floats | None) -> bool:
-        """Whether a new bind on the same surface can reuse this subspace. Its point handles do not matter."""
+    def serves(
+        self, surface: Surface, regions: Sequence[Anchor], is_host: Mask, material: Material, front: Floats | None
+    ) -> bool:
+        """Whether a new bind can reuse this subspace. Its point handles do not matter."""
+        if surface is not self.surface:
+            return False
         unit_z = self.space[2, :3]
         faces_away = self.is_flat and front is not None and front @ unit_z < 0
         same_regions = list(regions) == [carrier for carrier in self.carriers if carrier.is_region]

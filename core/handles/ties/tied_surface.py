@@ -1,0 +1,98 @@
+"""A surface whose shells are tied: its pieces are bodies, its paths cross the ties, and its energy includes them."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import TINY, Floats, Ints, Sparse, dot, from_rows, lengths, pair_lengths
+from ...energies.energy import Energy, Term
+from ...geometry.surface import Surface
+from ...geometry.welding import unique_faces
+from .search import REACH, Springs
+from .spots import Shells
+
+SLACK = 1.0 * REACH
+"""The smoothing radius of a tie, in sizes of the mesh: weights on two tied shells agree over any longer distance."""
+STRUT_LENGTH = REACH
+"""A tie resists being stretched as much as a piece of surface does that has its area, and this length."""
+MAX_LEVER = 10.0
+"""A tie is softened if it extrapolates further than so many widths of its triangle, as one does from a sliver."""
+SLIVER = 1e-4
+"""Nothing is extrapolated from a triangle whose height is less than this share of its length."""
+PLANAR = 1e-3
+"""A gap lies in a triangle's plane if it leaves that by less than this share of its length."""
+SHORTEST_LINK = 1e-6
+"""In sizes of the mesh. A sparse graph would lose a link of length zero, between nodes that coincide."""
+_OF_CONNECTION = ("links", "graph", "piece", "piece_count", "piece_size")
+"""What a surface caches that ties change."""
+
+
+class Differences(NamedTuple):
+    """For each tie, a field at one end less that field at the other, times the square root of a stiffness."""
+
+    nodes: Ints  # (ties, 6) the corners at both ends
+    factors: Floats  # (ties, 6) which sum to zero
+
+
+class TiedSurface(Surface):
+    """The nodes and faces of another surface, with ties as further links."""
+
+    def __init__(self, untied: Surface, shells: Shells, ties: Springs) -> None:
+        vars(self).update({name: value for name, value in vars(untied).items() if name not in _OF_CONNECTION})
+        self.untied = untied
+        self._size = shells.size
+        nodes = np.column_stack([ties.first.corners, ties.second.corners])
+        end_shares = _shares_across_gaps(shells, ties)
+        softening = np.maximum(lengths(end_shares) / MAX_LEVER, 1)
+        factors = np.column_stack([ties.first.shares, -end_shares]) * (np.sqrt(ties.areas) / softening)[:, None]
+
+        self.springs = Differences(nodes, factors / (SLACK**2 * shells.size))
+        """The ties in the energy of the weights."""
+        self.struts = Differences(nodes, factors / STRUT_LENGTH)
+        """The ties in the as-rigid-as-possible energy."""
+        self.tie_areas: Floats = ties.areas * shells.size**2
+
+    @cached_property
+    def links(self) -> Ints:
+        nodes = self.springs.nodes
+        is_used = self.springs.factors != 0
+        tie, start, end = np.nonzero(is_used[:, :3, None] & is_used[:, None, 3:])
+        across = np.column_stack([nodes[tie, start], nodes[tie, 3 + end]])
+        return np.concatenate([self.untied.links, unique_faces(across).astype(self.untied.links.dtype)])
+
+    @cached_property
+    def graph(self) -> Sparse:
+        link_lengths = np.maximum(pair_lengths(self.points, self.links), SHORTEST_LINK * self._size)
+        return Sparse((link_lengths, tuple(self.links.T)), shape=(self.size, self.size))
+
+
+def tied_energy(energy: Energy, surface: TiedSurface) -> Energy:
+    """The `energy` of the untied surface, plus ∫(u − u at the tie's other end)² / `SLACK`⁴ over the contacts."""
+    rows = from_rows(surface.springs.factors, surface.springs.nodes, energy.unknowns).copy()
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    of_shells = Term(energy.operator, energy.areas, energy.nodes)
+    of_ties = Term(rows, surface.tie_areas, surface.springs.nodes[:, [0, 3]])
+    return replace(Energy.from_terms(surface, [of_shells, of_ties]), edges=energy.edges)
+
+
+def _shares_across_gaps(shells: Shells, ties: Springs) -> Floats:
+    """(ties, 3) the barycentric coordinates, in the plane of each tie's second triangle, of its first end.
+
+    They extrapolate a field across the gap. Were it read at the closest point, ties would resist its slope, and affine
+    weights would no longer be exact on a flat mesh. A long gap out of the plane is left alone, since nothing says that
+    the slope lasts so far.
+    """
+    corners = shells.points[ties.second.corners]
+    opposite_sides = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
+    normals = np.cross(opposite_sides[:, 0], opposite_sides[:, 1])
+    double_areas = lengths(normals)
+    offsets = ties.first.places - ties.second.places
+    is_sound = double_areas > SLIVER * dot(opposite_sides, opposite_sides).max(axis=1)
+    is_in_plane = np.abs(dot(offsets, normals)) < PLANAR * ties.gaps * double_areas
+    extrapolates = is_sound & ((ties.gaps <= REACH) | is_in_plane)
+
+    gradients = np.cross(normals[:, None], opposite_sides) / np.maximum(double_areas**2, TINY)[:, None, None]
+    return ties.second.shares + np.where(extrapolates[:, None], dot(gradients, offsets[:, None]), 0)

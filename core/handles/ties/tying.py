@@ -1,0 +1,149 @@
+"""Decide which ties hold a surface together, from its contacts, its handles and the user's choices."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask, group_any, group_mean, lengths
+from ...errors import HessianError
+from ...geometry.surface import Surface
+from ...geometry.welding import edge_keys
+from ...tasks import Task, subtask
+from ..anchors import Anchor
+from .brushes import Clumps, brushing_ties
+from .contacts import Choice, Contact, Ties
+from .links import GRIP, Links, chosen_link, find_links, wanted_links
+from .search import COVER_SPACING, SITE_SPACING, Springs, touching_ties
+from .spots import Cover, Shells, Sites, even_sites, least_in_groups
+from .tied_surface import TiedSurface
+
+
+class _Found(NamedTuple):
+    """All that depends on the surface alone."""
+
+    shells: Shells
+    sites: Sites
+    touching: Springs
+    links: Links
+    clumps: Clumps
+    vertex_of_node: Ints  # (nodes,) the first vertex that is welded into each
+
+
+class Tying:
+    """Ties one surface for one set of handles after another. It searches once, and keeps the last tied surface."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._surface = surface
+        self._found: _Found | None = None
+        self._last: tuple[Springs, TiedSurface] | None = None
+
+    def tie(self, anchors: Sequence[Anchor], choices: Sequence[Choice]) -> Task[Ties]:
+        """The ties for handles at these `anchors`."""
+        surface = self._surface
+        decided = self._last_choices(choices)
+        if surface.piece_count == 1 or np.ptp(surface.piece[surface.mass > 0]) == 0:
+            return Ties([], surface.piece[surface.node_of], None)
+        if self._found is None:
+            self._found = yield from subtask(_search(surface), 0, 0.8)
+        found = self._found
+        yield 0.8
+
+        handle_nodes = [np.unique(surface.node_of[list(anchor.vertices)]) for anchor in anchors]
+        ties = self._candidates(found, handle_nodes, decided)
+        keys = edge_keys(ties.shells, surface.piece_count)
+        is_chosen = np.isin(keys, list(decided))
+        is_tied = ~np.isin(keys, [key for key, choice in decided.items() if not choice.is_tied])
+        is_tied[is_tied] = ~brushing_ties(found.clumps, ties[is_tied], is_chosen[is_tied], handle_nodes)
+
+        contacts = _contacts(found, ties, is_tied, is_chosen)
+        if not is_tied.any():
+            return Ties(contacts, surface.piece[surface.node_of], None)
+        tied = self._tied_surface(found.shells, ties[is_tied])
+        return Ties(contacts, tied.piece[surface.node_of], tied)
+
+    def _last_choices(self, choices: Sequence[Choice]) -> dict[int, Choice]:
+        """The last choice for each pair of different shells, by the pair's key. Loose vertices are no shells."""
+        surface = self._surface
+        decided = {}
+        for choice in choices:
+            vertices = [choice.first, choice.second]
+            if min(vertices) < 0 or max(vertices) >= len(surface.node_of):
+                raise HessianError("A tie names a vertex that the mesh does not have. Remove that tie")
+            nodes = surface.node_of[vertices]
+            pair = surface.piece[nodes]
+            if pair[0] != pair[1] and surface.mass[nodes].all():
+                decided[int(edge_keys(pair[None], surface.piece_count)[0])] = choice
+        return decided
+
+    def _candidates(self, found: _Found, handle_nodes: Sequence[Ints], decided: dict[int, Choice]) -> Springs:
+        """The ties of all contacts, of the links that the handles call for, and of those that the user has added.
+
+        Cuts play no part here, so nothing is linked to make up for one.
+        """
+        shells = found.shells
+        links = found.links
+        joined = [[choice.first, choice.second] for choice in decided.values() if choice.is_tied]
+        joined_nodes = self._surface.node_of[np.array(joined, dtype=int).reshape(-1, 2)]
+        handle_shells = [shell for nodes in handle_nodes for shell in _one_shell_per_island(found, nodes)]
+        is_wanted = wanted_links(shells, links, np.array(handle_shells, dtype=int), shells.of_node[joined_nodes])
+        ties = found.touching + links.ties[is_wanted[links.link_of_tie]]
+        for first, second in joined_nodes.tolist():
+            if not _are_tied_at(shells, ties, first, second):
+                ties = ties + chosen_link(shells, found.sites, first, second)
+        return ties
+
+    def _tied_surface(self, shells: Shells, ties: Springs) -> TiedSurface:
+        """The last tied surface if it has these `ties`, so that its factorisation is kept. Else a new one."""
+        if self._last is None or not np.array_equal(self._last[0].middles, ties.middles):
+            self._last = (ties, TiedSurface(self._surface, shells, ties))
+        return self._last[1]
+
+
+def _search(surface: Surface) -> Task[_Found]:
+    """Where the shells of a surface touch, and where they can be linked."""
+    shells = Shells(surface)
+    cover = Cover(shells, COVER_SPACING)
+    sites = even_sites(shells, cover, SITE_SPACING)
+    yield 0.3
+    touching = touching_ties(shells, cover, sites)
+    yield 0.7
+    links = find_links(shells, cover, sites, touching)
+    _, vertex_of_node = np.unique(surface.node_of, return_index=True)
+    return _Found(shells, sites, touching, links, Clumps(shells, surface.links), vertex_of_node)
+
+
+def _one_shell_per_island(found: _Found, nodes: Ints) -> Ints:
+    """A shell of each island that the `nodes` lie on. A region can hold several."""
+    shells = found.shells.of_node[nodes]
+    _, firsts = np.unique(found.links.island[shells], return_index=True)
+    return shells[firsts]
+
+
+def _are_tied_at(shells: Shells, ties: Springs, first: int, second: int) -> bool:
+    """Whether some tie runs between the shells of two nodes, from near the one to near the other."""
+
+    def is_near(node: int, corners: Ints, places: Floats) -> Mask:
+        is_on_shell = shells.of_node[corners[:, 0]] == shells.of_node[node]
+        is_corner = (corners == node).any(axis=1)  # On a coarse shell, the nearest vertex can be far off.
+        return np.asarray(is_corner | (is_on_shell & (lengths(places - shells.points[node]) <= GRIP)))
+
+    for start, end in ((first, second), (second, first)):
+        starts_there = is_near(start, ties.first.corners, ties.first.places)
+        if (starts_there & is_near(end, ties.second.corners, ties.second.places)).any():
+            return True
+    return False
+
+
+def _contacts(found: _Found, ties: Springs, is_tied: Mask, is_chosen: Mask) -> list[Contact]:
+    """A contact for each pair of shells, at the most central of its ties: of those that hold, if any do."""
+    if not len(ties):
+        return []
+    keys, pair = np.unique(edge_keys(ties.shells, found.shells.count), return_inverse=True)
+    is_shown = is_tied == group_any(is_tied, pair, len(keys))[pair]
+    centres = group_mean(ties.middles, pair, len(keys), ties.areas * is_shown)
+    off_centre = lengths(ties.middles - centres[pair]) + ties.gaps
+    central = least_in_groups(np.where(is_shown, off_centre, np.inf), pair)
+    firsts = found.vertex_of_node[ties.first[central].nearest_nodes].tolist()
+    seconds = found.vertex_of_node[ties.second[central].nearest_nodes].tolist()
+    return list(map(Contact, firsts, seconds, is_tied[central].tolist(), is_chosen[central].tolist()))
