@@ -1,7 +1,9 @@
 """Tell the patches that join shells from those where two parts only brush each other, as a pair of shoes may.
 
-The firmest patches that connect the shells are their *joints*. Any other patch closes a loop. It is freed if it is a
-short cut for the handles: if the way round by the joints is long, and handles hold that way at places far apart.
+The *joints* are patches that connect all shells as a tree. Any other patch closes a *loop*: the way round from one of
+its sides to the other, by the joints. A handle's *lead* at a tie is how much nearer it is, that way, to the tie's first
+end than to its second. A patch is a brush if a handle beside it has a long lead, and some other handle does not share
+it. The user has then taken hold of the end of a limb, and the patch is a short cut from there to the rest of the body.
 """
 
 from collections.abc import Sequence
@@ -9,102 +11,175 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints, Mask, Sparse, components, dot, group_mean, pair_lengths
-from ...geometry.welding import unique_faces
-from .disjoint_sets import DisjointSets
-from .search import REACH, SITE_SPACING, Springs
-from .spots import Shells, cell_keys, pair_labels
+from ...arrays import Floats, Ints, Mask, components, group_any, group_mean
+from ...geometry.welding import edge_keys
+from .clumps import CLUMP_WIDTH, Clumps
+from .patches import Patches, find_patches, neighbouring_ties, spanning_patches
+from .search import Springs
+from .spots import Shells, least_in_groups
 
-CLUMP_WIDTH = 2 * REACH
-"""Distances along the body are measured between clumps of nodes this wide, so that a dense mesh costs no more."""
-PATCH_GAP = 2 * SITE_SPACING
-"""Ties between the same two shells that are further apart than this are different patches."""
-FACING = -0.3
-"""Surfaces face each other where the product of their normals is less. At a joint they cross, or one sheathes the other."""
-FACING_GRIP = 0.05
-"""How much a tie counts toward a joint where the surfaces face each other."""
-EQUALLY_FIRM = 1e-3
-"""Patches whose firmness differs by less than this share become joints together, as mirror images must."""
-LONG_WAY = 0.25
-"""In sizes of the mesh. A patch is a short cut if it saves more than this."""
-
-
-class Patches(NamedTuple):
-    """Connected sets of ties between two shells, in each of which the surfaces all face each other, or none do."""
-
-    of_tie: Ints  # (ties,)
-    shells: Ints  # (patches, 2)
-    firmness: Floats  # (patches,) an area
-    is_facing: Mask  # (patches,)
+LONG_LEAD = 0.25
+"""In sizes of the mesh. The way round a stubby pair of legs is longer, and that round an armpit or a collar shorter."""
+LONG_SPREAD = 0.35
+"""In sizes of the mesh. Handles whose leads differ by less hold a loop at one place, and cannot pull it open."""
+BESIDE = 0.5
+"""A handle is beside a patch if its distance is less than this share of its lead."""
+SLENDER = 0.5
+"""A handle holds a limb if the surface within half its lead has under this share of the area of a disc as wide."""
+LEAST_GLANCING = 0.25
+"""Parts brush if their patches are this glancing on average. The far side of a finger is within reach too."""
+OPPOSED = 0.5
+"""Other contacts may be clothes. They are freed only if handles lead from both sides, by this share of each other."""
+FIRMNESS_POWER = 0.25
+"""On a loop, a patch is as strong as its remoteness times this power of its firmness. Areas vary far more."""
+MOST_LOOPS = 16
+"""So many loops are traced in each round of choosing joints. Each costs a search of the whole graph."""
+MOST_ROUNDS = 3
+"""One round is nearly always enough. A further one is for loops that run through each other's joints."""
 
 
-class Clumps:
-    """A coarse graph of the shells. A clump is a connected set of nodes within one cell of a grid."""
+class _Leads(NamedTuple):
+    """How the handles lie about each tie. All are (ties,), and negative on a body without a handle."""
 
-    def __init__(self, shells: Shells, links: Ints) -> None:
-        cell = cell_keys(shells.points / CLUMP_WIDTH)
-        is_within = cell[links[:, 0]] == cell[links[:, 1]]
-        self.of_node = components(links[is_within], len(cell))
-        self._count = int(self.of_node.max()) + 1
-        self._places = group_mean(shells.points, self.of_node, self._count)
-        self._links = unique_faces(self.of_node[links[~is_within]])
+    forward: Floats  # the longest lead toward the first end
+    backward: Floats  # the longest toward the second
+    is_pulled: Mask  # whether handles with long leads are beside both ends, or one that holds a limb is beside either
 
-    def graph(self, across: Ints) -> Sparse:
-        """(clumps, clumps) the lengths of the shells' own links, and of those `across` (k, 2) between clumps."""
-        links = np.concatenate([self._links, unique_faces(across)])
-        link_lengths = pair_lengths(self._places, links) + 1e-9  # A sparse graph would lose a zero.
-        return Sparse((link_lengths, tuple(links.T)), shape=(self._count, self._count))
+    @property
+    def spread(self) -> Floats:
+        """(ties,) twice the length of the stretch of the loop that lies between its outermost handles."""
+        return self.forward + self.backward
 
 
-def find_patches(ties: Springs) -> Patches:
-    """The patches that some `ties` form."""
-    is_facing = dot(ties.first.normals, ties.second.normals) < FACING
-    kind = pair_labels(pair_labels(*ties.shells.T), is_facing.astype(int))
-    kinds_apart = np.column_stack([ties.middles, 2 * PATCH_GAP * kind])
-    of_tie = components(cKDTree(kinds_apart).query_pairs(PATCH_GAP, output_type="ndarray"), len(ties))
-    _, first_tie = np.unique(of_tie, return_index=True)
-    grips = ties.areas * np.where(is_facing, FACING_GRIP, 1) / (1 + (ties.gaps / REACH) ** 2)
-    return Patches(of_tie, ties.shells[first_tie], np.bincount(of_tie, grips), is_facing[first_tie])
+class _Skeleton:
+    """The shells connected by their joints alone, and the distances from the handles along them."""
+
+    def __init__(self, clumps: Clumps, ends: Ints, is_in_joint: Mask, handle_nodes: Sequence[Ints]) -> None:
+        """`ends` (ties, 2) are the clumps of all ties, and `is_in_joint` (ties,) flags those that connect."""
+        self._ends = ends
+        self._clumps = clumps
+        self._graph = clumps.graph(ends[is_in_joint])
+        joint_ties = np.flatnonzero(is_in_joint)
+        self._tie_of_link = dict(zip(edge_keys(ends[joint_ties], clumps.count).tolist(), joint_ties, strict=True))
+        sources = [np.unique(clumps.of_node[nodes]) for nodes in handle_nodes]
+        self._distances = np.array([dijkstra(self._graph, indices=each, min_only=True) for each in sources])
+
+    def leads(self) -> _Leads:
+        to_first, to_second = self._distances[:, self._ends].transpose(2, 0, 1)
+        is_reached = np.isfinite(to_first)
+        leads = np.subtract(to_second, to_first, out=np.zeros_like(to_first), where=is_reached)
+        is_beside = (np.abs(leads) > LONG_LEAD) & (np.minimum(to_first, to_second) < BESIDE * np.abs(leads))
+        forward = leads.max(axis=0, where=is_reached, initial=-np.inf)
+        backward = (-leads).max(axis=0, where=is_reached, initial=-np.inf)
+        is_beside_both = (is_beside & (leads > 0)).any(axis=0) & (is_beside & (leads < 0)).any(axis=0)
+        is_limb = self._areas_within(np.abs(leads) / 2) < SLENDER * np.pi * (leads / 2) ** 2
+        return _Leads(forward, backward, is_beside_both | (is_beside & is_limb).any(axis=0))
+
+    def _areas_within(self, radii: Floats) -> Floats:
+        """(handles, k) the area of the surface that is within each of the `radii` (handles, k) of its handle."""
+        areas = []
+        for distances, own_radii in zip(self._distances, radii, strict=True):
+            order = np.argsort(distances)
+            totals = np.append(0, np.cumsum(self._clumps.areas[order]))
+            areas.append(totals[np.searchsorted(distances[order], own_radii)])
+        return np.array(areas)
+
+    def loop(self, tie: int) -> tuple[Ints, Floats]:
+        """The ties on the loop that a `tie` closes, that one first, and how remote each is from the handles.
+
+        That is the geometric mean of its distances to the nearest handle in each direction round the loop.
+        """
+        start, end = self._ends[tie]
+        along, previous = dijkstra(self._graph, indices=start, return_predecessors=True)
+        path = [end]
+        while path[-1] != start:
+            path.append(previous[path[-1]])
+        steps = np.column_stack([path[:-1], path[1:]])
+        keys = edge_keys(steps, self._clumps.count)
+        is_tie = np.isin(keys, list(self._tie_of_link))
+        ties = np.array([tie, *(self._tie_of_link[key] for key in keys[is_tie].tolist())])
+        places = np.append(0, along[steps[is_tie]].mean(axis=1))
+
+        # Each handle's ways to the two ends meet the loop at one place, which their lengths tell.
+        length = along[end]
+        to_start, to_end = self._distances[np.isfinite(self._distances[:, start])][:, [start, end]].T
+        off_loop = np.maximum(to_start + to_end - length, 0) / 2
+        ahead = (to_start - off_loop - places[:, None]) % length
+        next_handle = (off_loop + ahead).min(axis=1)
+        last_handle = (off_loop + length - ahead).min(axis=1)
+        return ties, np.sqrt((next_handle + CLUMP_WIDTH) * (last_handle + CLUMP_WIDTH))
 
 
-def brushing_ties(clumps: Clumps, ties: Springs, is_forced: Mask, handle_nodes: Sequence[Ints]) -> Mask:
+def brushing_ties(shells: Shells, clumps: Clumps, ties: Springs, is_forced: Mask, handle_nodes: Sequence[Ints]) -> Mask:
     """(ties,) those to free, given the nodes that each handle holds. None is forced, and no body falls apart."""
     if len(handle_nodes) < 2 or not len(ties):
         return np.zeros(len(ties), dtype=bool)
-    patches = find_patches(ties)
-    count = len(patches.shells)
-    has_forced = np.bincount(patches.of_tie, is_forced) > 0
-    is_joint = _joints(patches, has_forced)
+    patches = find_patches(shells, clumps, ties)
     ends = clumps.of_node[np.column_stack([ties.first.nearest_nodes, ties.second.nearest_nodes])]
-    graph = clumps.graph(ends[is_joint[patches.of_tie]])
-    distances = np.array([dijkstra(graph, False, clumps.of_node[nodes], min_only=True) for nodes in handle_nodes])
-    is_reached = np.isfinite(distances[:, ends[:, 0]])
-    distances[np.isinf(distances)] = 0
-    leads = distances[:, ends[:, 1]] - distances[:, ends[:, 0]]
-    forward = np.where(is_reached, leads, -1e3).max(axis=0)
-    backward = np.where(is_reached, -leads, -1e3).max(axis=0)
-    both = group_mean(np.minimum(forward, backward), patches.of_tie, count, ties.areas)
-    spread = group_mean(forward + backward, patches.of_tie, count, ties.areas)
-    is_freed = ~is_joint & ((both > LONG_WAY) | (patches.is_facing & (spread > 2 * LONG_WAY)))
-    return is_freed[patches.of_tie]
+    has_forced = group_any(is_forced, patches.of_tie, len(patches.shells))
+
+    is_joint = spanning_patches(patches, has_forced)
+    skeleton = _Skeleton(clumps, ends, is_joint[patches.of_tie], handle_nodes)
+    for _ in range(MOST_ROUNDS):
+        better = spanning_patches(patches, _exchanged_joints(skeleton, patches, is_joint, has_forced))
+        if np.array_equal(better, is_joint):
+            break
+        is_joint = better
+        skeleton = _Skeleton(clumps, ends, is_joint[patches.of_tie], handle_nodes)
+    is_freed = _short_cuts(ties, patches, is_joint, skeleton.leads())
+    if not is_freed.any():
+        return is_freed
+
+    # A tree makes detours that the body does not have. So each short cut must also be one against all that stays.
+    stays = ~group_any(is_freed, patches.of_tie, len(is_joint))
+    return _short_cuts(ties, patches, stays, _Skeleton(clumps, ends, ~is_freed, handle_nodes).leads())
 
 
-def _joints(patches: Patches, is_forced: Mask) -> Mask:
-    """(patches,) the forced ones, and then the firmest that connect the shells, by Kruskal's algorithm."""
-    bodies = DisjointSets(int(patches.shells.max()) + 1)
-    pairs = patches.shells.tolist()
-    for patch in np.flatnonzero(is_forced):
-        bodies.join(*pairs[patch])
+def _exchanged_joints(skeleton: _Skeleton, patches: Patches, is_joint: Mask, is_forced: Mask) -> Mask:
+    """(patches,) the joints, after each long loop has been opened at its weakest patch instead.
 
-    is_joint = is_forced.copy()
-    order = np.argsort(-patches.firmness, kind="stable")
-    firmness = patches.firmness[order]
-    steps_down = np.flatnonzero(firmness[1:] < firmness[:-1] * (1 - EQUALLY_FIRM)) + 1
-    for equals in np.split(order, steps_down):
-        joining = [patch for patch in equals.tolist() if bodies.find(pairs[patch][0]) != bodies.find(pairs[patch][1])]
-        for patch in joining:
-            is_joint[patch] = True
-            bodies.join(*pairs[patch])
-    return is_joint
+    Firmness alone can mislead: two shoes may touch more widely than each does its leg. But users put handles at the
+    ends of limbs, so a loop should open near handles.
+    """
+    spread = skeleton.leads().spread
+    widest_tie = least_in_groups(-spread, patches.of_tie)
+    closing = np.flatnonzero(~is_joint & (spread[widest_tie] > LONG_SPREAD))
+    firmest = closing[np.argsort(-patches.firmness[closing], kind="stable")[:MOST_LOOPS]]
+
+    exchanged = is_joint.copy()
+    for patch in firmest:
+        ties, remoteness = skeleton.loop(widest_tie[patch])
+        on_loop = patches.of_tie[ties]
+        strength = patches.firmness[on_loop] ** FIRMNESS_POWER * remoteness
+        weakest = on_loop[np.where(is_forced[on_loop], np.inf, strength).argmin()]
+        if weakest != patch:
+            exchanged[patch] = True
+            exchanged[weakest] = False
+    return exchanged
+
+
+def _short_cuts(ties: Springs, patches: Patches, is_joint: Mask, leads: _Leads) -> Mask:
+    """(ties,) those of the patches that brush.
+
+    Patches that lie side by side are judged together, since one that stayed would hold two shoes as well as all did.
+    """
+    count = len(is_joint)
+    is_spread = ~is_joint[patches.of_tie] & (leads.spread > LONG_SPREAD)
+    suspects = np.flatnonzero(group_any(is_spread, patches.of_tie, count)[patches.of_tie])
+    is_freed = np.zeros(len(ties), dtype=bool)
+    if not len(suspects):
+        return is_freed
+    place = components(neighbouring_ties(ties[suspects], np.zeros(len(suspects), dtype=int)), len(suspects))
+    place_count = int(place.max()) + 1
+
+    is_pulled = (is_spread & leads.is_pulled)[suspects]
+    shorter_lead = np.minimum(leads.forward, leads.backward)[suspects]
+    longer_lead = np.maximum(leads.forward, leads.backward)[suspects]
+    is_opposed = is_pulled & (shorter_lead > OPPOSED * longer_lead)
+    glancing = patches.glancing[patches.of_tie[suspects]]
+    only_brushes = group_mean(glancing, place, place_count, ties.areas[suspects]) > LEAST_GLANCING
+
+    is_brush = group_any(is_opposed | (is_pulled & only_brushes[place]), place, place_count)
+    is_freed[suspects] = is_brush[place]
+    return is_freed

@@ -14,6 +14,10 @@ SITES_ACROSS = 3
 """A small shell gets about so many sites along it, so that its ties give it a slope and not only a value."""
 EQUALLY_CENTRAL = 1e-3
 """In cells. Spots that are this nearly as central as the best are all taken, so that mirror images stay together."""
+ELONGATED = 1.5
+"""A shell has a long axis if it spreads this many times as far along it as across it."""
+NO_VOLUME = 1e-3
+"""A shell has no inside, and so no outward normals, if its volume is under this share of its area times its size."""
 GRID_WIDTH = 2**20
 """Cells along each axis of a grid, whose three indices then fit in one integer. Any beyond share the outermost."""
 
@@ -25,7 +29,7 @@ class Spots:
     corners: Ints  # (spots, 3) nodes
     shares: Floats  # (spots, 3) barycentric coordinates
     places: Floats  # (spots, 3) in the space of `Shells.points`
-    normals: Floats  # (spots, 3) outward, or zero on a wire
+    normals: Floats  # (spots, 3) outward, or zero on a wire or a flat shell
     shell: Ints  # (spots,)
 
     def __len__(self) -> int:
@@ -66,7 +70,9 @@ class Shells:
         self.size = _size(surface, aligned[self.has_mass])
         self.points: Floats = aligned / self.size
         self.sizes: Floats = surface.piece_size / self.size
-        self.areas: Floats = np.bincount(surface.piece, surface.mass) / self.size**2
+        self.node_areas: Floats = surface.mass / self.size**2
+        self.areas: Floats = np.bincount(surface.piece, self.node_areas)
+        self.long_axes = _long_axes(surface, self.points)
         self.triangles: Ints = np.concatenate([surface.triangles, surface.wires[:, [0, 1, 1]]])
         self._area_normals = self._outward_area_normals()
         self._node_normals = self._sum_on_nodes(self._area_normals)
@@ -90,7 +96,8 @@ class Shells:
         shell = self.of_node[self.triangles[:, 0]]
         centres = group_mean(self.points, self.of_node, self.count)
         volumes = np.bincount(shell, dot(normals, first - centres[shell]), self.count)
-        return np.where(volumes[shell, None] < 0, -normals, normals)
+        outward = np.where(np.abs(volumes) > NO_VOLUME * self.areas * self.sizes, np.sign(volumes), 0)
+        return normals * outward[shell, None]
 
     def _sum_on_nodes(self, on_triangles: Floats) -> Floats:
         """(nodes, 3) the sum over each node's triangles."""
@@ -167,6 +174,15 @@ def _along_principal_axes(points: Floats, is_counted: Mask) -> Floats:
     offsets = points - points[is_counted].mean(axis=0)
     _, axes = np.linalg.eigh(offsets[is_counted].T @ offsets[is_counted])
     return np.asarray(offsets @ axes)
+
+
+def _long_axes(surface: Surface, points: Floats) -> Floats:
+    """(shells, 3) the direction of each shell that is `ELONGATED`, and zero for any other."""
+    offsets = points - surface.piece_mean(points)[surface.piece]
+    moments = surface.piece_mean((offsets[:, :, None] * offsets[:, None]).reshape(-1, 9))
+    variances, axes = np.linalg.eigh(moments.reshape(-1, 3, 3))
+    is_long = variances[:, 2] > ELONGATED**2 * variances[:, 1]
+    return np.asarray(axes[:, :, 2] * is_long[:, None])
 
 
 def _size(surface: Surface, aligned: Floats) -> float:

@@ -11,7 +11,8 @@ from ...geometry.surface import Surface
 from ...geometry.welding import edge_keys
 from ...tasks import Task, subtask
 from ..anchors import Anchor
-from .brushes import Clumps, brushing_ties
+from .brushes import brushing_ties
+from .clumps import Clumps
 from .contacts import Choice, Contact, Ties
 from .links import GRIP, Links, chosen_link, find_links, wanted_links
 from .search import COVER_SPACING, SITE_SPACING, Springs, touching_ties
@@ -54,7 +55,7 @@ class Tying:
         keys = edge_keys(ties.shells, surface.piece_count)
         is_chosen = np.isin(keys, list(decided))
         is_tied = ~np.isin(keys, [key for key, choice in decided.items() if not choice.is_tied])
-        is_tied[is_tied] = ~brushing_ties(found.clumps, ties[is_tied], is_chosen[is_tied], handle_nodes)
+        is_tied[is_tied] = ~brushing_ties(found.shells, found.clumps, ties[is_tied], is_chosen[is_tied], handle_nodes)
 
         contacts = _contacts(found, ties, is_tied, is_chosen)
         if not is_tied.any():
