@@ -13,8 +13,8 @@ from .common.properties import HessianScene
 from .fields import declarations as fields
 from .fields.properties import HessianPreview
 from .handles import declarations as handles
-from .handles import viewport
-from .handles.rig.properties import OVERRIDABLE, HessianHandle, HessianRig
+from .handles.rig.properties import OVERRIDABLE, HessianHandle, HessianMember, HessianRig, HessianTie
+from .handles.tool import viewport
 from .images import declarations as images
 from .images.properties import HessianImage
 from .puppets import declarations as puppets
@@ -28,7 +28,16 @@ OPERATORS = [
     if "_OT_" in name
 ]
 """Every operator class, found by Blender's convention for their names."""
-PROPERTY_GROUPS = [HessianHandle, HessianRig, HessianImage, HessianPreview, HessianScene, brush.HessianDab]
+PROPERTY_GROUPS = [
+    HessianHandle,
+    HessianMember,
+    HessianTie,
+    HessianRig,
+    HessianImage,
+    HessianPreview,
+    HessianScene,
+    brush.HessianDab,
+]
 CLASSES = [HessianPreferences, *PROPERTY_GROUPS, *OPERATORS]
 """In the order of registration. A property group must come before any class that has a property of its type."""
 

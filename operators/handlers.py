@@ -63,8 +63,10 @@ def _after_load(*_: Any) -> None:
 
 @handlers.persistent
 def _before_save(*_: Any) -> None:
+    from .handles.rig import watch as rigs
     from .images import watch as images
 
+    rigs.note_save()
     images.note_save()
 
 

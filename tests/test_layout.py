@@ -59,7 +59,9 @@ def test_the_graph_sees_lazy_imports():
 def test_every_folder_has_a_layer():
     folders = {module for module, path in MODULES.items() if path.name == "__init__.py"}
     parts_of_the_folder_above = {"core.handles.rigid", "core.handles.ties", "ui.layouts"}
-    parts_of_the_folder_above |= {"operators.handles.rig.following", "operators.handles.rig.trees"}
+    parts_of_the_folder_above |= {
+        f"operators.handles.{name}" for name in ("finish", "rig.following", "rig.members", "rig.trees", "tool")
+    }
     assert folders - set(LEVEL) == parts_of_the_folder_above
 
 

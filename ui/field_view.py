@@ -4,7 +4,7 @@ The vertex shader passes on each corner's `level`, its height from 0 to 1 on the
 the band up in a palette, darkens the pixels next to a border between bands, and dims the faces that turn from the eye.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import gpu
 import numpy as np
@@ -43,6 +43,20 @@ void main() {
 """
 
 
+class NamedField(NamedTuple):
+    name: str
+    field: display.Field
+
+
+def common_scale(context: Context, fields: list[NamedField], handle_name: str) -> ColorScale:
+    """The scale that spans all the fields. `handle_name` is empty, unless they are that handle's weights."""
+    low = min(each.field.low for each in fields)
+    high = max(each.field.high for each in fields)
+    if handle_name:
+        return influence_scale(handle_name, low, high)
+    return ColorScale(fields[0].name, low, high, context.window_manager.hessian_preview.bands)
+
+
 class FieldView:
     """Draws one field at a time, and keeps its triangles on the GPU between redraws.
 
@@ -58,37 +72,30 @@ class FieldView:
         self._batch: Any = None
         self._batch_key: tuple[object, ...] = ()
 
-    def draw(self, context: Context, obj: Object, source: str, name: str, handle_name: str) -> ColorScale:
-        """Draw a vertex group or an attribute, and return its scale for the legend.
-
-        `handle_name` is empty, unless the field is that handle's weights.
-        """
+    def read(self, context: Context, obj: Object, source: str, name: str) -> NamedField:
+        """A vertex group or an attribute of the shown mesh, which `draw` then draws."""
         if obj.mode in ("EDIT", "SCULPT"):
             raise HessianError("The preview shows in Object Mode and the paint modes")
-        preview = context.window_manager.hessian_preview
+        component = context.window_manager.hessian_preview.component
         name = display.field_name(obj, source, name)
         shown = obj.evaluated_get(context.evaluated_depsgraph_get())
-        mesh = shown.data
-
-        choice = (obj.session_uid, source, name, handle_name, preview.component)
-        field_key = (*choice, len(mesh.loops), handlers.revisions["data"])
+        field_key = (obj.session_uid, source, name, component, len(shown.data.loops), handlers.revisions["data"])
         if self._field is None or field_key != self._field_key:
-            self._field = display.read_field(shown, source, name, preview.component)
-            self._triangle_corners = meshes.triangle_corners(mesh).ravel()
+            self._field = display.read_field(shown, source, name, component)
+            self._triangle_corners = meshes.triangle_corners(shown.data).ravel()
             self._field_key = field_key
-        if handle_name:
-            scale = influence_scale(handle_name, self._field.low, self._field.high)
-        else:
-            scale = ColorScale(name, self._field.low, self._field.high, preview.bands)
-        if not len(self._triangle_corners):
-            return scale
+        return NamedField(name, self._field)
 
-        batch_key = (*field_key, handlers.revisions["pose"], context.scene.frame_current)
+    def draw(self, context: Context, obj: Object, scale: ColorScale) -> None:
+        """Draw the field that was last read."""
+        if self._field is None or not len(self._triangle_corners):
+            return
+        shown = obj.evaluated_get(context.evaluated_depsgraph_get())
+        batch_key = (*self._field_key, scale.low, scale.high, handlers.revisions["pose"], context.scene.frame_current)
         if batch_key != self._batch_key:
-            self._batch = self._new_batch(mesh, self._field.values, scale)
+            self._batch = self._new_batch(shown.data, self._field.values, scale)
             self._batch_key = batch_key
         self._render(context.region_data, shown, scale)
-        return scale
 
     def _new_batch(self, mesh: Mesh, values: Floats, scale: ColorScale) -> Any:
         """The mesh's triangles on the GPU. They share no vertices, because `values` (corners,) may jump at an edge."""

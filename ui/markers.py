@@ -1,4 +1,4 @@
-"""Draw the handles, the selection box and a field's legend, flat on the viewport.
+"""Draw the handles, the ties, the selection box and a field's legend, flat on the viewport.
 
 Places are in the region's pixels, from its lower left. Sizes are in pixels before they are multiplied by `ui_scale`.
 """
@@ -12,7 +12,8 @@ from bpy.types import Context, Object
 from gpu_extras.batch import batch_for_shader
 from mathutils import Vector
 
-from ..operators.handles import screen
+from ..operators.handles.rig.ownership import is_rigid
+from ..operators.handles.tool import screen
 
 if TYPE_CHECKING:  # It would load numpy and scipy, which drawing handles does not need.
     from .color_scale import ColorScale
@@ -24,6 +25,8 @@ UNSELECTED_COLOR = (1.0, 0.82, 0.15, 1)
 SELECTED_COLOR = (1.0, 0.45, 0.1, 1)
 ACTIVE_COLOR = (1.0, 1.0, 1.0, 1)
 OUTLINE_COLOR = (0, 0, 0, 0.85)
+TIED_COLOR = (0.2, 0.75, 1.0, 1)
+FREE_COLOR = (1.0, 0.25, 0.15, 1)
 BOX_COLOR = (0.35, 0.6, 1.0, 0.25)
 PLATE_COLOR = (0.1, 0.1, 0.1, 0.7)
 
@@ -31,6 +34,11 @@ HANDLE_RADIUS = 6.5
 HOVERED_RADIUS = 9
 OUTLINE_WIDTH = 2
 DISC_SIDES = 24
+TIED_RADIUS = 3
+FREE_RADIUS = 5
+"""A character can have hundreds of ties, and few free contacts. Those are larger, and lie on top."""
+CONTACT_SIDES = 8
+LINK_WIDTH = 1.5
 
 FONT = 0
 """Blender's default font."""
@@ -56,12 +64,57 @@ def draw_handles(context: Context, obj: Object, ui_scale: float) -> None:
         radius = ui_scale * (HOVERED_RADIUS if index == hovered else HANDLE_RADIUS)
         outline = _unit_polygon(4 if handle.kind == "REGION" else DISC_SIDES)
         gpu.state.blend_set("ALPHA")
-        if rig.basis and handle.hold_rotation:  # Only a rigid rig has a basis.
+        if handle.hold_rotation and is_rigid(obj):
             _draw_spike(place, _spike_direction(context, handle.object), ui_scale, color)
         _fill([place + (radius + OUTLINE_WIDTH * ui_scale) * corner for corner in outline], OUTLINE_COLOR)
         _fill([place + radius * corner for corner in outline], color)
         if index == hovered:
             _draw_label(handle.object.name, place.x + 15 * ui_scale, place.y + 8 * ui_scale, ui_scale)
+
+
+def draw_ties(context: Context, obj: Object, ui_scale: float) -> None:
+    """Draw a disc for each tied contact and a diamond for each free one, with a white rim if the user has chosen it.
+
+    A line shows a tie that spans a gap, and the one that is being dragged.
+    """
+    markers = screen.contacts_on_screen(context, obj)
+    hovered = markers.get(screen.hovered.get(context.region.as_pointer(), screen.NO_HANDLE))
+    gpu.state.blend_set("ALPHA")
+    links = [(marker.first, marker.second) for marker in markers.values() if marker.is_tied or marker is hovered]
+    if dragged := screen.lines.get(context.region.as_pointer()):
+        links.append(dragged)
+    _fill_all([_strip(start, end, LINK_WIDTH * ui_scale) for start, end in links], TIED_COLOR)
+    for is_tied in (True, False):
+        for is_chosen in (False, True):
+            middles = [
+                each.middle for each in markers.values() if (each.is_tied, each.is_chosen) == (is_tied, is_chosen)
+            ]
+            _draw_contacts(middles, is_tied, is_chosen, ui_scale)
+    if hovered:
+        _draw_contacts([hovered.middle], hovered.is_tied, hovered.is_chosen, 1.6 * ui_scale)
+        x, y = hovered.middle
+        _draw_label(
+            "Click to cut" if hovered.is_tied else "Click to tie", x + 15 * ui_scale, y + 8 * ui_scale, ui_scale
+        )
+
+
+def _draw_contacts(places: list[Vector], is_tied: bool, is_chosen: bool, scale: float) -> None:
+    """Draw contacts of one kind, in two batches."""
+    outline = _unit_polygon(CONTACT_SIDES if is_tied else 4)
+    radius = TIED_RADIUS if is_tied else FREE_RADIUS
+    rim_radius = radius + (OUTLINE_WIDTH if is_chosen else 1)
+    layers = (
+        (rim_radius, ACTIVE_COLOR if is_chosen else OUTLINE_COLOR),
+        (radius, TIED_COLOR if is_tied else FREE_COLOR),
+    )
+    for layer_radius, color in layers:
+        _fill_all([[place + layer_radius * scale * corner for corner in outline] for place in places], color)
+
+
+def _strip(start: Vector, end: Vector, width: float) -> list[Vector]:
+    """The corners of a line of some width."""
+    aside = (end - start).orthogonal().normalized() * (width / 2)
+    return [start - aside, end - aside, end + aside, start + aside]
 
 
 def draw_selection_box(context: Context) -> None:
@@ -158,7 +211,14 @@ def _fill_rectangle(left: float, bottom: float, right: float, top: float, color:
 
 def _fill(corners: list[Any], color: Color) -> None:
     """Fill a convex polygon."""
+    _fill_all([corners], color)
+
+
+def _fill_all(polygons: list[list[Any]], color: Color) -> None:
+    """Fill convex polygons in one batch."""
+    fans = [(each[0], each[index], each[index + 1]) for each in polygons for index in range(1, len(each) - 1)]
+    if not fans:
+        return
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
     shader.uniform_float("color", color)
-    fan = [(0, index, index + 1) for index in range(1, len(corners) - 1)]
-    batch_for_shader(shader, "TRIS", {"pos": corners}, indices=fan).draw(shader)
+    batch_for_shader(shader, "TRIS", {"pos": [corner for fan in fans for corner in fan]}).draw(shader)

@@ -17,6 +17,12 @@ class HESSIAN_MT_handles(Menu):
     draw = drawn_by("menus.handles")
 
 
+class HESSIAN_MT_leaders(Menu):
+    bl_label = "Follows"
+    bl_description = "Choose a handle that carries this one along when it moves or turns"
+    draw = drawn_by("rigs.leaders")
+
+
 class HESSIAN_MT_parent(Menu):
     """Blender builds its Ctrl+P popup in C, out of reach. For armatures this one stands in, with an entry more."""
 

@@ -9,8 +9,8 @@ import bpy
 from bpy.types import Context, Object, SpaceView3D
 
 from ..core.errors import HessianError
-from ..operators.handles import viewport
-from ..operators.handles.rig.ownership import handles_of, rig_owner
+from ..operators.handles.rig.ownership import handles_of, listed_meshes, name_on, rig_owner
+from ..operators.handles.tool import screen, viewport
 
 if TYPE_CHECKING:
     from .color_scale import ColorScale
@@ -26,71 +26,83 @@ class WantedField(NamedTuple):
     handle_name: str = ""
 
 
-class LastField:
-    """What drawing a field leaves for its legend, and for the next redraw."""
+class LastFields:
+    """What drawing the fields leaves for their legend, and for the next redraw."""
 
     def __init__(self) -> None:
-        self.view: FieldView | None = None
-        # The field's scale, or the reason why it could not be drawn.
+        self.views: dict[int, FieldView] = {}
+        """By the mesh's `session_uid`."""
         self.legend: ColorScale | str | None = None
+        """The fields' scale, or the reason why they could not be drawn."""
 
     def forget(self) -> None:
-        self.view = None
+        self.views = {}
         self.legend = None
 
 
-_last_field = LastField()
+_last_fields = LastFields()
 _draw_handlers: list[Any] = []
 
 
-def _wanted_field(context: Context) -> WantedField | None:
-    """The preview's field if that is on, or else the active handle's weights if Show Influence is."""
+def _wanted_fields(context: Context) -> list[WantedField]:
+    """The preview's field if that is on, or else the active handle's weights on each mesh if Show Influence is."""
     obj = rig_owner(context.object)
-    if obj is None or not obj.visible_get() or not context.space_data.overlay.show_overlays:
-        return None
+    if obj is None or not context.space_data.overlay.show_overlays:
+        return []
     preview = context.window_manager.hessian_preview
+    wanted = []
     if preview.source != "NONE":
         name = preview.group if preview.source == "GROUP" else preview.attribute
-        return WantedField(obj, preview.source, name)
-    if handles_of(obj) and obj.hessian.show_influence:
+        wanted = [WantedField(context.object if context.object.type == "MESH" else obj, preview.source, name)]
+    elif handles_of(obj) and obj.hessian.show_influence:
         rig = obj.hessian
         handle = rig.handles[min(rig.active_index, len(rig.handles) - 1)]
-        handle_name = handle.object.name if handle.object else "Deleted"
-        return WantedField(obj, "ATTRIBUTE", handle.attribute, handle_name)
-    return None
+        title = handle.object.name if handle.object else "Deleted"
+        wanted = [
+            WantedField(mesh, "ATTRIBUTE", name_on(mesh, obj, handle.attribute), title) for mesh in listed_meshes(obj)
+        ]
+    return [field for field in wanted if field.obj.visible_get()]
 
 
 def _draw_in_scene() -> None:
-    """Draw the field on its mesh."""
+    """Draw the fields on their meshes, all to one scale."""
     context = bpy.context
-    wanted = _wanted_field(context)
-    if wanted is None:
-        _last_field.forget()
+    wanted = _wanted_fields(context)
+    if not wanted:
+        _last_fields.forget()
         return
-    from .field_view import FieldView
+    from .field_view import FieldView, common_scale
 
     try:
-        view = _last_field.view or FieldView()
-        _last_field.legend = view.draw(context, wanted.obj, wanted.source, wanted.name, wanted.handle_name)
-        _last_field.view = view
+        uids = [field.obj.session_uid for field in wanted]
+        views = [_last_fields.views.get(uid) or FieldView() for uid in uids]
+        fields = [
+            view.read(context, each.obj, each.source, each.name) for view, each in zip(views, wanted, strict=True)
+        ]
+        scale = common_scale(context, fields, wanted[0].handle_name)
+        for view, field in zip(views, wanted, strict=True):
+            view.draw(context, field.obj, scale)
+        _last_fields.views = dict(zip(uids, views, strict=True))
+        _last_fields.legend = scale
     except HessianError as error:
-        _last_field.legend = str(error)
-        _last_field.view = None
+        _last_fields.views = {}
+        _last_fields.legend = str(error)
 
 
 def _draw_in_pixels() -> None:
-    """Draw the handles while their tool is active, and the legend of the field that was just drawn."""
+    """Draw the handles or the ties while their tool is active, and the legend of the field that was just drawn."""
     context = bpy.context
     obj = rig_owner(context.object) if viewport.tool_is_active(context) else None
     shows_handles = obj is not None and bool(handles_of(obj))
-    legend = _last_field.legend
+    legend = _last_fields.legend
     if not shows_handles and legend is None:
         return
     from . import markers
 
     ui_scale = context.preferences.system.ui_scale
     if shows_handles:
-        markers.draw_handles(context, obj, ui_scale)
+        draw = markers.draw_ties if screen.edits_ties(obj) else markers.draw_handles
+        draw(context, obj, ui_scale)
         markers.draw_selection_box(context)
     if legend is not None:
         markers.draw_legend(context, legend, ui_scale)
@@ -105,4 +117,4 @@ def register() -> None:
 def unregister() -> None:
     while _draw_handlers:
         SpaceView3D.draw_handler_remove(_draw_handlers.pop(), "WINDOW")
-    _last_field.forget()
+    _last_fields.forget()

@@ -12,7 +12,7 @@ from typing import Any
 from bpy.types import Context, Panel, UILayout, UIList
 
 from ..operators.common import status
-from ..operators.handles.rig.ownership import handles_of, rig_owner
+from ..operators.handles.rig.ownership import handles_of, member_entries, rig_owner
 from .lazy import drawn_by
 
 
@@ -134,6 +134,25 @@ class RigPanel(ManualPanel):
     def poll(cls, context: Context) -> bool:
         obj = rig_owner(context.object)
         return obj is not None and bool(handles_of(obj))
+
+
+class HESSIAN_PT_handle_meshes(RigPanel):
+    bl_label = "Meshes and Ties"
+    draw = drawn_by("rigs.meshes")
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        obj = rig_owner(context.object)
+        return obj is not None and bool(handles_of(obj) or member_entries(obj))
+
+
+class HESSIAN_UL_meshes(UIList):
+    def draw_item(
+        self, context: Context, layout: UILayout, rig: Any, entry: Any, icon: int, owner: Any, name: str
+    ) -> None:
+        from .layouts.rigs import mesh_row
+
+        mesh_row(layout, entry.object)
 
 
 class HESSIAN_PT_handle_options(RigPanel):

@@ -5,8 +5,22 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout, WorkSpaceTool
 
-from ..operators.handles import viewport
 from ..operators.handles.rig.ownership import handles_of, rig_owner
+from ..operators.handles.tool import screen, viewport
+
+HANDLE_KEYS = (
+    (["MOUSE_LMB"], "Add Handle"),
+    (["MOUSE_LMB_DRAG"], "Move, Box Select"),
+    (["EVENT_X"], "or Ctrl+Click: Remove"),
+    (["EVENT_R", "EVENT_S"], "Rotate, Scale"),
+    (["EVENT_F"], "Flip Bend"),
+)
+TIE_KEYS = (
+    (["MOUSE_LMB"], "Cut or Tie"),
+    (["MOUSE_LMB_DRAG"], "Tie Two Parts, Box Cut"),
+    (["EVENT_SHIFT", "MOUSE_LMB_DRAG"], "Box Tie"),
+)
+"""The icons and the text of each entry in the status bar."""
 
 
 def _key(action: str, event_type: str, value: str = "PRESS", **modifiers: Any) -> tuple[Any, ...]:
@@ -16,7 +30,7 @@ def _key(action: str, event_type: str, value: str = "PRESS", **modifiers: Any) -
 
 
 class HandleTool(WorkSpaceTool):
-    """The tool's icon, keys and settings. The operators behind the keys are in `operators/handles/viewport.py`."""
+    """The tool's icon, keys and settings. The operators behind the keys are in `handles/tool/viewport.py`."""
 
     bl_space_type = "VIEW_3D"
     bl_context_mode = "OBJECT"
@@ -33,6 +47,7 @@ class HandleTool(WorkSpaceTool):
         _key("MOVE", "G"),
         _key("TURN", "R"),
         _key("SCALE", "S"),
+        _key("FLIP", "F"),
         ("view3d.hessian_handle_box", {"type": "LEFTMOUSE", "value": "CLICK_DRAG"}, None),
         ("view3d.hessian_handle_box", {"type": "LEFTMOUSE", "value": "CLICK_DRAG", "shift": True}, None),
         _key("HOVER", "MOUSEMOVE", "ANY", any=True),
@@ -47,19 +62,17 @@ class HandleTool(WorkSpaceTool):
         layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
         if handles_of(obj):
             layout.prop(obj.hessian, "show_influence")
+            if obj.hessian.hold_together:
+                layout.prop(obj.hessian, "show_ties", toggle=True)
 
 
 def _draw_keys(header: Any, context: Context) -> None:
     """List the tool's keys in the status bar, unless a running operator needs that for its own."""
     if not viewport.tool_is_active(context) or context.window.modal_operators:
         return
+    obj = rig_owner(context.object)
     row = header.layout.row(align=True)
-    for icons, text in (
-        (["MOUSE_LMB"], "Add Handle"),
-        (["MOUSE_LMB_DRAG"], "Move, Box Select"),
-        (["EVENT_X"], "or Ctrl+Click: Remove"),
-        (["EVENT_R", "EVENT_S"], "Rotate, Scale"),
-    ):
+    for icons, text in TIE_KEYS if obj and screen.edits_ties(obj) else HANDLE_KEYS:
         for icon in icons:
             row.label(icon=icon)
         row.label(text=text)

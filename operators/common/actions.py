@@ -112,6 +112,12 @@ POSINGS = (
     _add("Linear Posing", "bind", "Blend the handles' moves, so that parts shear and stretch", posing="LINEAR"),
 )
 HOLD_ROTATION = _add("Hold Rotation", "hold_rotation")
+FLIP_BEND = _add("Flip Bend", "flip_bend", icon="ARROW_LEFTRIGHT")
+FOLLOW = _add("Follow Active Handle", "handle_follow", icon="LINKED")
+UNFOLLOW = _add("Follow No Handle", "handle_follow", "Let the handle move by itself", "UNLINKED", follow=False)
+ADD_MESHES = _add("Add Selected Meshes to Rig", "add_meshes", icon="ADD", interactive=True)
+REMOVE_MESHES = _add("Remove Selected Meshes from Rig", "remove_meshes", icon="REMOVE")
+RESET_TIES = _add("Reset Ties", "tie", "Forget every tie that was added or cut", "LOOP_BACK", action="RESET")
 BIND = _add("Bind Again", "bind", icon="FILE_REFRESH")
 RESET_POSE = _add("Reset Pose", "reset_pose", icon="LOOP_BACK")
 FINISHES = (

@@ -1,18 +1,27 @@
 """The refusals and warnings that several of the rig's jobs share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from bpy.types import Context, Object
 
 from ...core.errors import HessianError
+from ..scene import meshes
 from .rig import bakes, ownership
 
 
 def require_single_user(obj: Object) -> None:
-    """Refuse a mesh that other objects share, since they would change with it."""
+    """Refuse a mesh that other objects share, since they would change with it, or that cannot be changed at all."""
+    meshes.require_editable(obj)
     real_users = obj.data.users - obj.data.use_fake_user
     if real_users > 1:
         raise HessianError(f'Other objects share the mesh of "{obj.name}". Make it single-user first')
+
+
+def require_own_data(rig_meshes: Sequence[Object]) -> None:
+    """Refuse meshes of one rig that share their data with each other, since each has a pose of its own."""
+    for obj in rig_meshes:
+        if sum(other.data == obj.data for other in rig_meshes) > 1:
+            require_single_user(obj)
 
 
 def require_own_empties(obj: Object, empties: Iterable[Object]) -> None:
@@ -22,10 +31,11 @@ def require_own_empties(obj: Object, empties: Iterable[Object]) -> None:
 
 
 def require_deforming(obj: Object) -> None:
-    """Refuse a rig that is baked, or whose modifier is gone."""
+    """Refuse a rig that is baked, or whose modifier is gone from a mesh."""
     bakes.require_unbaked(obj)
-    if ownership.find_modifier(obj) is None:
-        raise HessianError(f'The handles\' modifier is gone from "{obj.name}". Press Bind Again, or Remove Rig')
+    for mesh in (obj, *ownership.rig_meshes(obj)):
+        if ownership.find_modifier(mesh) is None:
+            raise HessianError(f'The handles\' modifier is gone from "{mesh.name}". Press Bind Again, or Remove Rig')
 
 
 def require_evaluated(context: Context, obj: Object) -> None:
@@ -40,9 +50,13 @@ def modifier_order_warnings(obj: Object) -> list[str]:
 
     A pose that is written into the mesh or a shape key comes before every modifier, so their order changes.
     """
-    own = ownership.find_modifier(obj)
+    names = [name for mesh in ownership.rig_meshes(obj) for name in _modifiers_above_own(mesh)]
+    return [f'"{name}" stood above the handles and now acts after them' for name in names]
+
+
+def _modifiers_above_own(mesh: Object) -> list[str]:
+    own = ownership.find_modifier(mesh)
     if own is None:
         return []
-    above = obj.modifiers[: obj.modifiers.find(own.name)]
-    names = [modifier.name for modifier in above if modifier.show_viewport]
-    return [f'"{name}" stood above the handles and now acts after them' for name in names]
+    above = mesh.modifiers[: mesh.modifiers.find(own.name)]
+    return [modifier.name for modifier in above if modifier.show_viewport]

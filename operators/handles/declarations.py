@@ -12,14 +12,24 @@ from bpy.types import Context, Event, OperatorProperties
 
 from ..common import options
 from ..common.base import JobOperator
-from .rig.ownership import active_rig, baked_keys, drop_unused_settings, handles_of, is_rigid, rig_owner, select_handle
+from . import gathering
+from .rig.ownership import (
+    active_rig,
+    drop_unused_settings,
+    handles_of,
+    is_baked,
+    is_rigid,
+    member_entries,
+    rig_owner,
+    select_handle,
+)
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
 
 
 class RigOperator(JobOperator):
-    """Acts on the active mesh, or on the mesh whose handle is active."""
+    """Acts on the rig of the active mesh, or of the active handle."""
 
     needs_handles = True
     """False for the operators that can begin a rig."""
@@ -122,6 +132,7 @@ class OBJECT_OT_hessian_bind(RigOperator):
     loose_follow: BoolProperty(name="Loose Parts Follow", default=True, options={"HIDDEN", "SKIP_SAVE"})
     energy: EnumProperty(name="Energy", items=options.ENERGIES, options={"HIDDEN", "SKIP_SAVE"})
     weld: BoolProperty(name="Weld Seams", default=True, options={"HIDDEN", "SKIP_SAVE"})
+    hold_together: BoolProperty(name="Hold Together", options={"HIDDEN", "SKIP_SAVE"})
 
     @classmethod
     def description(cls, context: Context, properties: OperatorProperties) -> str:
@@ -157,6 +168,136 @@ class OBJECT_OT_hessian_hold_rotation(RigOperator):
         from .editing import hold_rotation
 
         return hold_rotation
+
+
+class OBJECT_OT_hessian_add_meshes(JobOperator):
+    """Put the other selected meshes under the active one's rig, so that they pose as one body"""
+
+    bl_idname = "object.hessian_add_meshes"
+    bl_label = "Add Meshes to Hessian Rig"
+
+    interactive: options.interactive()
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        has_meshes = gathering.chosen_meshes(context)
+        return cls.poll_needs(has_meshes, "Select the meshes to pose together first") and cls.poll_needs_undo(context)
+
+    def ended(self, result: set[str]) -> set[str]:
+        """Leave no trace of a failure, as `RigOperator` does, on any of the meshes."""
+        if result == {"CANCELLED"}:
+            for obj in gathering.chosen_meshes(bpy.context):
+                drop_unused_settings(obj)
+        return result
+
+    @staticmethod
+    def job() -> "Job":
+        from .membership import add_meshes
+
+        return add_meshes
+
+
+class OBJECT_OT_hessian_remove_meshes(RigOperator):
+    """Take the other selected meshes out of the active one's rig, or else the active mesh itself"""
+
+    bl_idname = "object.hessian_remove_meshes"
+    bl_label = "Remove Meshes from Hessian Rig"
+    needs_handles = False
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and cls.poll_needs(member_entries(active_rig(context)), "This rig has one mesh")
+
+    @staticmethod
+    def job() -> "Job":
+        from .membership import remove_meshes
+
+        return remove_meshes
+
+
+class OBJECT_OT_hessian_tie(RigOperator):
+    """Tie two shells together, or cut their ties. Binding again keeps that choice"""
+
+    bl_idname = "object.hessian_tie"
+    bl_label = "Edit Hessian Ties"
+
+    action: EnumProperty(
+        name="Action",
+        description="Choose what happens to the ties",
+        items=[
+            ("TIE", "Tie", "Make the two shells move together"),
+            ("CUT", "Cut", "Let the two shells part"),
+            ("RESET", "Reset", "Forget every tie that was added or cut"),
+        ],
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
+    start: FloatVectorProperty(
+        name="Start", description="Give a point on one shell, in world space", options={"SKIP_SAVE", "HIDDEN"}
+    )
+    end: FloatVectorProperty(
+        name="End", description="Give a point on the other shell, in world space", options={"SKIP_SAVE", "HIDDEN"}
+    )
+    contacts: StringProperty(
+        name="Contacts", description="Number the contacts that the tool has picked", options={"SKIP_SAVE", "HIDDEN"}
+    )
+
+    @staticmethod
+    def job() -> "Job":
+        from .tying import edit_ties
+
+        return edit_ties
+
+
+class OBJECT_OT_hessian_handle_follow(RigOperator):
+    """Make the selected handles follow the active one, as a hand follows an elbow"""
+
+    bl_idname = "object.hessian_handle_follow"
+    bl_label = "Follow Hessian Handle"
+
+    index: IntProperty(
+        name="Index",
+        description="Number the follower from 0, or give -1 for the selected ones, or else the active one",
+        default=-1,
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
+    leader: IntProperty(
+        name="Leader",
+        description="Number the handle to follow from 0, or give -1 for the active one",
+        default=-1,
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
+    follow: BoolProperty(
+        name="Follow",
+        description="Follow the leader, instead of no handle",
+        default=True,
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
+
+    @staticmethod
+    def job() -> "Job":
+        from .limbs import follow
+
+        return follow
+
+
+class OBJECT_OT_hessian_flip_bend(RigOperator):
+    """Make the limb that ends at a handle bend to its other side"""
+
+    bl_idname = "object.hessian_flip_bend"
+    bl_label = "Flip Hessian Bend"
+
+    index: IntProperty(
+        name="Index",
+        description="Number the handle from 0, or give -1 for the selected ones, or else the active one",
+        default=-1,
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
+
+    @staticmethod
+    def job() -> "Job":
+        from .limbs import flip_bend
+
+        return flip_bend
 
 
 class OBJECT_OT_hessian_handle_select(bpy.types.Operator):
@@ -246,7 +387,7 @@ class OBJECT_OT_hessian_bake(RigOperator):
 
     @staticmethod
     def job() -> "Job":
-        from .baking import bake
+        from .finish.baking import bake
 
         return bake
 
@@ -259,11 +400,11 @@ class OBJECT_OT_hessian_free_bake(RigOperator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return super().poll(context) and cls.poll_needs(baked_keys(active_rig(context)), "This rig is not baked")
+        return super().poll(context) and cls.poll_needs(is_baked(active_rig(context)), "This rig is not baked")
 
     @staticmethod
     def job() -> "Job":
-        from .baking import free_bake
+        from .finish.baking import free_bake
 
         return free_bake
 
@@ -288,7 +429,7 @@ class OBJECT_OT_hessian_to_armature(RigOperator):
 
     @staticmethod
     def job() -> "Job":
-        from .conversion import to_armature
+        from .finish.conversion import to_armature
 
         return to_armature
 
@@ -298,6 +439,14 @@ class OBJECT_OT_hessian_remove_rig(RigOperator):
 
     bl_idname = "object.hessian_remove_rig"
     bl_label = "Remove Hessian Rig"
+    needs_handles = False
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        if not super().poll(context):
+            return False
+        obj = active_rig(context)
+        return cls.poll_needs(handles_of(obj) or member_entries(obj), "This mesh has no handles. Add one first")
 
     @staticmethod
     def job() -> "Job":

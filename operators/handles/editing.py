@@ -11,10 +11,11 @@ from ...core.errors import HessianError
 from ...core.geometry.domain import Domain
 from ...core.tasks import Task
 from ..common.jobs import Invocation, Outcome
-from ..scene import meshes, selection
+from ..scene import selection
 from ..scene.modes import object_mode
 from . import anchoring
-from .rig import bakes, keying, ownership, picking
+from .rig import bakes, keying, ownership
+from .rig.members.joined import JoinedMeshes
 from .rig_edit import RigEdit, require_handle_limit
 
 NO_INDEX = -1
@@ -56,6 +57,7 @@ class BindSettings:
     loose_follow: bool | None
     energy: str | None
     weld: bool | None
+    hold_together: bool | None
 
 
 @dataclass
@@ -72,13 +74,10 @@ def add(call: Invocation, settings: AddSettings) -> Task[Outcome]:
         edit = _begin_adding(call, settings.interactive)
         if settings.location is None:
             settings.location = call.context.scene.cursor.location[:]
-        if not np.isfinite(settings.location).all():
-            raise HessianError("The location holds NaN or infinity. Give a point near the mesh")
-        vertices, shares = picking.stored_point(edit.obj, meshes.as_array(settings.location))
-        edit.add(anchoring.point_anchor(vertices, shares))
+        edit.add(anchoring.shown_anchor(edit.joined, settings.location))
     outcome = yield from _finish_adding(call, edit)
     if settings.select and call.mode == "OBJECT":
-        ownership.select_handle(edit.obj, edit.obj.hessian.active_index)
+        ownership.select_handle(edit.next_owner, edit.next_owner.hessian.active_index)
     return outcome
 
 
@@ -86,8 +85,7 @@ def from_selection(call: Invocation, settings: SelectionSettings) -> Task[Outcom
     """Add a point handle at each selected vertex, or a region for each connected patch of them."""
     with object_mode():
         edit = _begin_adding(call, settings.interactive)
-        chosen = selection.read_selection(edit.obj.data, edit.geometry, call.mode)
-        selected = chosen.selected & (chosen.unmasked > 0)
+        selected = _selected_vertices(call, edit.joined)
         if not selected.any():
             raise HessianError("No vertices are selected. Select those that should become handles")
 
@@ -102,6 +100,20 @@ def from_selection(call: Invocation, settings: SelectionSettings) -> Task[Outcom
             else:
                 edit.add(anchoring.vertex_anchor(int(vertices[members[0]])))
     return (yield from _finish_adding(call, edit))
+
+
+def _selected_vertices(call: Invocation, joined: JoinedMeshes) -> Mask:
+    """(vertices,) those that are selected on the meshes in Edit Mode, or else on the active mesh or the owner.
+
+    The other meshes may have selections that the user has never seen.
+    """
+    in_view = [obj for obj in (*call.objects_in_edit_mode, call.context.object) if obj in joined.objects]
+    selected = np.zeros(len(joined.points), dtype=bool)
+    for obj in in_view or joined.objects[:1]:
+        part = joined.part_of(obj)
+        chosen = selection.read_selection(obj.data, part.geometry, call.mode)
+        selected[part.vertices] = chosen.selected & (chosen.unmasked > 0)
+    return selected
 
 
 def _handle_labels(surface: Domain, selected: Mask, as_regions: bool) -> Ints:
@@ -119,9 +131,10 @@ def _handle_labels(surface: Domain, selected: Mask, as_regions: bool) -> Ints:
 
 def _begin_adding(call: Invocation, interactive: bool) -> RigEdit:
     """An edit of the active rig. A rig that a button or the tool begins gets the settings that suit an artist."""
-    is_new_rig = not ownership.handles_of(ownership.active_rig(call.context))
+    obj = ownership.active_rig(call.context)
+    is_new_rig = not ownership.handles_of(obj)
     changes = ownership.INTERACTIVE_SETTINGS if interactive and is_new_rig else {}
-    return RigEdit(call.context, changes)
+    return RigEdit(obj, changes)
 
 
 def _finish_adding(call: Invocation, edit: RigEdit) -> Task[Outcome]:
@@ -132,17 +145,17 @@ def _finish_adding(call: Invocation, edit: RigEdit) -> Task[Outcome]:
     warnings = yield from edit.commit()
     scene = call.context.scene
     if scene.tool_settings.use_keyframe_insert_auto:
-        for planned, handle in zip(edit.planned, edit.obj.hessian.handles, strict=True):
+        for planned, handle in zip(edit.planned, edit.next_owner.hessian.handles, strict=True):
             if planned.stored is None:
-                keying.key_rest_first(edit.obj, handle.object, scene)
+                keying.key_rest_first(edit.next_owner, handle.object, scene)
     return Outcome(f"Added {len(edit.added)} handle(s)", warnings)
 
 
 def remove(call: Invocation, settings: RemoveSettings) -> Task[Outcome]:
     """Remove a handle, and bind the rest. Any whose Empty was deleted go too, and count in the report."""
     with object_mode():
-        index = _handle_index(ownership.active_rig(call.context), settings.index)
-        edit = RigEdit(call.context, without=index)
+        obj = ownership.active_rig(call.context)
+        edit = RigEdit(obj, without=handle_index(obj, settings.index))
     warnings = yield from edit.commit()
     return Outcome(f"Removed {len(edit.old_handles) - len(edit.planned)} handle(s)", warnings)
 
@@ -154,12 +167,13 @@ def hold_rotation(call: Invocation, settings: HoldSettings) -> Task[Outcome]:
         if not ownership.is_rigid(obj) or obj.hessian.posing != "RIGID":
             raise HessianError("The handles of a linear rig always follow their Empties. Switch Posing to Rigid first")
         bakes.require_unbaked(obj)
-        empties = _chosen_empties(obj, settings.index)
-        edit = RigEdit(call.context)
+        empties = chosen_empties(obj, settings.index)
+        edit = RigEdit(obj)
         chosen = [planned for planned in edit.planned if planned.stored and planned.stored.object in empties]
         edit.set_hold_rotation(chosen, settings.hold)
     warnings = yield from edit.commit()
 
+    obj = edit.next_owner
     scene = call.context.scene
     if scene.tool_settings.use_keyframe_insert_auto:
         # The commit has turned these Empties, and auto keying keys whatever is turned.
@@ -171,16 +185,16 @@ def hold_rotation(call: Invocation, settings: HoldSettings) -> Task[Outcome]:
     return Outcome(f"Changed {len(edit.toggled)} handle(s)", warnings)
 
 
-def _chosen_empties(obj: Object, index: int) -> list[Object]:
+def chosen_empties(obj: Object, index: int) -> list[Object]:
     """The Empty of the handle at `index`. Without an index, those that are selected, or else the active handle's."""
     handles = obj.hessian.handles
     selected = [handle.object for handle in handles if handle.object and handle.object.select_get()]
     if index == NO_INDEX and selected:
         return selected
-    return [handles[_handle_index(obj, index)].object]
+    return [handles[handle_index(obj, index)].object]
 
 
-def _handle_index(obj: Object, index: int) -> int:
+def handle_index(obj: Object, index: int) -> int:
     """The given index, or without one the active handle's. It is refused if the rig has no such handle."""
     count = len(obj.hessian.handles)
     if index == NO_INDEX:
@@ -194,6 +208,6 @@ def bind(call: Invocation, settings: BindSettings) -> Task[Outcome]:
     """Bind the same handles again, for the mesh, its proportions and the settings as they are."""
     changes = {name: value for name, value in vars(settings).items() if value is not None}
     with object_mode():
-        edit = RigEdit(call.context, changes, adopt_stretch=True)
+        edit = RigEdit(ownership.active_rig(call.context), changes, adopt_stretch=True)
     warnings = yield from edit.commit()
     return Outcome(f"Bound {len(edit.planned)} handle(s)", warnings)

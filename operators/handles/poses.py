@@ -1,7 +1,9 @@
 """The jobs that reset a rig's pose, keep it in the mesh or in a shape key, and remove the rig."""
 
+import itertools
 from dataclasses import dataclass
 
+import bpy
 import numpy as np
 from bpy.types import Object
 
@@ -11,11 +13,9 @@ from ..common.jobs import Invocation, Outcome
 from ..scene import meshes, shape_keys
 from ..scene.journal import Journal, transaction
 from . import checks
-from .rig import bakes, duplicates, empties, keying, ownership, picking, storage
-from .rig.deformer import Deformer
-
-MAX_ROUNDING = 0.01
-"""A modifier that differs from `Deformer` by this share of the mesh's size has been edited. That is no rounding."""
+from .rig import duplicates, empties, keying, ownership, storage
+from .rig.members import records
+from .rig.shown_pose import ShownPose
 
 
 @dataclass
@@ -63,85 +63,70 @@ def remove_rig(call: Invocation) -> Outcome:
 
 
 def discard_rig(obj: Object, journal: Journal, spare_needed: bool = False) -> None:
-    """Remove a rig's Empties, weights, modifier and settings. Deleting cannot be taken back, so call this last.
+    """Remove a rig's Empties, weights, modifiers and settings. Deleting cannot be taken back, so call this last.
 
     With `spare_needed`, an Empty stays if a child, a driver or a constraint depends on it.
     """
     storage.load(obj)  # It refuses a rig that is linked, or of a later format.
     duplicates.detach_borrowers(obj, journal)
-    ownership.activate(obj)
+    if ownership.rig_owner(bpy.context.object) != obj or bpy.context.object.type != "MESH":
+        ownership.activate(ownership.rig_meshes(obj)[0])
+    leftovers = [
+        records.release(member, journal) for member in ownership.all_members(obj) if meshes.is_editable(member)
+    ]
     storage.store(obj, [], None, journal, spare_needed)
     storage.clear_settings(obj)
+    records.remove_leftovers(leftovers)
 
 
 def apply(call: Invocation) -> Outcome:
-    """Make the pose the mesh's own shape, in every shape key, and remove the rig."""
+    """Make the pose each mesh's own shape, in every shape key, and remove the rig."""
     obj = ownership.active_rig(call.context)
     with transaction() as journal:
-        deformer = Deformer(obj)
-        checks.require_single_user(obj)
+        pose = ShownPose(obj)
+        for mesh in pose.meshes:
+            checks.require_single_user(mesh)
+            shape_keys.require_unlocked(mesh)
         checks.require_deforming(obj)
-        shape_keys.require_unlocked(obj)
         warnings = checks.modifier_order_warnings(obj)
 
-        keys = shape_keys.all_keys(obj)
-        if keys:
-            # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
-            posed_keys = _pose_as_shown(obj, deformer, [shape_keys.key_positions(key) for key in keys])
-            for key, posed in zip(keys, posed_keys, strict=True):
-                shape_keys.set_positions(obj, key, posed, journal)
-        else:
-            posed = _pose_as_shown(obj, deformer, [meshes.positions(obj.data).astype(np.float64)])[0]
-            shape_keys.set_positions(obj, None, posed, journal)
+        # Each vertex moves by an affine map, so deforming every key deforms every mix of them.
+        posed_by_mesh = pose([_all_shapes(mesh) for mesh in pose.meshes])
+        for mesh, posed_shapes in zip(pose.meshes, posed_by_mesh, strict=True):
+            for key, posed in zip(shape_keys.all_keys(mesh) or [None], posed_shapes, strict=True):
+                shape_keys.set_positions(mesh, key, posed, journal)
         discard_rig(obj, journal)
-    return Outcome(f'Applied the deformation to "{obj.name}"', warnings)
+    whom = f'"{pose.meshes[0].name}"' if len(pose.meshes) == 1 else f"{len(pose.meshes)} meshes"
+    return Outcome(f"Applied the deformation to {whom}", warnings)
+
+
+def _all_shapes(mesh: Object) -> list[Floats]:
+    """(vertices, 3) the positions of each of the mesh's shape keys, or else its own."""
+    of_keys = [shape_keys.key_positions(key) for key in shape_keys.all_keys(mesh)]
+    return of_keys or [meshes.positions(mesh.data).astype(np.float64)]
 
 
 def to_shape_key(call: Invocation, settings: ShapeKeySettings) -> Outcome:
-    """Save the pose as a new shape key at value 0, and keep the rig."""
+    """Save the pose as a new shape key at value 0, under one name on every mesh, and keep the rig."""
     obj = ownership.active_rig(call.context)
     with transaction() as journal:
-        deformer = Deformer(obj)
-        shape_keys.require_relative(obj)
+        pose = ShownPose(obj)
+        for mesh in pose.meshes:
+            meshes.require_editable(mesh)
+            shape_keys.require_relative(mesh)
+        checks.require_own_data(pose.meshes)
         checks.require_deforming(obj)
         warnings = checks.modifier_order_warnings(obj)
-        key = shape_keys.add_key(obj, settings.name, pose_offsets(obj, deformer), journal)
-        name = key.name  # Blender numbers a name that is taken.
+        name = _name_free_on_all(pose.meshes, settings.name)
+        for mesh, offsets in zip(pose.meshes, pose.offsets(), strict=True):
+            name = shape_keys.add_key(mesh, name, offsets, journal).name  # Blender may shorten it.
     return Outcome(f'Saved the pose as the shape key "{name}", at value 0', warnings)
 
 
-def pose_offsets(obj: Object, deformer: Deformer) -> Floats:
-    """(vertices, 3) float32: how far the handles move the mesh, on top of its shape keys other than baked ones."""
-    with bakes.muted(obj):
-        shape = picking.mixed_positions(obj)
-    posed = _pose_as_shown(obj, deformer, [shape])[0]
-    return (posed - shape).astype(np.float32)
-
-
-def _pose_as_shown(obj: Object, deformer: Deformer, shapes: list[Floats]) -> list[Floats]:
-    """The `shapes` (vertices, 3) in the present pose, exactly as the modifier would show them."""
-    posed_shapes = deformer(shapes)
-    rounding = _rounding(obj, deformer, shapes[0], posed_shapes[0])
-    return [posed + rounding for posed in posed_shapes]
-
-
-def _rounding(obj: Object, deformer: Deformer, shape: Floats, posed: Floats) -> Floats | float:
-    """(vertices, 3) the modifier's result minus the deformer's, or 0 for a linear rig or where that is unknown.
-
-    The modifier computes in 32 bits, and a rigid pose near buckling magnifies its rounding. `posed` is what the
-    deformer has made of `shape`. That is usually the modifier's input too, and the deformer need not run again.
-    """
-    if deformer.binding is None:
-        return 0.0
-    shown = picking.played_positions(obj)
-    if shown is None:
-        return 0.0
-
-    modifier_input = picking.mixed_positions(obj)
-    # Another mix of shape keys needs a run of its own, since the input decides whether parts overlap and are lifted.
-    expected = posed if np.array_equal(modifier_input, shape) else deformer([modifier_input])[0]
-    if shown.shape != expected.shape:
-        return 0.0
-    difference = shown - expected
-    size = np.ptp(expected, axis=0).max()
-    return difference if np.abs(difference).max() < MAX_ROUNDING * size else 0.0
+def _name_free_on_all(rig_meshes: list[Object], wanted: str) -> str:
+    """The wanted name of a shape key, numbered as Blender does it if any of several meshes has it already."""
+    if len(rig_meshes) == 1:
+        return wanted
+    taken = {key.name for mesh in rig_meshes for key in shape_keys.all_keys(mesh)} | {"Basis"}
+    numbered = (f"{wanted}.{number:03}" for number in itertools.count(1))
+    return next(name for name in itertools.chain([wanted], numbered) if name not in taken)

@@ -7,15 +7,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from bpy.types import Object
 
-from ...core.arrays import Floats, lengths
+from ...core.arrays import Floats, Ints, lengths
 from ...core.handles.anchors import Anchor
 from ...core.handles.rigid.binding import RigidBinding
 from ...core.task_solver import TaskSolver
-from ..scene import meshes
 from .rig import ownership
 from .rig.deformer import Deformer
+from .rig.members.joined import JoinedMeshes
 
 MAX_SILENT_JUMP = 0.01
 """New handles may move a rigid pose by this share of the mesh's size before the user is warned."""
@@ -33,7 +32,8 @@ class PresentPose:
 
     def __init__(
         self,
-        obj: Object,
+        joined: JoinedMeshes,
+        body: Ints,
         rigid_solver: TaskSolver | None,
         metric: Floats,
         kept_anchors: Sequence[Anchor],
@@ -42,8 +42,10 @@ class PresentPose:
         """Read the pose, unless the rig `is_at_rest` whatever its Empties say, or has no handles yet.
 
         `rigid_solver` is that of the edit if it binds rigidly. It has the mesh under the linear map `metric` (3, 3).
-        `kept_anchors` are those of the handles that the edit keeps.
+        `kept_anchors` are those of the handles that the edit keeps. `body` (vertices,) labels the parts that are
+        connected, by faces or by ties.
         """
+        self._body = body
         self._rigid_solver = rigid_solver
         self._metric = metric
         self._kept_anchors = kept_anchors
@@ -55,12 +57,12 @@ class PresentPose:
         """(vertices, 3) at rest."""
         self._posed: Floats = np.zeros((0, 3))
         """(vertices, 3) in the pose, without the depths of a flat rig. Only a rigid rig needs and has them."""
-        if is_at_rest or not ownership.handles_of(obj):
+        if is_at_rest or not ownership.handles_of(joined.owner):
             return
 
-        self._deformer = Deformer(obj)
+        self._deformer = Deformer(joined.owner, joined.objects)
         self._motions = self._deformer.motions()
-        self._points = meshes.positions(obj.data).astype(np.float64)
+        self._points = joined.points
         if self._deformer.binding:
             self._posed = self._deformer([self._points], with_depth=False)[0]
 
@@ -87,18 +89,17 @@ class PresentPose:
         of handles, so one that disagreed could change the pose.
         """
         solver = self._rigid_solver
-        if solver and (holds_rotation or self._is_first_on_piece(anchor, solver)):
+        if solver and (holds_rotation or self._is_first_on_body(anchor)):
             rotation = solver.local_rotation(anchor, self._posed @ self._metric.T)
             # From the solver's space back to the mesh's.
             return np.linalg.solve(self._metric, rotation @ self._metric)
         nearest_handle = int(anchor.mean(binding.shares).argmax())
         return binding.free_rotation(self._motions, nearest_handle)
 
-    def _is_first_on_piece(self, anchor: Anchor, solver: TaskSolver) -> bool:
-        """Whether no kept handle is on the anchor's connected piece. A piece turns with its only handle."""
-        piece_of = solver.domain.piece[solver.domain.node_of]
-        pieces_with_handles = {piece_of[kept.vertices[0]] for kept in self._kept_anchors}
-        return piece_of[anchor.vertices[0]] not in pieces_with_handles
+    def _is_first_on_body(self, anchor: Anchor) -> bool:
+        """Whether no kept handle is on the anchor's body. A body turns with its only handle."""
+        bodies_with_handles = {self._body[kept.vertices[0]] for kept in self._kept_anchors}
+        return self._body[anchor.vertices[0]] not in bodies_with_handles
 
     def jump_warnings(self, next_binding: RigidBinding, new: Sequence[NewHandle]) -> list[str]:
         """A warning if a rigid pose moves visibly under the binding that includes the `new` handles.
@@ -113,7 +114,8 @@ class PresentPose:
 
         new_motions = [self.motion_at(handle.anchor, handle.holds_rotation) for handle in new]
         motions = np.concatenate([self._motions, np.reshape(new_motions, (-1, 4, 4))])
-        moves = next_binding.deform([self._points], motions)[0] - self._posed
+        bends = np.pad(self._deformer.bends(), (0, len(new)))
+        moves = next_binding.deform([self._points], motions, bends=bends)[0] - self._posed
         # In the binding's space the mesh has size 1.
         jump = float(lengths(moves @ next_binding.space[:3, :3].T).max())
         if jump > MAX_SILENT_JUMP:

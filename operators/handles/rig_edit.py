@@ -1,6 +1,6 @@
 """Change a rig's handles or settings, solve for its weights again, and store the result.
 
-A rig is a mesh that a modifier deforms by its handles. A handle is an Empty, which the user moves, and an anchor: the
+A rig is one or more meshes that are deformed by handles. A handle is an Empty, which the user moves, and an anchor: the
 point or region of the mesh that follows it. The Empty's rest matrix is where it stands when it deforms nothing, and its
 motion is the 4×4 map from there to its present matrix. To bind is to solve for how the rest of the mesh follows:
 
@@ -14,36 +14,43 @@ and much of this file is there so that adding a handle or toggling Hold Rotation
 
 A flat rigid rig, such as a paper puppet, also gives each handle a depth, which brings its part in front of the others.
 
-Positions and matrices are in the mesh's own space, unless they are said to be in the world. The solver alone sees the
-mesh under a linear map, the metric, which `_bind_metric` explains. Tasks yield their progress, from 0 to 1.
+"The mesh" is all the rig's meshes, joined. Positions and matrices are in the owner's space, unless they are said to be
+in the world. The solver alone sees the mesh under a linear map, the metric, which `_bind_metric` explains.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import bpy
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Object
 from scipy import linalg
 
-from ...core.arrays import Floats, Mask, lengths
+from ...core.arrays import Floats, lengths
 from ...core.errors import HessianError
 from ...core.handles.anchors import Anchor, constraint_rank
 from ...core.handles.deformation import shear_free_frames
 from ...core.handles.rigid.binding import RigidBinding
 from ...core.handles.subspace import Material, subspace_energy
+from ...core.handles.ties import Ties
 from ...core.solution import Solution
-from ...core.tasks import Task
+from ...core.task_solver import TaskSolver
+from ...core.tasks import Task, subtask
 from ..common import mirroring, patches
 from ..common.jobs import UNCONVERGED
 from ..common.settings import SurfaceSettings
 from ..scene import meshes
 from ..scene.frames import keeping_frame
 from ..scene.journal import Journal, set_properties, transaction
-from . import anchoring, checks
+from . import anchoring, checks, rig_write, tie_choices
 from .present_pose import NewHandle, PresentPose
 from .rig import bakes, bind_digests, duplicates, empties, keying, ownership, picking, storage, watch
+from .rig import basis as bases
+from .rig.members import succession
+from .rig.members.joined import JoinedMeshes
+from .rig_write import BindResult
 
 MAX_HANDLES = 200
 BYTES_PER_WEIGHT = 120.0
@@ -56,11 +63,11 @@ STRETCH_TOLERANCE = 1e-4
 """Two linear maps give a mesh the same proportions if their Gram matrices, scaled to trace 1, agree this well."""
 ROUNDING = 1e-6
 """A relative difference that may be no more than the rounding of Blender's 32-bit floats."""
+SAME_PLACE = 1e-4
+"""A handle that finds a surface this near, as a share of the mesh's size, has found its own again, as after Join."""
 EMPTY_SIZE = 0.012
 """How large a new Empty is drawn, as a share of the mesh's size."""
 
-BindResult: TypeAlias = Solution | RigidBinding
-"""A linear rig's `Solution`, whose values are its (vertices, handles) weights, or a rigid rig's binding."""
 Placements: TypeAlias = dict[Object, Floats]
 """The (4, 4) matrix at which each of some objects is to be put."""
 
@@ -74,6 +81,7 @@ class RigSettings(SurfaceSettings):
     loose_follow: bool
     stiffness_group: str
     overlap_gap: float
+    hold_together: bool
 
 
 @dataclass(eq=False)
@@ -89,26 +97,28 @@ class PlannedHandle:
 
 
 class RigEdit:
-    """The next state of the active rig. Only `commit` changes the rig, so an edit can fail or be stopped safely."""
+    """The next state of a rig. Only `commit` changes the rig, so an edit can fail or be stopped safely."""
 
     def __init__(
         self,
-        context: Context,
+        obj: Object,
         changes: Mapping[str, object] | None = None,
         *,
         without: int | None = None,
+        rig_meshes: Sequence[Object] = (),
         adopt_stretch: bool = False,
     ) -> None:
-        """Read the rig, find its handles' anchors on the mesh as it is, and get a solver.
+        """Read the rig that `obj` owns, and find its handles' anchors on the mesh as it is.
 
-        `changes` replace stored settings, by name. `without` is the index of a handle to remove. `_bind_metric`
-        explains `adopt_stretch`.
+        `changes` replace stored settings, by name. `without` is the index of a handle to remove. `rig_meshes` are
+        those that the rig is to have, if not its present ones. `_bind_metric` explains `adopt_stretch`.
         """
-        self.obj = obj = ownership.active_rig(context)
-        self._active_object = context.object
-        self.geometry = meshes.read_usable(obj)
+        self.obj = obj
+        self.joined = JoinedMeshes(obj, succession.owner_first(rig_meshes or ownership.rig_meshes(obj)))
+        self.next_owner = self.joined.objects[0]
+        """The owner after the edit. It is another mesh if `obj` leaves the rig, or cannot own it."""
         self._world = meshes.invertible_world(obj)
-        self._points = self.geometry.positions.astype(np.float64)
+        self._points = self.joined.points
         self._settings = _read_settings(obj, changes or {})
         self._is_rigid = self._settings.posing == "RIGID"
         self._has_x_symmetry = obj.data.use_mirror_x
@@ -116,30 +126,40 @@ class RigEdit:
         self.old_handles = storage.load(obj)
         """The handles before the edit."""
         kept = _kept_handles(self.old_handles, without)
-        self.planned = _plan_kept(obj, self.geometry, self._points, kept)
+        self.planned = [
+            PlannedHandle(anchoring.stored_anchor(self.joined, handle), handle, hold_rotation=handle.hold_rotation)
+            for handle in kept
+        ]
         """The handles after the edit: those that are kept, and then the new ones."""
         self.added: list[PlannedHandle] = []
         """Those of them that are new."""
         self.toggled: list[PlannedHandle] = []
         """Those whose Hold Rotation `set_hold_rotation` has changed."""
+        self.choices = tie_choices.load(self.joined)
+        """The user's choices of ties after the edit, the oldest first."""
         self._has_skipped_a_repeat = False
+        self._ties: Ties | None = None
 
         self._modifier_was_applied = _is_pose_applied(obj, self._points, kept, self._anchors)
         self._metric = _bind_metric(obj, self._world, adopt_stretch)
         if self._is_rigid and not ownership.is_rigid(obj):
             self._hold_turned_handles(kept)
 
-        # Removing the last handle solves nothing, so a stiffness group that is missing must not prevent it.
-        removes_last_handle = without is not None and not kept
-        needs_stiffness = self._is_rigid and not removes_last_handle
-        self._stiffness = bind_digests.read_stiffness(obj, self._settings.stiffness_group if needs_stiffness else "")
+        # Without handles nothing is solved, so a stiffness group that is missing must not prevent such an edit.
+        leaves_no_handles = not kept and (without is not None or bool(rig_meshes))
+        stiffness_group = self._settings.stiffness_group if self._is_rigid and not leaves_no_handles else ""
+        self._stiffness = bind_digests.read_stiffness(self.joined.objects, stiffness_group)
 
-        scaled_mesh = patches.whole_mesh(self.geometry, self._metric)
-        energy = subspace_energy(len(self._points)) if self._is_rigid else self._settings.energy
-        self.solver = scaled_mesh.solver(SurfaceSettings(energy, self._settings.weld))
+        self._scaled_mesh = patches.whole_mesh(self.joined.geometry, self._metric)
         # The metric of a stretched rigid rig makes the mesh 1 long, whatever its size in the world.
         metric_to_world = np.linalg.norm(self._world[:3, :3]) / np.linalg.norm(self._metric)
-        self._size_in_world = float(metric_to_world * lengths(np.ptp(scaled_mesh.geometry.positions, axis=0)))
+        self._size_in_world = float(metric_to_world * lengths(np.ptp(self._scaled_mesh.geometry.positions, axis=0)))
+
+    @cached_property
+    def solver(self) -> TaskSolver:
+        """The solver for the mesh under the metric. It is usually cached from the last edit."""
+        energy = subspace_energy(len(self._points)) if self._is_rigid else self._settings.energy
+        return self._scaled_mesh.solver(SurfaceSettings(energy, self._settings.weld))
 
     def _hold_turned_handles(self, kept: list[storage.Handle]) -> None:
         """For a linear rig that becomes rigid, turn Hold Rotation on for the handles that are turned or scaled.
@@ -161,7 +181,7 @@ class RigEdit:
         bakes.require_unbaked(self.obj)
         image = None
         if self._has_x_symmetry:
-            image = anchoring.mirror_image(self.obj, self.geometry, self._points, anchor)
+            image = anchoring.mirror_image(self.joined, anchor)
         if image and anchor.is_region and set(anchor.vertices) & set(image.vertices):
             # A vertex can follow only one region, so a region that overlaps its image becomes one with it.
             anchor = anchoring.region_anchor(np.union1d(anchor.vertices, image.vertices))
@@ -213,11 +233,12 @@ class RigEdit:
         if self.planned:
             result = yield from self._bind()
             warnings += self._bind_warnings(result)
+        warnings += self._mesh_warnings()
         placements_by_frame = yield from self._placements_on_keyed_frames()
         yield 1.0
 
         with transaction() as journal:
-            meshes.require_unchanged(obj, self.geometry)
+            self.joined.require_unchanged()
             # The pose comes from the old weights, so it must be read before they are overwritten.
             pose = self._read_pose() if self.added or self.toggled else None
             if pose and self.added and isinstance(result, RigidBinding):
@@ -228,7 +249,7 @@ class RigEdit:
             warnings += empties.lock_warnings(placements)
             self._write_rig(result, pose, journal)
 
-        watch.mark_bound(obj)
+        watch.mark_bound(self.next_owner)
         if placements_by_frame:
             # The current frame is keyed too, or the new keys would take back the turn that was just made on it.
             placements_by_frame[bpy.context.scene.frame_current] = placements
@@ -244,13 +265,16 @@ class RigEdit:
             columns += RIGID_EXTRA_HANDLES
         weight_bytes = BYTES_PER_WEIGHT * len(self._points) * columns
         patches.reserve_memory(0, weight_bytes)  # No nodes: the solver has reserved for its own factorisation.
+        settings = self._settings
+        if settings.hold_together:
+            self._ties = yield from subtask(self.solver.tie(self._anchors, self.choices), 0, 0)
         if self._is_rigid:
             return (yield from self._bind_rigid())
-        return (yield from self.solver.bind(self._anchors, self._settings.bounded, self._settings.loose_follow))
+        return (yield from self.solver.bind(self._anchors, settings.bounded, settings.loose_follow, self._ties))
 
     def _bind_rigid(self) -> Task[RigidBinding]:
         """The rigid binding of the planned handles, for positions in the mesh's own space."""
-        twins = mirroring.x_twins(self.geometry) if self._has_x_symmetry else None
+        twins = mirroring.x_twins(self.joined.geometry) if self._has_x_symmetry else None
         material = Material(self._stiffness, twins, self._settings.loose_follow)
         held = [planned.hold_rotation for planned in self.planned]
 
@@ -260,7 +284,7 @@ class RigEdit:
         if normal is not None:
             front = np.linalg.solve(self._metric.T, meshes.as_array(normal))  # Normals map by the inverse transpose.
 
-        bound = yield from self.solver.bind_rigid(self._anchors, held, material, front)
+        bound = yield from self.solver.bind_rigid(self._anchors, held, material, front, self._ties)
         # The solver has seen the mesh under the metric, so the map into the binding's space must begin with that.
         return replace(bound, space=bound.space @ linalg.block_diag(self._metric, 1))
 
@@ -274,12 +298,32 @@ class RigEdit:
             warnings.append(f"{redundant} handle(s) now hold the same place as another. Remove them")
         return warnings
 
+    def _mesh_warnings(self) -> list[str]:
+        """Warnings of handles that have had to move to another mesh, and of an owner that can no longer be one."""
+        joined = self.joined
+        tolerance = SAME_PLACE * lengths(np.ptp(self._points, axis=0))
+        moved = []
+        for planned in self.planned:
+            handle = planned.stored
+            if handle is None or handle.kind == "REGION" or joined.has_mesh_of(handle.vertices[0]):
+                continue
+            if handle.object and lengths(planned.anchor.mean(self._points) - handle.location) > tolerance:
+                moved.append(handle.object.name)
+        warnings = []
+        if moved:
+            warnings.append(f"{', '.join(moved)} went to the nearest mesh that is left")
+        if self.next_owner != self.obj and self.obj in joined.objects:
+            warnings.append(f'"{self.next_owner.name}" holds the rig, as "{self.obj.name}" depends on another mesh')
+        return warnings
+
     # Keeping the pose
 
     def _read_pose(self) -> PresentPose:
         """The pose that the rig, as it was before the edit, has on the current frame."""
+        domain = self.solver.domain
         return PresentPose(
-            self.obj,
+            self.joined,
+            body=self._ties.body if self._ties else domain.piece[domain.node_of],
             rigid_solver=self.solver if self._is_rigid else None,
             metric=self._metric,
             kept_anchors=[planned.anchor for planned in self.planned if planned.stored],
@@ -329,38 +373,20 @@ class RigEdit:
     # Writing. Each write to the rig adds to the `journal` a way to take it back.
 
     def _write_rig(self, result: BindResult | None, pose: PresentPose | None, journal: Journal) -> None:
-        """Write the Empties, the settings, the weights and the modifier. `result` is None if no handle is left.
-
-        A rigid rig has no weights of its own for each handle. `store_basis` fills those attributes with each handle's
-        share in the vertices' depths. With no handles, `store` removes the modifier and all that was stored.
-        """
+        """Write the Empties, and then the bind. `result` is None if no handle is left."""
         obj = self.obj
         # Duplicates of the mesh that share this rig's Empties get copies, so that they do not change with it.
         duplicates.detach_borrowers(obj, journal)
         handles = self._write_empties(pose, journal)
-        set_properties(obj.hessian, journal, **vars(self._settings))
-
-        basis = None
-        if result is not None:
-            weights = result.values if isinstance(result, Solution) else None
-            handles = storage.store_weights(obj, handles, weights, self._region_masks(), journal)
-            if isinstance(result, RigidBinding):
-                handles, basis = storage.store_basis(obj, handles, result, journal)
-            # Record what was bound, so that a later edit of the mesh or the settings shows as a stale bind.
-            bind_digests.stamp(obj, self.geometry, [handle.hold_rotation for handle in handles], journal)
-
         if self.added:
             first_new = len(self.planned) - len(self.added)
             set_properties(obj.hessian, journal, active_index=first_new)
-        # If the active object is an Empty that leaves the rig, the mesh takes over, so that the rig stays active.
-        if self._active_object not in [obj, *(handle.object for handle in handles)]:
-            ownership.activate(obj)
-        storage.store(obj, handles, basis, journal)  # It deletes what is left over, so it must come last.
-
-    def _region_masks(self) -> list[Mask | None]:
-        """For each planned handle, (vertices,) which belong to its region, or None if it is a point."""
-        vertices = np.arange(len(self._points))
-        return [np.isin(vertices, anchor.vertices) if anchor.is_region else None for anchor in self._anchors]
+        # If the active object is not to be part of the rig, the owner takes over, so that the rig stays active.
+        if bpy.context.object not in [*self.joined.objects, *(handle.object for handle in handles)]:
+            ownership.activate(self.next_owner)
+        contacts = self._ties.contacts if self._ties else []
+        bind = rig_write.Bind(self.joined, vars(self._settings), handles, self._anchors, result, self.choices, contacts)
+        rig_write.write(bind, journal)
 
     def _write_empties(self, pose: PresentPose | None, journal: Journal) -> list[storage.Handle]:
         """The planned handles in the form that is stored, after making or adjusting the Empty of each.
@@ -368,17 +394,21 @@ class RigEdit:
         The `pose` is needed only if some are new.
         """
         # A new Empty goes where the user sees its anchor, which is with the shape keys mixed in.
-        shown = picking.mixed_positions(self.obj) if self.added else self._points
+        shown = self._points
+        if self.added:
+            shown = self.joined.in_owner_space(picking.mixed_positions(self.joined.objects))
         # If this mesh is a duplicate that shares its original's Empties, it gets copies of its own.
         copies = duplicates.copy_borrowed_empties(self.obj, _existing_empties(self.planned), journal)
+
+        kept = [planned for planned in self.planned if planned.stored]
+        updated = self._update_rests(kept, copies, journal)
 
         handles = []
         for planned in self.planned:
             anchor = planned.anchor
             location = anchor.mean(self._points)
             if planned.stored:
-                empty = copies.get(planned.stored.object, planned.stored.object)
-                handle = self._update_rest(planned.stored, empty, location, journal)
+                handle = updated[planned]
             else:
                 assert pose is not None
                 handle = self._create_handle(planned, anchor.mean(shown), pose, journal)
@@ -389,21 +419,28 @@ class RigEdit:
                 handles.append(replace(handle, kind="POINT", vertices=anchor.vertices, shares=anchor.shares))
         return handles
 
-    def _update_rest(self, handle: storage.Handle, empty: Object, location: Floats, journal: Journal) -> storage.Handle:
-        """A kept handle with `empty` as its Empty, and a rest matrix that suits the mesh as it is.
+    def _update_rests(
+        self, kept: list[PlannedHandle], copies: dict[Object, Object], journal: Journal
+    ) -> dict[PlannedHandle, storage.Handle]:
+        """The kept handles with rest matrices that suit the mesh as it is, and with any `copies` of their Empties.
 
-        If the modifier was applied, the Empty is at rest where it stands, or the pose would count twice. If an edit of
-        the mesh has moved the anchor to `location` (3,), the Empty and its rest matrix move along, provided that the
-        Empty is the mesh's child: only then can it be shifted without touching its keys.
+        If the modifier was applied, an Empty is at rest where it stands, or the pose would count twice. If an edit of
+        the mesh has moved an anchor, the Empty and its rest matrix move along.
         """
-        rest = handle.rest.copy()
-        offset = location - handle.location
-        if self._modifier_was_applied:
-            rest = storage.motions(self.obj, [handle])[0] @ rest
-        elif lengths(offset) > ROUNDING * np.abs(self._points).max() and empty.parent == self.obj:
-            empties.shift(empty, offset, journal)
-            rest[:3, 3] += offset
-        return replace(handle, object=empty, rest=rest)
+        updated = {}
+        offsets = {}
+        for planned in kept:
+            assert planned.stored
+            handle = replace(planned.stored, object=copies.get(planned.stored.object, planned.stored.object))
+            offset = planned.anchor.mean(self._points) - handle.location
+            if self._modifier_was_applied:
+                handle = replace(handle, rest=storage.motions(self.obj, [planned.stored])[0] @ handle.rest)
+            elif lengths(offset) > ROUNDING * np.abs(self._points).max():
+                offsets[handle.object] = offset
+            updated[planned] = handle
+        rests = {handle.object: handle.rest for handle in updated.values()}
+        shifted = empties.shift_all(self.obj, rests, offsets, journal)
+        return {planned: replace(handle, rest=shifted[handle.object]) for planned, handle in updated.items()}
 
     def _create_handle(
         self, planned: PlannedHandle, position: Floats, pose: PresentPose, journal: Journal
@@ -430,11 +467,11 @@ class RigEdit:
     def _depth_at(self, anchor: Anchor) -> float:
         """The depth that the old handles of a flat rigid rig give to an anchor, to two decimals.
 
-        A new handle starts with it, so that its part stays in its layer. On a rigid rig, `storage.weights` reads each
-        handle's share in each vertex's depth.
+        A new handle starts with it, so that its part stays in its layer. On a rigid rig, a handle's attribute is
+        its share in each vertex's depth.
         """
-        shares = anchor.mean(storage.weights(self.obj, self.old_handles))
-        depth = float(shares @ [handle.depth for handle in self.obj.hessian.handles])
+        shares = [anchor.mean(self.joined.read_attribute(handle.attribute)) for handle in self.old_handles]
+        depth = float(np.dot(shares, [handle.depth for handle in self.obj.hessian.handles]))
         return round(depth, 2) + 0.0  # Adding zero turns −0.0 into 0.0.
 
 
@@ -459,18 +496,6 @@ def _read_settings(obj: Object, changes: Mapping[str, object]) -> RigSettings:
 def _kept_handles(handles: list[storage.Handle], without: int | None) -> list[storage.Handle]:
     """The handles but for the one at the index `without`, and any whose Empty the user has deleted."""
     return [handle for index, handle in enumerate(handles) if index != without and ownership.is_alive(handle.object)]
-
-
-def _plan_kept(
-    obj: Object, geometry: meshes.Geometry, points: Floats, handles: list[storage.Handle]
-) -> list[PlannedHandle]:
-    """Stored handles as planned ones, each anchored on the mesh as it is, which may have been edited since the bind."""
-    same_topology = geometry.topology_digest() == obj.hessian.bound_topology
-    planned = []
-    for handle in handles:
-        anchor = anchoring.stored_anchor(obj, points, handle, same_topology)
-        planned.append(PlannedHandle(anchor, handle, hold_rotation=handle.hold_rotation))
-    return planned
 
 
 def _is_pose_applied(obj: Object, points: Floats, handles: list[storage.Handle], anchors: list[Anchor]) -> bool:
@@ -515,7 +540,7 @@ def _bind_metric(obj: Object, world: Floats, adopt_stretch: bool) -> Floats:
     gram = linear.T @ linear  # It holds the stretch, and not the rotation.
     scale = np.sqrt(np.trace(gram) / 3)
 
-    last_rigid_bind = storage.load_basis(obj)
+    last_rigid_bind = bases.load(obj) if ownership.is_rigid(obj) else None
     if last_rigid_bind and not adopt_stretch:
         old_linear = last_rigid_bind.space[:3, :3]
         old_gram = old_linear.T @ old_linear

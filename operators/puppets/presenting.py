@@ -9,7 +9,7 @@ import bpy
 from bpy.types import Area, Context, Object
 from mathutils import Euler, Quaternion, Vector
 
-from ..handles.viewport import TOOL
+from ..handles.tool.viewport import TOOL
 
 AXIS_VIEWS = [Euler((tilt, 0, quarter * math.pi / 2)) for tilt in (math.pi / 2, 0, math.pi) for quarter in range(4)]
 """The rotations of the views along an axis: from the four sides, then from above and below in four turns each."""

@@ -89,6 +89,26 @@ def note_new_curves(owner: ID, journal: Journal) -> None:
         journal.callback(remove_curves, owner)
 
 
+def share_action(owner: ID, other: ID, journal: Journal) -> None:
+    """Give an owner that has no action a new slot in the other's. Before Blender 4.4 this does nothing."""
+    if not HAS_SLOTS or (owner.animation_data and owner.animation_data.action):
+        return
+    action = other.animation_data.action
+    slot = action.slots.new(owner.id_type, owner.name)
+    animation = owner.animation_data_create()
+    animation.action = action
+    animation.action_slot = slot
+    journal.callback(_leave_action, owner)
+
+
+def _leave_action(owner: ID) -> None:
+    """Take the owner's slot out of its action, if it still has that."""
+    animation = owner.animation_data
+    if animation.action and animation.action_slot:
+        animation.action.slots.remove(animation.action_slot)
+    animation.action = None
+
+
 def value_paths(keys: Key, names: Sequence[str]) -> set[str]:
     """The data paths by which curves animate the values of the named shape keys."""
     return {keys.key_blocks[name].path_from_id("value") for name in names}

@@ -18,7 +18,7 @@ def transaction() -> Iterator[Journal]:
         journal.pop_all()  # The block has succeeded, so the callbacks are dropped uncalled.
 
 
-def set_properties(owner: Any, journal: Journal, **values: Any) -> None:
+def set_properties(owner: Any, journal: Journal, /, **values: Any) -> None:
     """Set properties in the order given, and journal their old values."""
     for name, value in values.items():
         old = getattr(owner, name)

@@ -22,7 +22,7 @@ SCENE_CODE = tuple(
     for pattern in (
         "scene",
         "*/rig",
-        "*/bones.py",
+        "*/*/bones.py",
         "*/display.py",
         "pixels",
         "*/pixel_io.py",

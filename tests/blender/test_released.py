@@ -20,7 +20,7 @@ from hessian_tools.operators.handles.rig.ownership import FORMAT_VERSION
 ops = bpy.ops.object
 RELEASED = json.loads(interface.RELEASED.read_text())
 MANIFEST = tomllib.loads((interface.RELEASED.parents[2] / "blender_manifest.toml").read_text())
-FIRST_VERSION_TO_WRITE = {2: (0, 1, 0)}
+FIRST_VERSION_TO_WRITE = {2: (0, 1, 0), 3: (0, 3, 0)}
 """By format. Format 1 is left out, since its builds were numbered 0.1.0 too."""
 
 
@@ -140,7 +140,7 @@ def test_a_rig_of_format_1_switches_to_rigid_and_back_with_its_keys(name):
     obj = from_format(1, name)
     assert (obj.hessian.version, obj.hessian.posing) == (1, "LINEAR")
     ops.hessian_bind(posing="RIGID")
-    assert obj.hessian.version == 2
+    assert obj.hessian.version == FORMAT_VERSION
     assert all(handle.hold_rotation for handle in obj.hessian.handles if handle.kind == "REGION")
     assert np.ptp(at_frames(obj), axis=0).max() > 0.2
     for handle in (handle for handle in obj.hessian.handles if handle.kind == "POINT"):

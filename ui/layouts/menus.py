@@ -19,7 +19,9 @@ COLORS = (actions.SMOOTH_COLOR, *actions.FILL_COLOR)
 SHAPE = (actions.SMOOTH_SHAPE, actions.CREASED_SHAPE, actions.FAIR)
 FIELDS = (actions.PREVIEW, actions.DENSITY, actions.MODES)
 ADDING = (actions.HANDLE_TOOL, actions.PUPPET, actions.ADD_HANDLE, *actions.FROM_SELECTION, actions.REMOVE_HANDLE)
-POSING = (*actions.POSINGS, actions.HOLD_ROTATION, actions.BIND, actions.RESET_POSE)
+MESHES = (actions.ADD_MESHES, actions.REMOVE_MESHES, actions.RESET_TIES)
+LIMBS = (actions.HOLD_ROTATION, actions.FLIP_BEND, actions.FOLLOW, actions.UNFOLLOW)
+POSING = (*actions.POSINGS, actions.BIND, actions.RESET_POSE)
 FINISH = (*actions.FINISHES, actions.FREE_BAKE, actions.REMOVE_RIG)
 IMAGE = (*actions.SMOOTH_IMAGE, *actions.FILL_IMAGE, actions.RESTORE_IMAGE)
 
@@ -37,7 +39,7 @@ def tools(layout: UILayout, context: Context) -> None:
 
 def handles(layout: UILayout, context: Context) -> None:
     """The Handles submenu."""
-    _sections(layout, ADDING, POSING, FINISH)
+    _sections(layout, ADDING, MESHES, LIMBS, POSING, FINISH)
 
 
 def parent(layout: UILayout, context: Context) -> None:

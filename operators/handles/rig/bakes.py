@@ -3,7 +3,7 @@
 A bake whose action was pushed down to the NLA is a *clip*, and keeps its keys when the rig is baked again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from bpy.types import FCurve, Object
@@ -11,19 +11,19 @@ from bpy.types import FCurve, Object
 from ....core.errors import HessianError
 from ...scene import animation
 from ...scene.journal import Journal
-from .ownership import baked_keys
+from .ownership import baked_keys, is_baked
 
 
 def require_unbaked(obj: Object) -> None:
     """Refuse a rig that is baked."""
-    if baked_keys(obj):
+    if is_baked(obj):
         raise HessianError(f'"{obj.name}" is baked to shape keys, so the pose would count twice. Press Free Bake first')
 
 
 @contextmanager
-def muted(obj: Object) -> Iterator[None]:
-    """Mute the baked shape keys for the length of a block. Those that the user has muted stay so."""
-    baked = [obj.data.shape_keys.key_blocks[name] for name in baked_keys(obj)]
+def muted(objects: Sequence[Object]) -> Iterator[None]:
+    """Mute the meshes' baked shape keys for the length of a block. Those that the user has muted stay so."""
+    baked = [obj.data.shape_keys.key_blocks[name] for obj in objects for name in baked_keys(obj)]
     playing = [key for key in baked if not key.mute]
     try:
         for key in playing:

@@ -8,7 +8,8 @@ from bpy.types import Object
 from ....core.arrays import Floats
 from ...scene import groups, meshes
 from ...scene.journal import Journal, set_properties
-from . import ownership, storage
+from . import basis as bases
+from . import ownership
 
 
 def stamp(obj: Object, geometry: meshes.Geometry, held: Sequence[bool], journal: Journal) -> None:
@@ -37,29 +38,43 @@ def still_fits(obj: Object) -> bool:
     return _basis_fits(obj) if rig.basis else True
 
 
+def has_weights(owner: Object, mesh: Object) -> bool:
+    """Whether one of a rig's meshes still has the attributes of the basis, and the rig any tables of it."""
+    basis = bases.load(owner)
+    return basis is not None and set(basis.names_on(mesh)) <= set(mesh.data.attributes.keys())
+
+
 def _basis_fits(obj: Object) -> bool:
-    """Whether a rigid rig still has its tables and attributes, and the stiffness that it was bound with."""
-    basis = storage.load_basis(obj)
-    if basis is None or not set(basis.names) <= set(obj.data.attributes.keys()):
+    """Whether the owner still has its basis, and the rig the stiffness that it was bound with."""
+    if not has_weights(obj, obj):
         return False
-    if obj.mode == "WEIGHT_PAINT":
+    if any(mesh.mode == "WEIGHT_PAINT" for mesh in ownership.listed_meshes(obj)):
         return True  # Reading a vertex group is too slow to do during a stroke.
     return _stiffness_digest(obj) == obj.hessian.bound_stiffness
 
 
-def read_stiffness(obj: Object, name: str) -> Floats:
-    """(vertices,) the weights of the named vertex group, or zeros if the name is empty."""
-    vertex_count = len(obj.data.vertices)
-    if not name:
+def read_stiffness(rig_meshes: Sequence[Object], name: str) -> Floats:
+    """(vertices,) the weights of the named vertex group on mesh after mesh, or zeros if the name is empty.
+
+    A mesh without that group has zeros too, but one of them must have it.
+    """
+    if name and not any(name in mesh.vertex_groups for mesh in rig_meshes):
+        groups.find_group(rig_meshes[0], name)  # It refuses.
+    return np.concatenate([_group_weights(mesh, name) for mesh in rig_meshes])
+
+
+def _group_weights(mesh: Object, name: str) -> Floats:
+    vertex_count = len(mesh.data.vertices)
+    if name not in mesh.vertex_groups:
         return np.zeros(vertex_count)
-    group = groups.find_group(obj, name)
-    weights = groups.read_weights(obj, np.arange(vertex_count), [group.index])
+    weights = groups.read_weights(mesh, np.arange(vertex_count), [mesh.vertex_groups[name].index])
     return np.nan_to_num(weights.values[:, 0])
 
 
 def _stiffness_digest(obj: Object) -> str:
     """A digest of the stiffness group's weights, or an empty string if the rig is linear or has no such group."""
     name = obj.hessian.stiffness_group
-    if obj.hessian.posing != "RIGID" or name not in obj.vertex_groups:
+    rig_meshes = ownership.listed_meshes(obj)
+    if obj.hessian.posing != "RIGID" or not any(name in mesh.vertex_groups for mesh in rig_meshes):
         return ""
-    return meshes.digest(read_stiffness(obj, name))
+    return meshes.digest(read_stiffness(rig_meshes, name))

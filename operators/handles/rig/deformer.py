@@ -1,4 +1,4 @@
-"""The deformation of a rig's modifier, computed in numpy, for the operators that apply, save or bake a pose."""
+"""The deformation of a rig's modifiers, computed in numpy, for the operators that apply, save or bake a pose."""
 
 from collections.abc import Sequence
 
@@ -7,30 +7,39 @@ from bpy.types import Object
 
 from ....core.arrays import Floats
 from ....core.handles.deformation import deform
+from ....core.handles.rigid.binding import RigidBinding
+from . import basis as bases
 from . import storage, table_checks
-from .ownership import DEPTH
+from .ownership import BEND, DEPTH, is_rigid
 
 
 class Deformer:
-    """Poses any shape of a rigged mesh. It reads the weights once, and the Empties at each call."""
+    """Poses any shape of a rig's meshes, in the owner's space. It reads the weights once, and the Empties each call."""
 
-    def __init__(self, obj: Object) -> None:
+    def __init__(self, obj: Object, rig_meshes: Sequence[Object] = ()) -> None:
+        """`obj` is the owner. The vertices are those of the `rig_meshes`, one after another, or else its own."""
+        rig_meshes = rig_meshes or [obj]
         self.obj = obj
         self.handles = storage.load(obj)
         table_checks.require_whole(obj)
-        basis = storage.load_basis(obj)
-        self.binding = storage.load_binding(obj, basis) if basis else None
+        self.binding: RigidBinding | None = None
         """A rigid rig's arrays, or None for a linear rig."""
         self.weights: Floats = np.zeros((0, 0))
         """(vertices, handles) a linear rig's weights. A rigid rig has none."""
-        if self.binding is None:
-            self.weights = storage.weights(obj, self.handles)
-        else:
+        basis = bases.load(obj)
+        if basis and is_rigid(obj):
+            self.binding = bases.load_binding(rig_meshes, basis)
             self.handles = table_checks.handles_in_tables(self.handles, self.binding)
+        else:
+            self.weights = np.concatenate([storage.weights(obj, self.handles, mesh) for mesh in rig_meshes])
 
     def motions(self) -> Floats:
-        """(handles, 4, 4) the map from each handle's rest to its present pose, in the mesh's space."""
+        """(handles, 4, 4) the map from each handle's rest to its present pose, in the owner's space."""
         return storage.motions(self.obj, self.handles)
+
+    def bends(self) -> Floats:
+        """(handles,) the angle by which each handle turns its limb's way of bending."""
+        return self._custom_values(BEND)
 
     def __call__(self, shapes: Sequence[Floats], with_depth: bool = True) -> list[Floats]:
         """The `shapes`, each (vertices, 3), in the present pose. A vertex moves by one affine map in all of them.
@@ -41,6 +50,10 @@ class Deformer:
         if self.binding is None:
             return [deform(shape, self.weights, motions) for shape in shapes]
         if not with_depth:
-            return self.binding.deform(shapes, motions)
-        depths = np.array([handle.object.get(DEPTH, 0.0) if handle.object else 0.0 for handle in self.handles])
-        return self.binding.deform(shapes, motions, depths, self.obj.hessian.overlap_gap)
+            return self.binding.deform(shapes, motions, bends=self.bends())
+        depths = self._custom_values(DEPTH)
+        return self.binding.deform(shapes, motions, depths, self.obj.hessian.overlap_gap, self.bends())
+
+    def _custom_values(self, name: str) -> Floats:
+        """(handles,) a custom property of the Empties, or 0 where it is missing."""
+        return np.array([handle.object.get(name, 0.0) if handle.object else 0.0 for handle in self.handles])

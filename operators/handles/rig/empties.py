@@ -13,7 +13,7 @@ from mathutils import Matrix
 from ....core.arrays import Floats
 from ...scene.journal import Journal
 from ...scene.meshes import MAX_CONDITION, as_array
-from .ownership import CHANNELS, DEPTH
+from .ownership import BEND, CHANNELS, DEPTH
 
 
 class NewEmpty(NamedTuple):
@@ -60,13 +60,27 @@ def link_beside(obj: Object, empty: Object) -> None:
 
 def add_depth(empty: Object, journal: Journal) -> None:
     """Give the Empty its depth property if it has none, and set that property's tooltip and range."""
-    if DEPTH not in empty:
-        empty[DEPTH] = 0.0
-        journal.callback(empty.pop, DEPTH)
-        empty.update_tag()  # A driver that finds no such property is turned off for good.
+    _add_property(empty, DEPTH, journal)
     description = "Move this handle's part in front of the others, or behind them. 1 is a hundredth of the mesh's size"
     empty.id_properties_ui(DEPTH).update(description=description, soft_min=-5.0, soft_max=5.0, step=10, precision=1)
-    empty.property_overridable_library_set(f'["{DEPTH}"]', True)
+
+
+def add_bend(empty: Object, journal: Journal) -> None:
+    """Give the Empty its bend property if it has none, and set that property's tooltip and range."""
+    _add_property(empty, BEND, journal)
+    description = "Turn the way that the limb which ends here bends when it is pushed together. 180° is the other side"
+    empty.id_properties_ui(BEND).update(description=description, subtype="ANGLE", soft_min=-np.pi, soft_max=np.pi)
+
+
+def _add_property(empty: Object, name: str, journal: Journal) -> None:
+    """Make sure that the Empty has a float custom property, which a library override may change."""
+    if name not in empty:
+        empty[name] = 0.0
+        journal.callback(empty.pop, name)
+        empty.update_tag()  # A driver that finds no such property is turned off for good.
+    elif not isinstance(empty[name], float):
+        empty[name] = float(empty[name])  # A script may have set an integer, whose range takes no floats.
+    empty.property_overridable_library_set(f'["{name}"]', True)
 
 
 def matrix_in_mesh(obj: Object, empty: Object) -> Floats | None:
@@ -117,13 +131,30 @@ def generation(obj: Object) -> int:
     return 1 + generation(obj.parent) if obj.parent else 0
 
 
-def shift(empty: Object, offset: Floats, journal: Journal) -> None:
-    """Move a child of the mesh by `offset` (3,) in the mesh's space.
+def shift_all(
+    obj: Object, rests: dict[Object, Floats], offsets: dict[Object, Floats], journal: Journal
+) -> dict[Object, Floats]:
+    """Move some of a rig's Empties by `offsets` (3,) in the mesh's space, and return all their new `rests` (4, 4).
 
-    The move goes into its parent inverse, since its channels may be keyframed.
+    A move goes into the parent inverse, since the channels may be keyframed. So an Empty can move only if it is a child
+    of the mesh or of another handle. Such a child of a handle moves by its own offset, and not by its parent's.
     """
-    journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
-    empty.matrix_parent_inverse = Matrix.Translation(offset) @ empty.matrix_parent_inverse
+    moves: dict[Object, Floats] = {}
+    for empty in sorted(rests, key=generation):
+        parent = empty.parent
+        is_movable = parent == obj or parent in rests
+        moves[empty] = offsets.get(empty, np.zeros(3)) if is_movable else np.zeros(3)
+        in_parent = moves[empty]
+        if parent in rests:
+            in_parent = np.linalg.pinv(rests[parent][:3, :3]) @ (moves[empty] - moves[parent])
+        if in_parent.any():
+            journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
+            empty.matrix_parent_inverse = Matrix.Translation(in_parent) @ empty.matrix_parent_inverse
+
+    shifted = {empty: rest.copy() for empty, rest in rests.items()}
+    for empty, move in moves.items():
+        shifted[empty][:3, 3] += move
+    return shifted
 
 
 @contextmanager

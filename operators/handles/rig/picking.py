@@ -3,7 +3,7 @@
 The *stored* mesh is the object's own data. The *shown* mesh is what its shape keys and modifiers make of that.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import bpy
@@ -11,7 +11,7 @@ import numpy as np
 from bpy.types import Mesh, Modifier, Object
 from mathutils import Vector
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Floats, Ints, lengths
 from ....core.geometry.proximity import closest_on_triangles
 from ...scene import attributes, meshes
 from ...scene.selection import Clipping
@@ -25,11 +25,16 @@ def triangles(mesh: Mesh) -> Ints:
     return meshes.corner_vertices(mesh)[meshes.triangle_corners(mesh)]
 
 
-def ray_hit(obj: Object, origin: Vector, direction: Vector, clipping: Clipping) -> Vector | None:
-    """Where a ray first meets the shown mesh, or None if it misses or the view's `clipping` hides that point.
+def ray_hit(objects: Sequence[Object], origin: Vector, direction: Vector, clipping: Clipping) -> Vector | None:
+    """Where a ray first meets one of the shown meshes, or None if it misses or the view's `clipping` hides that point.
 
     The ray and the result are in world space.
     """
+    hits = [_ray_hit_on(obj, origin, direction, clipping) for obj in objects if obj.visible_get()]
+    return min((hit for hit in hits if hit is not None), key=direction.dot, default=None)
+
+
+def _ray_hit_on(obj: Object, origin: Vector, direction: Vector, clipping: Clipping) -> Vector | None:
     to_local = obj.matrix_world.inverted_safe()
     shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
     if not len(shown.data.polygons):
@@ -66,27 +71,45 @@ def stored_point(obj: Object, location: Floats) -> tuple[Ints, Floats]:
     return closest_on_triangles(meshes.positions(obj.data) @ linear.T, stored_triangles, target)
 
 
-def mixed_positions(obj: Object) -> Floats:
-    """(vertices, 3) the positions that reach the first modifier: the stored ones, with the shape keys mixed in."""
-    if not obj.data.shape_keys:
-        return meshes.positions(obj.data).astype(np.float64)
-    with _without_modifiers(obj):
-        return meshes.positions(_shown_mesh(obj)).astype(np.float64)
+def nearest_mesh(objects: Sequence[Object], location: Floats) -> Object:
+    """The one of the meshes that is shown nearest to `location` (3,), which is in world space."""
+    if len(objects) == 1:
+        return objects[0]
+
+    def distance(obj: Object) -> float:
+        shown = _shown_mesh(obj)
+        if not len(shown.edges):
+            return np.inf
+        points = meshes.transform(meshes.as_array(obj.matrix_world), meshes.positions(shown))
+        vertices, shares = closest_on_triangles(points, triangles(shown), location)
+        return float(lengths(shares @ points[vertices] - location))
+
+    return min(objects, key=distance)
 
 
-def played_positions(obj: Object) -> Floats | None:
-    """(vertices, 3) the positions that the rig's modifier gives by itself, or None if Blender does not evaluate it."""
-    own_modifier = ownership.find_modifier(obj)
-    if not (own_modifier and own_modifier.show_viewport and obj.visible_get()):
-        return None
-    with _without_modifiers(obj, but=own_modifier):
-        return meshes.positions(_shown_mesh(obj)).astype(np.float64)
+def mixed_positions(objects: Sequence[Object]) -> list[Floats]:
+    """For each mesh, (vertices, 3) the positions that reach its first modifier: with the shape keys mixed in."""
+    keyed = [obj for obj in objects if obj.data.shape_keys]
+    with _turned_off([modifier for obj in keyed for modifier in obj.modifiers]):
+        mixed = [_shown_mesh(obj) if obj in keyed else obj.data for obj in objects]
+        return [meshes.positions(mesh).astype(np.float64) for mesh in mixed]
+
+
+def played_positions(objects: Sequence[Object]) -> list[Floats | None]:
+    """For each mesh, (vertices, 3) the positions that the rig's modifier gives alone, or None if it is not shown."""
+    own_modifiers = [ownership.find_modifier(obj) for obj in objects]
+    played: list[Floats | None] = []
+    with _turned_off([modifier for obj in objects for modifier in obj.modifiers if modifier not in own_modifiers]):
+        for obj, own in zip(objects, own_modifiers, strict=True):
+            is_evaluated = own and own.show_viewport and obj.visible_get()
+            played.append(meshes.positions(_shown_mesh(obj)).astype(np.float64) if is_evaluated else None)
+    return played
 
 
 @contextmanager
-def _without_modifiers(obj: Object, but: Modifier | None = None) -> Iterator[None]:
-    """Turn the object's modifiers off in the viewport for the length of a block."""
-    turned_off = [modifier for modifier in obj.modifiers if modifier.show_viewport and modifier != but]
+def _turned_off(modifiers: Sequence[Modifier]) -> Iterator[None]:
+    """Turn modifiers off in the viewport for the length of a block."""
+    turned_off = [modifier for modifier in modifiers if modifier.show_viewport]
     try:
         for modifier in turned_off:
             modifier.show_viewport = False

@@ -17,10 +17,12 @@ from bpy.props import (
 from bpy.types import Image, Object, PropertyGroup
 
 from ...common import options
-from .ownership import DEPTH
+from .ownership import BEND, DEPTH, MARK_COUNT
 
 OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 """Without this on a property and on all that lead to it, a library override reverts it when the file is reopened."""
+
+
 
 
 def _get_depth(handle: PropertyGroup) -> float:
@@ -31,6 +33,16 @@ def _set_depth(handle: PropertyGroup, value: float) -> None:
     """Write the depth to the handle's Empty, and tag that, since writing a custom property updates no driver."""
     if handle.object:
         handle.object[DEPTH] = value
+        handle.object.update_tag()
+
+
+def _get_bend(handle: PropertyGroup) -> float:
+    return handle.object.get(BEND, 0.0) if handle.object else 0.0
+
+
+def _set_bend(handle: PropertyGroup, value: float) -> None:
+    if handle.object:
+        handle.object[BEND] = value
         handle.object.update_tag()
 
 
@@ -68,6 +80,33 @@ class HessianHandle(PropertyGroup):
         set=_set_depth,
         options=set(),
     )
+    bend: FloatProperty(
+        name="Bend",
+        description="Turn the way that a rigid rig's limb bends. To key it, key its Empty's hessian_bend",
+        subtype="ANGLE",
+        get=_get_bend,
+        set=_set_bend,
+        options=set(),
+    )
+
+
+class HessianMember(PropertyGroup):
+    """One of a rig's meshes besides the owner, and what it was when it was bound. `members/fit.py` explains marks."""
+
+    object: PointerProperty(name="Mesh", description="Pose this mesh too", type=Object, override=OVERRIDABLE)
+    first_vertex: IntProperty(description="Hold the number of its first vertex among all the rig's, or 0 if unbound")
+    bound_shape: StringProperty(description="Identify the positions that the weights were computed for")
+    bound_edges: StringProperty(description="Identify the edges that the weights were computed for")
+    own_marks: FloatVectorProperty(description="Hold its marks in its own space", size=3 * MARK_COUNT)
+    marks: FloatVectorProperty(description="Hold its marks in the owner's space", size=3 * MARK_COUNT)
+
+
+class HessianTie(PropertyGroup):
+    """A user's choice that two shells are tied, or that they are not."""
+
+    is_tied: BoolProperty(description="Tell whether the tie was added or cut")
+    vertices: IntVectorProperty(description="Hold a vertex of each shell, numbered among all the rig's", size=2)
+    places: FloatVectorProperty(description="Hold a point beside each of the two, in the owner's space", size=6)
 
 
 class HessianRig(PropertyGroup):
@@ -76,6 +115,13 @@ class HessianRig(PropertyGroup):
     version: IntProperty(name="Format Version", description="Tell which layout the rig is stored in")
     handles: CollectionProperty(type=HessianHandle, override=OVERRIDABLE)
     active_index: IntProperty(name="Active Handle", min=0, override=OVERRIDABLE)
+    meshes: CollectionProperty(type=HessianMember, override=OVERRIDABLE)
+    active_mesh: IntProperty(name="Active Mesh", min=0, override=OVERRIDABLE)
+    owner: PointerProperty(description="Point from a member to its rig's owner", type=Object, override=OVERRIDABLE)
+    ties: CollectionProperty(type=HessianTie)
+    hold_together: BoolProperty(
+        name="Hold Together", description="Tie shells that touch or overlap, so that they pose as one body"
+    )
     posing: options.posing()
     bounded: BoolProperty(
         name="Bounded", description="Keep each handle's influence local and between 0 and 1. Binding takes longer"
@@ -101,13 +147,16 @@ class HessianRig(PropertyGroup):
     show_influence: BoolProperty(
         name="Show Influence", description="Draw the active handle's weights on the mesh", override=OVERRIDABLE
     )
+    show_ties: BoolProperty(
+        name="Edit Ties", description="Show the ties while the handle tool is active, and click them instead of handles"
+    )
     bound_shape: StringProperty(description="Identify the positions that the weights were computed for")
     bound_topology: StringProperty(description="Identify the faces that the weights were computed for")
     bound_settings: StringProperty(description="Identify the settings that the weights were computed with")
     bound_stiffness: StringProperty(description="Identify the stiffness weights that the rig was bound with")
     tables: PointerProperty(description="Hold a rigid rig's tables as pixels", type=Image)
-    basis: StringProperty(description="Give the prefix of a rigid rig's attributes, or nothing for a linear rig")
-    basis_count: IntProperty(description="Count a rigid rig's attributes")
+    basis: StringProperty(description="Give the prefix of the attributes of a rig that is rigid or has members")
+    basis_count: IntProperty(description="Count the attributes that are named by the prefix and a number")
     space: FloatVectorProperty(description="Hold the matrix from the mesh's space to the tables', by rows", size=16)
     is_flat: BoolProperty(description="Tell whether a rigid rig's handles have depths")
     baked_keys: StringProperty(description="Name the shape keys that bakes have made, one on each line")

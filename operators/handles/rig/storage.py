@@ -1,8 +1,7 @@
 """Load and store a rig: its handles, the point attributes that hold their weights, and its modifier.
 
-A linear rig has one attribute of weights for each handle. A rigid rig has a `Basis` instead: a numbered set of
-attributes, and an image of tables. To write a rig, call `store_weights`, then `store_basis` if it is rigid, and `store`
-last. Throughout, `obj` is the rig's mesh object.
+A linear rig of one mesh has one attribute of weights for each handle. Any other has a `Basis` instead. To write a rig,
+call `store_weights` or `store_basis`, and `store` last. Throughout, `obj` is the rig's owner.
 """
 
 import itertools
@@ -12,19 +11,18 @@ from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Image, Modifier, NodeTree, Object
+from bpy.types import Modifier, NodeTree, Object
 
 from ....core.arrays import Floats, Mask
 from ....core.errors import HessianError
-from ....core.handles.rigid.binding import RigidBinding
 from ...scene import attributes, meshes, modifiers
 from ...scene.journal import Journal, set_properties
+from . import basis as bases
 from . import empties, ownership
+from .basis import Basis
 from .ownership import FORMAT_VERSION
-from .trees import linear, nodes, rigid, tables
-
-BASIS_STEM = "hessian_basis"
-"""How the names of a rigid rig's attributes begin."""
+from .trees import linear, nodes, posing
+from .trees.skinning import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,27 +51,6 @@ class Handle:
     def in_space(self, change: Floats) -> "Handle":
         """The same handle in another space of the mesh. `change` (4, 4) takes the old space to the new one."""
         return replace(self, rest=change @ self.rest, location=meshes.transform(change, self.location))
-
-
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """What a rigid rig stores besides its handles: where to find the arrays of its `RigidBinding`."""
-
-    tables: Image
-    """The packed image that holds the tables."""
-    prefix: str
-    """Each attribute's name is this and a number, from 0."""
-    count: int
-    """How many attributes there are: the columns of the binding's `weights`, then `bubbles`, then `shares`."""
-    space: Floats
-    """(4, 4) from the mesh's space to that of the tables."""
-    is_flat: bool
-    """Whether the mesh is flat, so that its handles have depths."""
-
-    @property
-    def names(self) -> list[str]:
-        """The attributes' names, in order."""
-        return _basis_names(self.prefix, self.count)
 
 
 class _AttributeKind(NamedTuple):
@@ -117,58 +94,10 @@ def load(obj: Object, to_edit: bool = True) -> list[Handle]:
     ]
 
 
-def load_basis(obj: Object) -> Basis | None:
-    """The basis of a rigid rig, or None if the rig is linear or the image of its tables was deleted."""
-    rig = obj.hessian
-    if not (ownership.is_rigid(obj) and rig.tables):
-        return None
-    space = meshes.as_array(rig.space).reshape(4, 4)
-    return Basis(rig.tables, rig.basis, rig.basis_count, space, rig.is_flat)
-
-
-def load_binding(obj: Object, basis: Basis) -> RigidBinding:
-    """The tables and attributes of a rigid rig, as arrays."""
-    rig_tables = tables.read(basis.tables)
-    columns = np.array([read_point_attribute(obj, name) for name in basis.names]).T
-    first_bubble = len(rig_tables.carriers)
-    first_share = first_bubble + len(rig_tables.handles)
-    carrier_weights, bubbles, shares = np.split(columns, [first_bubble, first_share], axis=1)
-    return RigidBinding(rig_tables, basis.space, carrier_weights, bubbles, shares)
-
-
-def read_point_attribute(obj: Object, name: str) -> Floats:
-    """(vertices,) a float or boolean attribute on points, or zeros if the user has removed or converted it."""
-    layer = obj.data.attributes.get(name)
-    if layer is None or layer.domain != "POINT" or layer.data_type not in ("FLOAT", "BOOLEAN"):
-        return np.zeros(len(obj.data.vertices))
-    return attributes.read_attribute(layer)[:, 0]
-
-
-def weights(obj: Object, handles: Sequence[Handle]) -> Floats:
-    """(vertices, handles) each handle's attribute: its weights, or on a rigid rig its shares in depth."""
-    rows = np.array([read_point_attribute(obj, handle.attribute) for handle in handles])
-    return rows.reshape(-1, len(obj.data.vertices)).T  # The reshape is for when there are no handles.
-
-
-def attribute_names(obj: Object) -> set[str]:
-    """The names of all the attributes that the object's rig uses, or none if it has no rig."""
-    handles = ownership.handles_of(obj)
-    if not handles:
-        return set()
-    names = set(_basis_names(obj.hessian.basis, obj.hessian.basis_count))
-    for handle in handles:
-        names.update((handle.attribute, handle.region))
-    return names - {""}
-
-
-def _basis_names(prefix: str, count: int) -> list[str]:
-    return [f"{prefix}{index}" for index in range(count)]
-
-
-def _used_by_others(obj: Object) -> set[str]:
-    """The names of the attributes that rigs on other objects with the same mesh use."""
-    others = [other for other in bpy.data.objects if other.data == obj.data and other != obj]
-    return {name for other in others for name in attribute_names(other)}
+def weights(obj: Object, handles: Sequence[Handle], mesh: Object | None = None) -> Floats:
+    """(vertices, handles) each handle's weights, or on a rigid rig its shares in depth, on the owner or on a `mesh`."""
+    mesh = mesh or obj
+    return bases.read_columns(mesh, [ownership.name_on(mesh, obj, handle.attribute) for handle in handles])
 
 
 def motions(obj: Object, handles: Sequence[Handle]) -> Floats:
@@ -198,14 +127,14 @@ def _has_hidden_empty(handles: Sequence[Handle]) -> bool:
 
 
 def store_weights(
-    obj: Object, handles: Sequence[Handle], columns: Floats | None, regions: Sequence[Mask | None], journal: Journal
+    obj: Object, handles: Sequence[Handle], columns: Floats, regions: Sequence[Mask | None], journal: Journal
 ) -> list[Handle]:
     """Write the handles' weights and regions to attributes, and return the handles with those attributes' names.
 
-    `columns` (vertices, handles) are a linear rig's weights, or None for a rigid rig. `regions` has a mask (vertices,)
-    for each region handle, and None for each point handle.
+    `columns` (vertices, handles) are a linear rig's weights. `regions` has a mask (vertices,) for each region
+    handle, and None for each point handle.
     """
-    shared = _used_by_others(obj)
+    shared = bases.used_by_others(obj)
     reserved = {name for handle in handles for name in (handle.attribute, handle.region)} | shared
 
     def write(old_name: str, kind: _AttributeKind, values: Floats | Mask) -> str:
@@ -216,7 +145,7 @@ def store_weights(
 
     named = []
     for index, (handle, region) in enumerate(zip(handles, regions, strict=True)):
-        weights_name = "" if columns is None else write(handle.attribute, _WEIGHTS, columns[:, index])
+        weights_name = write(handle.attribute, _WEIGHTS, columns[:, index])
         region_name = "" if region is None else write(handle.region, _REGION, region)
         named.append(replace(handle, attribute=weights_name, region=region_name))
     return named
@@ -238,32 +167,22 @@ def _free_name(obj: Object, kind: _AttributeKind, reserved: set[str]) -> str:
 
 
 def store_basis(
-    obj: Object, handles: Sequence[Handle], binding: RigidBinding, journal: Journal
-) -> tuple[list[Handle], Basis]:
-    """Write a rigid binding's attributes and tables, and give a flat rig's Empties their depth property.
+    obj: Object, handles: Sequence[Handle], basis: Basis, own: Weights, regions: Sequence[Mask | None], journal: Journal
+) -> list[Handle]:
+    """Write the owner's `own` weights and its `regions` under a new basis's prefix, and return the handles for `store`.
 
-    Returns the handles, each with the name of its attribute of shares, and the basis. Both are for `store`.
+    A rigid rig's Empties get their bend, and a flat one's their depth.
     """
-    columns = np.column_stack([binding.weights, binding.bubbles, binding.shares])
-    prefix = _free_prefix(obj)
-    image = tables.write(binding.tables, journal)
-    basis = Basis(image, prefix, columns.shape[1], binding.space, binding.tables.is_flat)
-    for name, values in zip(basis.names, np.ascontiguousarray(columns.T, dtype=np.float32), strict=True):
-        attributes.put_on_points(obj, name, values, journal)
-    if basis.is_flat:
-        for handle in handles:
+    bases.write_weights(obj, basis.prefix, own, regions, basis.layout, journal)
+    named = []
+    for index, (handle, region) in enumerate(zip(handles, regions, strict=True)):
+        if basis.tables:
+            empties.add_bend(handle.object, journal)
+        if basis.layout.is_flat:
             empties.add_depth(handle.object, journal)
-    share_names = basis.names[-len(handles) :]
-    named = [replace(handle, attribute=name) for handle, name in zip(handles, share_names, strict=True)]
-    return named, basis
-
-
-def _free_prefix(obj: Object) -> str:
-    """The first prefix for a basis that starts the name of no vertex group, and of no attribute but the rig's own."""
-    replaceable = attribute_names(obj) - _used_by_others(obj)
-    taken = (set(obj.data.attributes.keys()) - replaceable) | set(obj.vertex_groups.keys())
-    prefixes = (f"{BASIS_STEM}{number}_" for number in itertools.count())
-    return next(prefix for prefix in prefixes if not any(name.startswith(prefix) for name in taken))
+        region_name = "" if region is None else bases.region_name(basis.prefix, index)
+        named.append(replace(handle, attribute=bases.share_name(basis.prefix, index), region=region_name))
+    return named
 
 
 def store(
@@ -275,18 +194,23 @@ def store(
     too. With `spare_needed`, Empties that other data depends on are kept.
     """
     old_handles = load(obj)
-    old_names = attribute_names(obj)
+    old_names = bases.attribute_names(obj)
     modifier = ownership.find_modifier(obj)
     old_tree = modifier.node_group if modifier else None
     kept_empties = _empties_of(handles)
     dropped_empties = [empty for empty in _empties_of(old_handles) if empty and empty not in kept_empties]
 
     tree = None
-    if handles:
-        tree = nodes.new_tree(lambda new: _fill_tree(new, handles, basis, obj.hessian.overlap_gap), journal)
+    version = FORMAT_VERSION
+    if basis and basis.is_format_2:
+        tree = _tree_of_format_2(old_tree, basis, journal)
+        version = obj.hessian.version
+    elif handles:
+        tree = _new_tree(obj, handles, basis, journal)
+    if tree:
         _install_tree(obj, modifier, tree, handles, old_handles, journal)
     # The active index is set to itself so that the journal holds it, since writing the handles may lower it.
-    set_properties(obj.hessian, journal, version=FORMAT_VERSION, active_index=obj.hessian.active_index)
+    set_properties(obj.hessian, journal, version=version, active_index=obj.hessian.active_index)
     _set_basis(obj, basis, journal)
     _replace_handles(obj, handles, old_handles, journal)
 
@@ -318,6 +242,23 @@ def repoint(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
         _install_tree(obj, modifier, modifier.node_group, handles, old_handles, journal)
 
 
+def vacate(obj: Object, journal: Journal) -> None:
+    """Leave the object with no handles and no basis, but remove nothing. Its rig is passing to another mesh."""
+    old_handles = load(obj)
+    if modifier := ownership.find_modifier(obj):
+        journal.callback(nodes.connect, modifier, modifier.node_group, _empties_of(old_handles))
+        nodes.remove_drivers(obj)
+    set_properties(obj.hessian, journal, active_index=obj.hessian.active_index)
+    _set_basis(obj, None, journal)
+    _replace_handles(obj, [], old_handles, journal)
+
+
+def list_handles(obj: Object, handles: Sequence[Handle], journal: Journal) -> None:
+    """List handles on an object that has none, so that `store` takes them for its old ones."""
+    set_properties(obj.hessian, journal, version=FORMAT_VERSION)
+    _replace_handles(obj, handles, [], journal)
+
+
 def clear_settings(obj: Object) -> None:
     """Drop the stored settings of a rig that has no handles."""
     obj.property_unset("hessian")
@@ -327,13 +268,27 @@ def _empties_of(handles: Sequence[Handle]) -> list[Object | None]:
     return [handle.object for handle in handles]
 
 
-def _fill_tree(tree: NodeTree, handles: Sequence[Handle], basis: Basis | None, overlap_gap: float) -> None:
-    """Add the nodes of a rigid rig if there is a basis, or else those of a linear one."""
+def _new_tree(obj: Object, handles: Sequence[Handle], basis: Basis | None, journal: Journal) -> NodeTree:
+    """The tree that plays these handles."""
     rests = [handle.rest for handle in handles]
-    if basis:
-        rigid.fill(tree, basis.tables, basis.prefix, basis.space, rests, overlap_gap)
-    else:
-        linear.fill(tree, [handle.attribute for handle in handles], rests)
+    if basis is None:
+        names = [handle.attribute for handle in handles]
+        return nodes.new_tree(lambda tree: linear.fill(tree, names, rests), journal)
+    rig = obj.hessian
+    content = posing.OwnerTree(
+        basis.layout, basis.prefix, basis.tables, basis.space, rests, rig.overlap_gap, has_members=bool(rig.meshes)
+    )
+    return nodes.new_tree(lambda tree: posing.fill_owner(tree, content), journal)
+
+
+def _tree_of_format_2(old_tree: NodeTree | None, basis: Basis, journal: Journal) -> NodeTree | None:
+    """A copy of a rigid rig's saved tree, for the space of `basis`. Until a bind, it must play as it always has."""
+    if old_tree is None:
+        return None
+    tree = old_tree.copy()  # A duplicate of the mesh may use the old one too.
+    journal.callback(bpy.data.node_groups.remove, tree)
+    posing.set_space(tree, basis.space)
+    return tree
 
 
 def _install_tree(
@@ -355,7 +310,7 @@ def _install_tree(
 
 
 def _set_basis(obj: Object, basis: Basis | None, journal: Journal) -> None:
-    """Write the rig's properties that `load_basis` reads."""
+    """Write the rig's properties that `basis.load` reads."""
     if basis is None:
         set_properties(obj.hessian, journal, tables=None, basis="", basis_count=0, is_flat=False)
         return
@@ -366,7 +321,7 @@ def _set_basis(obj: Object, basis: Basis | None, journal: Journal) -> None:
         basis=basis.prefix,
         basis_count=basis.count,
         space=basis.space.ravel(),
-        is_flat=basis.is_flat,
+        is_flat=basis.layout.is_flat,
     )
 
 
@@ -407,8 +362,7 @@ def _remove_unused(
             obj.modifiers.remove(modifier)
     if old_tree and not old_tree.users:
         nodes.remove_tree(old_tree)
-    for name in old_names - attribute_names(obj) - _used_by_others(obj):
-        attributes.remove_attribute(obj.data, name)
+    bases.remove_attributes(obj, old_names - bases.attribute_names(obj))
     _delete_empties(dropped_empties, spare_needed)
 
 

@@ -16,6 +16,7 @@ from ....core.handles.rigid.binding import RigidBinding
 from ...pixels import stored
 from ...pixels.stored import State
 from ...scene import meshes
+from . import basis as bases
 from . import ownership, storage
 from .storage import Handle
 from .trees import nodes, tables
@@ -76,10 +77,10 @@ def _state(obj: Object) -> State:
 
 def _tables_fit_rig(obj: Object) -> bool:
     """Whether tables that have no digest were made for this rig's handles, and for the weights on its mesh."""
-    basis = storage.load_basis(obj)
+    basis = bases.load(obj)
     if basis is None or not tables.has_right_size(basis.tables):
         return False
-    binding = storage.load_binding(obj, basis)
+    binding = bases.load_binding([obj], basis)
     handles = handles_in_tables(storage.load(obj, to_edit=False), binding)
     if not _tables_list_handles(obj, binding, handles):
         return False

@@ -16,6 +16,7 @@ from mathutils import Matrix
 from .....core.arrays import Floats, Mask, lengths
 from ....scene import attributes, meshes
 from ....scene.journal import Journal, set_properties
+from .. import basis as bases
 from .. import ownership, storage
 from . import placement
 
@@ -24,7 +25,7 @@ SEARCH_RADIUS = 1e-4
 It only narrows the search, and so is wider than `placement.ROUNDING`, which decides."""
 
 
-class _SeenHandle(NamedTuple):
+class SeenHandle(NamedTuple):
     """A handle as it was last seen."""
 
     handle: storage.Handle
@@ -45,7 +46,7 @@ class _SeenRig:
     settings: dict[str, object]
     """The values of `ownership.SETTINGS`."""
     attribute_names: set[str]
-    handles: dict[int, _SeenHandle]
+    handles: dict[int, SeenHandle]
     """By the Empty's `session_uid`."""
 
 
@@ -68,20 +69,26 @@ _joins: list[_Join] = []
 
 def remember(obj: Object, world: Matrix) -> None:
     """Keep what is needed to hand the rig over, in case the next update deletes it."""
-    handles = {}
-    for handle in storage.load(obj):
-        if empty := handle.object:
-            parent_inverse = meshes.as_array(empty.matrix_parent_inverse) if empty.parent == obj else None
-            handles[empty.session_uid] = _SeenHandle(replace(handle, object=None), parent_inverse)
     vertex_count = len(obj.data.vertices)
     _last_seen[obj.session_uid] = _SeenRig(
         world=meshes.as_array(world),
         vertex_count=vertex_count,
         probes=placement.read_probes(obj.data, vertex_count),
         settings={name: getattr(obj.hessian, name) for name in ownership.SETTINGS},
-        attribute_names=storage.attribute_names(obj),
-        handles=handles,
+        attribute_names=bases.attribute_names(obj),
+        handles=seen_handles(obj),
     )
+
+
+def seen_handles(obj: Object) -> dict[int, SeenHandle]:
+    """The rig's handles in order, by their Empties' `session_uid`. One with no Empty gets a negative key."""
+    handles = {}
+    for index, handle in enumerate(storage.load(obj)):
+        empty = handle.object
+        is_child = empty is not None and empty.parent == obj
+        parent_inverse = meshes.as_array(empty.matrix_parent_inverse) if empty and is_child else None
+        handles[empty.session_uid if empty else -1 - index] = SeenHandle(replace(handle, object=None), parent_inverse)
+    return handles
 
 
 def note_deletions(edited_worlds: dict[Object, Matrix]) -> None:
@@ -103,7 +110,7 @@ def adopt_joined_rigs(obj: Object, world: Matrix) -> None:
     for join in reversed(_joins):
         if join.target_uid != obj.session_uid or join.vertex_count != len(obj.data.vertices):
             continue
-        orphans = _orphaned_empties(join.rig)
+        orphans = orphaned_empties(join.rig.handles)
         change = _change_of_space(join.rig, world)
         first_vertex = _find_first_vertex(obj, join.rig, change) if orphans else None
         if first_vertex is not None:
@@ -118,10 +125,10 @@ def forget() -> None:
     _joins.clear()
 
 
-def _orphaned_empties(rig: _SeenRig) -> list[Object]:
+def orphaned_empties(handles: dict[int, SeenHandle]) -> list[Object]:
     """Those of a deleted rig's Empties that are still in a scene, and that no rig uses."""
     objects = {obj.session_uid: obj for obj in bpy.data.objects}
-    alive = [objects[uid] for uid in rig.handles if ownership.is_alive(objects.get(uid))]
+    alive = [objects[uid] for uid in handles if ownership.is_alive(objects.get(uid))]
     return [empty for empty in alive if ownership.rig_owner(empty) is None]
 
 
@@ -169,7 +176,9 @@ def _adopt(
     weights = _joined_weights(obj, old_handles, is_joined)
     regions = [_joined_region(obj, handle, is_joined) for handle in old_handles]
     for name in rig.attribute_names & set(obj.data.attributes.keys()):
-        attributes.write_attribute(obj.data, name, storage.read_point_attribute(obj, name) * ~is_joined, journal)
+        values = _point_values(obj, name)
+        if values.any():
+            attributes.write_attribute(obj.data, name, values * ~is_joined[:, None], journal)
     new_handles = [
         _in_joined_mesh(handle, empty, change, first_vertex) for handle, empty in zip(old_handles, orphans, strict=True)
     ]
@@ -182,18 +191,17 @@ def _adopt(
             empty.matrix_parent_inverse = Matrix(change @ parent_inverse)
     if not own_handles:
         set_properties(obj.hessian, journal, **rig.settings)
-    storage.store(obj, [*own_handles, *new_handles], storage.load_basis(obj), journal)
+    storage.store(obj, [*own_handles, *new_handles], bases.load(obj), journal)
     _remove_emptied_attributes(obj, rig)
 
 
 def _joined_weights(obj: Object, handles: list[storage.Handle], is_joined: Mask) -> Floats:
     """(vertices, handles) the weights of a joined rig's handles on its own vertices, and zero on the others.
 
-    Rigid tables cannot be merged. So if either rig is rigid, all are zero: the joined part rests until the next bind.
+    A basis cannot be merged. So if either rig has one, all are zero: the joined part rests until the next bind.
     """
-    was_rigid = any(handle.attribute.startswith(storage.BASIS_STEM) for handle in handles)
-    are_both_linear = not ownership.is_rigid(obj) and not was_rigid
-    keeps_weight = is_joined & are_both_linear
+    had_basis = any(handle.attribute.startswith(bases.STEM) for handle in handles)
+    keeps_weight = is_joined & (bases.load(obj) is None and not had_basis)
     return storage.weights(obj, handles) * keeps_weight[:, None]
 
 
@@ -201,7 +209,7 @@ def _joined_region(obj: Object, handle: storage.Handle, is_joined: Mask) -> Mask
     """(vertices,) the region of a joined rig's handle, or None for a point handle."""
     if handle.kind != "REGION":
         return None
-    return (storage.read_point_attribute(obj, handle.region) > 0) & is_joined
+    return (bases.read_floats(obj, handle.region) > 0) & is_joined
 
 
 def _in_joined_mesh(handle: storage.Handle, empty: Object, change: Floats, first_vertex: int) -> storage.Handle:
@@ -212,6 +220,14 @@ def _in_joined_mesh(handle: storage.Handle, empty: Object, change: Floats, first
 
 def _remove_emptied_attributes(obj: Object, rig: _SeenRig) -> None:
     """Remove the joined rig's old attributes, but not one that is in use or still holds another joined rig's values."""
-    for name in rig.attribute_names - storage.attribute_names(obj):
-        if not storage.read_point_attribute(obj, name).any():
+    for name in rig.attribute_names - bases.attribute_names(obj):
+        if not _point_values(obj, name).any():
             attributes.remove_attribute(obj.data, name)
+
+
+def _point_values(obj: Object, name: str) -> Floats:
+    """(vertices, width) a rig's attribute of any type, or zeros if the user has removed or converted it."""
+    layer = obj.data.attributes.get(name)
+    if layer is None or layer.domain != "POINT" or layer.data_type not in attributes.STORAGE:
+        return np.zeros((len(obj.data.vertices), 1))
+    return attributes.read_attribute(layer)

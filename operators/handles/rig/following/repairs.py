@@ -11,7 +11,9 @@ from mathutils import Matrix
 from .....core.arrays import Floats
 from ....scene import meshes
 from ....scene.journal import Journal, set_properties
+from .. import basis as bases
 from .. import ownership, storage
+from ..members import records
 from . import placement
 
 
@@ -61,9 +63,10 @@ def make_repair(obj: Object, repair: Repair, matched_bind: bool) -> None:
 def _carry_rig(obj: Object, change: Floats, journal: Journal) -> None:
     """Store the handles, and a rigid rig's map to its tables' space, as they read in the mesh's new space."""
     handles = [handle.in_space(change) for handle in storage.load(obj)]
-    basis = storage.load_basis(obj)
-    if basis:
+    basis = bases.load(obj)
+    if basis and basis.tables:
         basis = replace(basis, space=basis.space @ np.linalg.inv(change))
+    records.carry_places(obj, change, journal)
     storage.store_in_new_space(obj, handles, basis, journal)
 
 

@@ -1,7 +1,7 @@
 """Make and remove the tree of a rig's modifier, and connect the modifier's inputs to the handles' Empties.
 
-`linear.py` and `rigid.py` add the nodes. Either tree has an object input for each handle, and a flat rigid rig's also
-has a float input for each handle's depth.
+`linear.py` and `posing.py` add the nodes. An owner's tree has an object input for each handle. A rigid rig's also has a
+float input for each handle's bend, and for its depth if the mesh is flat.
 """
 
 import re
@@ -12,33 +12,41 @@ from bpy.types import FCurve, Modifier, Node, NodeTree, Object
 
 from ....scene.journal import Journal
 from ....scene.node_trees import socket
-from ..ownership import DEPTH, FORMAT_VERSION, TREE_STAMP
+from ..ownership import BEND, DEPTH, FORMAT_VERSION, TREE_STAMP
 from .linear import TERM_STAMP
 from .stages import STAGE_STAMP
 from .tables import SHAPES
 
 NAME = "Hessian Handles"
 """The name of the modifier and of its tree."""
+MEMBER_NAME = "Hessian Handles Member"
+"""The name of the tree that a rig's members share."""
+HANDLE_INPUT = "Handle"
+DEPTH_INPUT = "Depth"
+BEND_INPUT = "Bend"
+"""An owner's inputs are named by one of these three and the handle's number, from 1."""
+OWNER_INPUT = "Owner"
+PREFIX_INPUT = "Prefix"
 BYPASS = "Hessian Bypass"
 """The name of the node that keeps a rig at rest while its tables are foreign."""
 OWN_STAMPS = (TERM_STAMP, STAGE_STAMP, SHAPES)
 """The ID properties that mark a node group or an image as made for a rig's tree."""
-DEPTH_PATH = f'["{DEPTH}"]'
-"""The data path of an Empty's depth."""
+DRIVEN_INPUTS = {DEPTH_INPUT: DEPTH, BEND_INPUT: BEND}
+"""The Empty's custom property that drives each kind of input."""
 INPUTS_ARE_PROPERTIES = bpy.app.version >= (5, 2)
 """Whether a modifier's inputs are under `modifier.properties.inputs`. In earlier versions they are ID properties."""
 INPUT_PATH_OF_5_2 = re.compile(r"(modifiers\[.*\])\.properties\.inputs\.(\w+)\.value")
 """The data path of such an input. The groups are the modifier's path and the input's identifier."""
 
 
-def new_tree(fill: Callable[[NodeTree], None], journal: Journal) -> NodeTree:
+def new_tree(fill: Callable[[NodeTree], None], journal: Journal, name: str = NAME) -> NodeTree:
     """A new tree, stamped as a rig's, with the nodes that `fill` adds.
 
     If the journal is taken back, the tree goes, and so do the groups that `fill` made.
     """
     groups_before = set(bpy.data.node_groups)
     journal.callback(_remove_groups_except, groups_before)
-    tree = bpy.data.node_groups.new(NAME, "GeometryNodeTree")
+    tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
     fill(tree)
     tree[TREE_STAMP] = FORMAT_VERSION
     tree.is_modifier = True
@@ -95,37 +103,58 @@ def _remove_bypass(tree: NodeTree, switch: Node, group_output: Node) -> None:
 
 
 def connect(modifier: Modifier, tree: NodeTree, empties: Sequence[Object | None]) -> None:
-    """Give the modifier its tree, and the handles' Empties and depths as its inputs.
+    """Give the modifier its tree, and the handles' Empties, depths and bends as its inputs.
 
-    Nodes cannot read an object's custom property, so a driver carries each depth. Empties beyond the tree's inputs,
+    Nodes cannot read an object's custom property, so a driver carries each of those. Empties beyond the tree's inputs,
     which a join can add to a rigid rig, are passed over.
     """
     obj = modifier.id_data
     remove_drivers(obj)
     modifier.node_group = tree
-    for identifier, empty in zip(_input_identifiers(tree, "NodeSocketObject"), empties, strict=False):
-        _set_input(modifier, identifier, empty)
-    names = {item.name: item.identifier for item in tree.interface.items_tree}
+    identifiers = _input_identifiers(tree)
     for number, empty in enumerate(empties, 1):
-        if empty and DEPTH in empty and f"Depth {number}" in names:
-            _drive_by_depth(modifier, names[f"Depth {number}"], empty)
+        if identifier := identifiers.get(f"{HANDLE_INPUT} {number}"):
+            _set_input(modifier, identifier, empty)
+        for stem, custom_property in DRIVEN_INPUTS.items():
+            identifier = identifiers.get(f"{stem} {number}")
+            if identifier and empty and custom_property in empty:
+                _drive(modifier, identifier, empty, custom_property)
     obj.update_tag()
 
 
-def _input_identifiers(tree: NodeTree, socket_type: str) -> list[str]:
-    """The identifiers of the tree's sockets of one type, in order. Its only output is geometry."""
-    return [item.identifier for item in tree.interface.items_tree if getattr(item, "socket_type", "") == socket_type]
+def connect_member(modifier: Modifier, tree: NodeTree, owner: Object | None, prefix: str) -> None:
+    """Give a member's modifier its tree, the owner whose pose it reads, and the prefix of its attributes."""
+    modifier.node_group = tree
+    identifiers = _input_identifiers(tree)
+    for name, value in ((OWNER_INPUT, owner), (PREFIX_INPUT, prefix)):
+        if name in identifiers:  # The user may have edited the tree.
+            _set_input(modifier, identifiers[name], value)
+    modifier.id_data.update_tag()
 
 
-def _set_input(modifier: Modifier, identifier: str, empty: Object | None) -> None:
+def input_values(modifier: Modifier) -> list[object]:
+    """What the inputs of any Geometry Nodes modifier are set to."""
+    identifiers = _input_identifiers(modifier.node_group).values() if modifier.node_group else ()
+    if not INPUTS_ARE_PROPERTIES:
+        return [modifier.get(identifier) for identifier in identifiers]
+    inputs = [getattr(modifier.properties.inputs, identifier, None) for identifier in identifiers]
+    return [getattr(each, "value", None) for each in inputs]
+
+
+def _input_identifiers(tree: NodeTree) -> dict[str, str]:
+    """The identifier of each of the tree's inputs, by its name."""
+    return {item.name: item.identifier for item in tree.interface.items_tree if getattr(item, "in_out", "") == "INPUT"}
+
+
+def _set_input(modifier: Modifier, identifier: str, value: Object | str | None) -> None:
     if INPUTS_ARE_PROPERTIES:
-        getattr(modifier.properties.inputs, identifier).value = empty
+        getattr(modifier.properties.inputs, identifier).value = value
     else:
-        modifier[identifier] = empty
+        modifier[identifier] = value
 
 
-def _drive_by_depth(modifier: Modifier, identifier: str, empty: Object) -> None:
-    """Add a driver that copies the Empty's depth into one of the modifier's inputs."""
+def _drive(modifier: Modifier, identifier: str, empty: Object, custom_property: str) -> None:
+    """Add a driver that copies one of the Empty's custom properties into one of the modifier's inputs."""
     if INPUTS_ARE_PROPERTIES:
         curve = getattr(modifier.properties.inputs, identifier).driver_add("value")
     else:
@@ -133,17 +162,17 @@ def _drive_by_depth(modifier: Modifier, identifier: str, empty: Object) -> None:
     target = curve.driver.variables.new().targets[0]
     curve.driver.type = "SUM"  # The sum of one variable is that variable, and needs no Python.
     target.id = empty
-    target.data_path = DEPTH_PATH
+    target.data_path = f'["{custom_property}"]'
 
 
 def mend_drivers(obj: Object) -> None:
-    """Respell the paths of depth drivers that were saved in Blender 5.2 or later, for an earlier Blender.
+    """Respell the paths of the modifier's drivers that were saved in Blender 5.2 or later, for an earlier Blender.
 
     Blender itself converts them only the other way.
     """
     if INPUTS_ARE_PROPERTIES:
         return
-    for curve in _depth_drivers(obj):
+    for curve in _own_drivers(obj):
         if found := INPUT_PATH_OF_5_2.fullmatch(curve.data_path):
             modifier_path, identifier = found.groups()
             curve.data_path = f'{modifier_path}["{identifier}"]'
@@ -154,8 +183,8 @@ def mend_drivers(obj: Object) -> None:
 
 
 def remove_drivers(obj: Object) -> None:
-    """Remove the drivers of depths, and the object's animation data if they were all that it held."""
-    curves = _depth_drivers(obj)
+    """Remove the drivers of depths and bends, and the object's animation data if they were all that it held."""
+    curves = _own_drivers(obj)
     if not curves:
         return
     data = obj.animation_data
@@ -165,11 +194,12 @@ def remove_drivers(obj: Object) -> None:
         obj.animation_data_clear()
 
 
-def _depth_drivers(obj: Object) -> list[FCurve]:
-    return [curve for curve in getattr(obj.animation_data, "drivers", ()) if _drives_depth(curve)]
+def _own_drivers(obj: Object) -> list[FCurve]:
+    return [curve for curve in getattr(obj.animation_data, "drivers", ()) if _is_own_driver(curve)]
 
 
-def _drives_depth(curve: FCurve) -> bool:
-    """Whether the driver is one of a modifier, and reads an Empty's depth and nothing else."""
+def _is_own_driver(curve: FCurve) -> bool:
+    """Whether the driver is one of a modifier, and reads an Empty's depth or bend and nothing else."""
     read_paths = [target.data_path for variable in curve.driver.variables for target in variable.targets]
-    return curve.data_path.startswith("modifiers[") and read_paths == [DEPTH_PATH]
+    is_own_path = any(read_paths == [f'["{name}"]'] for name in DRIVEN_INPUTS.values())
+    return curve.data_path.startswith("modifiers[") and is_own_path

@@ -11,18 +11,20 @@ import bpy
 import numpy as np
 from bpy.types import Context, Object
 
-from ...core.arrays import Floats, lengths
-from ...core.errors import HessianError
-from ...core.handles.deformation import deform
-from ...core.skin.normalize import normalize
-from ...core.tasks import Task
-from ..common.jobs import Invocation, Outcome
-from ..scene import animation, armatures, groups, meshes
-from ..scene.frames import keeping_frame, key_time
-from ..scene.journal import Journal, transaction
-from ..scene.modes import object_mode
-from . import bones, checks, poses
-from .rig import ownership, storage, watch
+from ....core.arrays import Floats, lengths
+from ....core.errors import HessianError
+from ....core.handles.deformation import deform
+from ....core.skin.normalize import normalize
+from ....core.tasks import Task
+from ...common.jobs import Invocation, Outcome
+from ...scene import animation, armatures, groups, meshes
+from ...scene.frames import keeping_frame, key_time
+from ...scene.journal import Journal, transaction
+from ...scene.modes import object_mode
+from .. import checks, poses
+from ..rig import ownership, storage, watch
+from ..rig.members.joined import JoinedMeshes
+from . import bones
 
 BONE_LENGTH = 0.06
 """As a share of the mesh's size. It changes only how the bones are drawn."""
@@ -60,10 +62,10 @@ def to_armature(call: Invocation, settings: ConversionSettings) -> Task[Outcome]
     obj = ownership.active_rig(call.context)
     with object_mode():
         handles = storage.load(obj)
-        geometry = meshes.read_usable(obj)
+        joined = JoinedMeshes(obj, ownership.rig_meshes(obj))
         world = meshes.invertible_world(obj)
         _require_convertible(obj)
-        weights = storage.weights(obj, handles)
+        weights = np.concatenate([storage.weights(obj, handles, mesh) for mesh in joined.objects])
     # The armature shares only the mesh's origin. It is not scaled, so that a bone turns as its Empty does whatever
     # the mesh's scale.
     to_armature_space = world.copy()
@@ -73,7 +75,7 @@ def to_armature(call: Invocation, settings: ConversionSettings) -> Task[Outcome]
 
     skeleton = _plan_skeleton(handles, weights, to_armature_space)
     weights = _limit_weights(skeleton.weights, settings.limit)
-    points = geometry.positions @ to_armature_space[:3, :3].T
+    points = joined.geometry.positions @ to_armature_space[:3, :3].T
     size = float(lengths(np.ptp(points, axis=0)))
     most_bones = int((weights > 0).sum(axis=1).max())
     summary = f"with {len(skeleton.names)} bones, up to {most_bones} on a vertex"
@@ -82,16 +84,17 @@ def to_armature(call: Invocation, settings: ConversionSettings) -> Task[Outcome]
         error = _largest_error(points, (weights - skeleton.weights)[:, : len(handles)], all_poses)
         summary += f". That limit moves a vertex by up to {error:.3g}, or {error / size:.1%} of the mesh's size"
 
-    names = _unused_names(obj, skeleton.names)
+    names = _unused_names(joined.objects, skeleton.names)
     moving_bones = names[: len(handles)]
     with transaction() as journal:
-        meshes.require_unchanged(obj, geometry)
+        joined.require_unchanged()
         armature = bones.build(obj, names, skeleton.rests, BONE_LENGTH * size, journal)
         if motions_by_frame:
             bones.bake(armature, moving_bones, motions_by_frame, journal)
         bones.pose(armature, moving_bones, present_motions)
-        _write_groups(obj, names, weights, journal)
-        _attach(obj, armature, journal)
+        for part in joined.parts:
+            _write_groups(part.obj, names, weights[part.vertices], journal)
+        _attach(joined.objects, armature, journal)
         poses.discard_rig(obj, journal, spare_needed=True)
     warnings = _spared_warnings(skeleton.names[: len(handles)])
     return Outcome(f'Made "{armature.name}" {summary}', warnings)
@@ -99,9 +102,10 @@ def to_armature(call: Invocation, settings: ConversionSettings) -> Task[Outcome]
 
 def _require_convertible(obj: Object) -> None:
     """Refuse a rig unless its stored weights are bounded, and are those of the mesh as it is."""
-    checks.require_single_user(obj)
+    for mesh in ownership.rig_meshes(obj):
+        checks.require_single_user(mesh)
     checks.require_deforming(obj)
-    watch.check(obj)
+    watch.check_with_members(obj)
     if not obj.hessian.bounded or watch.stale_reason(obj):
         raise HessianError("Vertex groups hold only weights from 0 to 1. Turn on Bounded and press Bind first")
 
@@ -180,16 +184,17 @@ def _largest_error(points: Floats, weight_changes: Floats, all_poses: list[Float
     return max(largest_in(motions) for motions in all_poses)
 
 
-def _unused_names(obj: Object, wanted: list[str]) -> list[str]:
+def _unused_names(rig_meshes: list[Object], wanted: list[str]) -> list[str]:
     """The wanted names, shortened to fit a vertex group, and numbered where a group or an attribute has them already.
 
     A bone finds its group by name, so Blender must not be left to rename either.
     """
+    taken = {name for mesh in rig_meshes for name in (*mesh.vertex_groups.keys(), *mesh.data.attributes.keys())}
     names: list[str] = []
     for stem in wanted:
         name = _shortened(stem, MAX_NAME_BYTES)
         number = 0
-        while name in names or name in obj.vertex_groups or name in obj.data.attributes:
+        while name in names or name in taken:
             number += 1
             name = _shortened(stem, MAX_NAME_BYTES - len(".001")) + f".{number:03}"
         names.append(name)
@@ -210,18 +215,23 @@ def _write_groups(obj: Object, names: list[str], weights: Floats, journal: Journ
     groups.write_weights(obj, vertices, indices, before, after, journal)
 
 
-def _attach(obj: Object, armature: Object, journal: Journal) -> None:
-    """Parent one of the two to the other, and add an Armature modifier at the place of the rig's own.
+def _attach(rig_meshes: list[Object], armature: Object, journal: Journal) -> None:
+    """Parent the meshes and the armature together, and add Armature modifiers at the places of the rig's own.
 
-    The armature becomes the parent, as is usual, unless the mesh has a parent or an animation to keep.
+    The armature becomes the parent, as is usual, unless the owner has a parent or an animation to keep. A member that
+    has either keeps it too.
     """
     bpy.context.view_layer.update()  # The new armature has no world matrix yet.
-    if obj.parent or animation.can_move(obj):
-        armatures.parent(armature, obj, meshes.as_array(armature.matrix_world), journal)
+    owner = rig_meshes[0]
+    free_meshes = [mesh for mesh in rig_meshes if not (mesh.parent or animation.can_move(mesh))]
+    if owner in free_meshes:
+        for mesh in free_meshes:
+            armatures.parent(mesh, armature, meshes.as_array(mesh.matrix_world), journal)
     else:
-        armatures.parent(obj, armature, meshes.as_array(obj.matrix_world), journal)
-    index = obj.modifiers[:].index(ownership.find_modifier(obj))
-    armatures.add_modifier(obj, armature, journal, index)
+        armatures.parent(armature, owner, meshes.as_array(armature.matrix_world), journal)
+    for mesh in rig_meshes:
+        index = mesh.modifiers[:].index(ownership.find_modifier(mesh))
+        armatures.add_modifier(mesh, armature, journal, index)
 
 
 def _spared_warnings(empty_names: list[str]) -> list[str]:

@@ -11,9 +11,9 @@ import numpy as np
 from bpy.types import Object
 from mathutils import Matrix
 
-from ...core.arrays import Floats
-from ..scene import animation, meshes
-from ..scene.journal import Journal
+from ....core.arrays import Floats
+from ...scene import animation, meshes
+from ...scene.journal import Journal
 
 
 def build(beside: Object, names: Sequence[str], rests: Floats, length: float, journal: Journal) -> Object:

@@ -12,9 +12,10 @@ from bpy.types import Context, Event, Object
 from mathutils import Matrix, Vector
 from mathutils.geometry import intersect_line_plane
 
-from ..common.runner import NAVIGATION
+from ...common.runner import NAVIGATION
+from .. import gathering
+from ..rig.ownership import active_rig, flat_normal, handles_of, is_baked, is_rigid, listed_meshes, select_handle
 from . import screen
-from .rig.ownership import active_rig, baked_keys, flat_normal, handles_of, is_rigid, select_handle
 
 LARGEST_AT_ONCE = 150_000
 """On a mesh with more vertices a new handle is bound with progress and Esc, so the same press cannot drag it."""
@@ -28,8 +29,10 @@ CANCEL_EVENTS = ("ESC", "RIGHTMOUSE")
 
 
 def hover(context: Context, event: Event) -> set[str]:
-    """Record which handle is under the mouse, for the overlay to highlight, and redraw if that has changed."""
-    index = screen.under_mouse(context, event, active_rig(context))
+    """Record which handle or contact is under the mouse, for the overlay to highlight, and redraw if that is new."""
+    obj = active_rig(context)
+    find = screen.contact_under_mouse if screen.edits_ties(obj) else screen.under_mouse
+    index = find(context, event, obj)
     hovered = {context.region.as_pointer(): index}
     if screen.hovered != hovered:
         screen.hovered.clear()
@@ -38,24 +41,42 @@ def hover(context: Context, event: Event) -> set[str]:
     return {"PASS_THROUGH"}
 
 
-def press(context: Context, event: Event) -> set[str]:
-    """Drag the handle under the mouse, or a new one on the surface. A press beside the mesh is passed on."""
-    from ..scene.selection import Clipping
-    from .rig.picking import ray_hit
+def surface_under_mouse(context: Context, event: Event, objects: list[Object]) -> Vector | None:
+    """The place in the world where the mouse is over one of the meshes, or None."""
+    from ...scene.selection import Clipping
+    from ..rig.picking import ray_hit
 
+    ray = screen.mouse_ray(context, event)
+    return ray_hit(objects, ray.origin, ray.direction, Clipping.of(context.region_data))
+
+
+def gather(context: Context) -> str:
+    """Put the chosen meshes under one rig. Returns what the user must be told of any armature that this put to rest."""
+    posed = gathering.posed_armatures(gathering.chosen_meshes(context))
+    bpy.ops.object.hessian_add_meshes("EXEC_DEFAULT", WITH_UNDO, interactive=True)
+    rested = [armature for armature in posed if armature.data.pose_position == "REST"]
+    return gathering.rest_notice(rested) if rested else ""
+
+
+def press(context: Context, event: Event) -> set[str]:
+    """Drag the handle under the mouse, or a new one on the surface. A press beside the meshes is passed on."""
     obj = active_rig(context)
+    if screen.edits_ties(obj):
+        bpy.ops.view3d.hessian_tie_gesture("INVOKE_DEFAULT")
+        return {"FINISHED"}
     index = screen.under_mouse(context, event, obj)
     is_new = index == screen.NO_HANDLE
     if is_new:
-        ray = screen.mouse_ray(context, event)
-        location = ray_hit(obj, ray.origin, ray.direction, Clipping.of(context.region_data))
+        rig_meshes = listed_meshes(obj)
+        location = surface_under_mouse(context, event, rig_meshes)
         if location is None:
             return {"PASS_THROUGH"}
-        how = "EXEC_DEFAULT" if len(obj.data.vertices) <= LARGEST_AT_ONCE else "INVOKE_DEFAULT"
+        vertex_count = sum(len(mesh.data.vertices) for mesh in rig_meshes)
+        how = "EXEC_DEFAULT" if vertex_count <= LARGEST_AT_ONCE else "INVOKE_DEFAULT"
         result = bpy.ops.object.hessian_handle_add(how, WITH_UNDO, location=location, select=True, interactive=True)
         if result != {"FINISHED"}:
             return {"FINISHED"}  # The bind has failed or is still running, so there is no handle to drag.
-        index = obj.hessian.active_index
+        index = active_rig(context).hessian.active_index
     extend = event.shift and not is_new
     bpy.ops.view3d.hessian_handle_drag("INVOKE_DEFAULT", WITH_UNDO, index=index, extend=extend, is_new=is_new)
     return {"FINISHED"}
@@ -64,6 +85,8 @@ def press(context: Context, event: Event) -> set[str]:
 def remove(context: Context, event: Event, or_active: bool) -> set[str]:
     """Remove the handle under the mouse. If there is none, `or_active` removes the active one."""
     obj = active_rig(context)
+    if screen.edits_ties(obj):
+        return {"FINISHED"}  # The handles are not drawn.
     index = screen.under_mouse(context, event, obj)
     screen.hovered.clear()
     if index != screen.NO_HANDLE or (or_active and handles_of(obj)):
@@ -89,14 +112,23 @@ def before_transform(context: Context, turns: bool, scales: bool) -> set[str]:
     return {"PASS_THROUGH"}
 
 
+def flip_bend(context: Context, event: Event) -> set[str]:
+    """Flip the bend of the handle under the mouse, or else of the selected ones."""
+    obj = active_rig(context)
+    if not is_rigid(obj):
+        return {"PASS_THROUGH"}
+    bpy.ops.object.hessian_flip_bend("EXEC_DEFAULT", WITH_UNDO, index=screen.under_mouse(context, event, obj))
+    return {"FINISHED"}
+
+
 def _can_hold_rotation(obj: Object) -> bool:
     """Whether the rig is rigid and can be bound again, which a baked rig or a library override cannot."""
-    return is_rigid(obj) and obj.hessian.posing == "RIGID" and not (baked_keys(obj) or obj.override_library)
+    return is_rigid(obj) and obj.hessian.posing == "RIGID" and not (is_baked(obj) or obj.override_library)
 
 
 def _key_rest_first(context: Context, obj: Object, empties: list[Object]) -> None:
     """With auto keying on, key the rest pose on the start frame for the channels that have no key yet."""
-    from .rig.keying import key_rest_first
+    from ..rig.keying import key_rest_first
 
     for empty in empties:
         key_rest_first(obj, empty, context.scene)
@@ -140,7 +172,7 @@ class Drag:
         if event.type in CANCEL_EVENTS:
             self.cancel(context)
             return {"CANCELLED"}
-        if _is_release(event):
+        if is_release(event):
             return self._finish(context)
         if event.type == "MOUSEMOVE":
             self._follow_mouse(context, event)
@@ -172,7 +204,7 @@ class Drag:
 
     def _finish(self, context: Context) -> set[str]:
         """End a click by selecting the handle, or a drag by keying what has moved if auto keying is on."""
-        from .rig.keying import key_channels
+        from ..rig.keying import key_channels
 
         context.workspace.status_text_set(None)
         if not self._is_moving:
@@ -239,7 +271,7 @@ class Box:
         second_corner = screen.mouse(event)
         screen.boxes[context.region.as_pointer()] = (self._first_corner, second_corner)
         context.area.tag_redraw()
-        if not _is_release(event):
+        if not is_release(event):
             return {"RUNNING_MODAL"}
         self.cancel(context)
         self._select(context, second_corner)
@@ -255,13 +287,11 @@ class Box:
         if not self._extend:
             for other in list(context.selected_objects):
                 other.select_set(False)
-        left, right = sorted((self._first_corner.x, second_corner.x))
-        bottom, top = sorted((self._first_corner.y, second_corner.y))
         for index, position in screen.on_screen(context, obj).items():
-            if left <= position.x <= right and bottom <= position.y <= top:
+            if screen.is_in_box(position, self._first_corner, second_corner):
                 select_handle(obj, index, extend=True)
 
 
-def _is_release(event: Event) -> bool:
+def is_release(event: Event) -> bool:
     """Whether the left mouse button has come up."""
     return event.type == "LEFTMOUSE" and event.value == "RELEASE"
