@@ -23,7 +23,7 @@ from .handles.coordinates import Coordinates
 from .handles.rigid.binding import RigidBinding, bind_rigid, host_nodes, local_rotation
 from .handles.subspace import Material, Subspace
 from .handles.ties import Choice, Ties
-from .handles.ties.tied_surface import TiedSurface, tied_energy
+from .handles.ties.tied_surface import LINEAR_SLACK, RIGID_SLACK, TiedSurface, tied_energy
 from .handles.ties.tying import Tying
 from .linalg.limits import require_memory, require_memory_in_tiles
 from .minimise import spectrum, tiles
@@ -166,7 +166,7 @@ class TaskSolver:
         surface = self._surface_with(ties)
         if self._coordinates is None or self._coordinates.energy.domain is not surface:
             self._forget_factorisation()
-            self._coordinates = Coordinates(self._energy_on(surface))
+            self._coordinates = Coordinates(self._energy_on(surface, LINEAR_SLACK))
         return binding.bind(surface, self._coordinates, anchors, bounded, loose_follow)
 
     def bind_rigid(
@@ -188,7 +188,7 @@ class TaskSolver:
         if self._subspace is None or not self._subspace.serves(surface, regions, is_host, material, front):
             self._forget_factorisation()
             progress = 0.7
-            subspace = Subspace(surface, self._energy_on(surface), is_host, material, front)
+            subspace = Subspace(surface, self._energy_on(surface, RIGID_SLACK), is_host, material, front)
             yield from subtask(subspace.build(regions), 0, progress)
             self._subspace = subspace
         return (yield from subtask(bind_rigid(self._subspace, anchors, held), progress, 1))
@@ -215,9 +215,9 @@ class TaskSolver:
         """The surface that handles bind to: the tied one, if any of its shells are tied."""
         return self._surface if ties is None or ties.surface is None else ties.surface
 
-    def _energy_on(self, surface: Surface) -> Energy:
+    def _energy_on(self, surface: Surface, slack: float) -> Energy:
         """The energy, with that of the ties if the `surface` has any."""
-        return tied_energy(self._energy, surface) if isinstance(surface, TiedSurface) else self._energy
+        return tied_energy(self._energy, surface, slack) if isinstance(surface, TiedSurface) else self._energy
 
     def _forget_factorisation(self) -> None:
         """Free whatever holds the last factorisation, before the next one is made."""

@@ -29,6 +29,7 @@ class Cells:
     nodes: Ints  # (cells, k)
     dirichlet: Floats  # (cells, k, k) the element matrices of ∫‖∇u‖²
     area: Floats  # (cells,) in unit space
+    home: Ints  # (cells, any) the nodes that tell which cluster each belongs to
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,14 @@ def host_cells(surface: Surface, is_host: Mask, stiffness: Floats, scale: float)
     `scale` leads to unit space. It changes areas, but not the Dirichlet energy of a surface.
     """
 
-    def stiffened(nodes: Ints, dirichlet: Floats, area: Floats) -> Cells:
+    def stiffened(nodes: Ints, dirichlet: Floats, area: Floats, home: slice = slice(None)) -> Cells:
         factors = stiffness[nodes].min(axis=1)
         is_kept = is_host[nodes[:, 0]]
         return Cells(
             nodes=nodes[is_kept],
             dirichlet=(dirichlet * factors[:, None, None])[is_kept],
             area=(area * factors)[is_kept] * scale**2,
+            home=nodes[is_kept, home],
         )
 
     # A wire counts as a narrow strip.
@@ -79,10 +81,11 @@ def host_cells(surface: Surface, is_host: Mask, stiffness: Floats, scale: float)
         frames = surface.frames
         cells.append(stiffened(surface.triangles, frames.stiffness * shares[:, None, None], frames.area * shares))
     if isinstance(surface, TiedSurface):
-        # A tie keeps its offset, turned by its cluster's rotation, so a rigid motion costs nothing.
-        struts = surface.struts
-        outer_products = struts.factors[:, :, None] * struts.factors[:, None]
-        cells.append(stiffened(struts.nodes, outer_products, np.zeros(len(struts.nodes))))
+        # A tie keeps its offset, turned by a cluster's rotation, so a rigid motion costs nothing. Half of it belongs
+        # to the cluster at each end, which makes those turn together. Otherwise it would be a ball joint.
+        nodes, factors = surface.struts
+        halves = factors[:, :, None] * factors[:, None] / 2
+        cells += [stiffened(nodes, halves, surface.tie_areas / 2, end) for end in (slice(0, 3), slice(3, 6))]
     return cells
 
 

@@ -270,6 +270,6 @@ def _nonempty_clusters(centres: Samples, cells: list[Cells]) -> tuple[Ints, list
 
     A cluster without cells would have no rotation to fit.
     """
-    shares = [voronoi_shares(centres.distances, kind.nodes) for kind in cells]
+    shares = [voronoi_shares(centres.distances, kind.home) for kind in cells]
     is_used = sum(each.getnnz(axis=1) for each in shares) > 0
     return centres.seeds[is_used], [each[is_used] for each in shares]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask, unit
 from ..geometry.surface import Surface
+from .ties.tied_surface import TiedSurface
 
 FLAT = 0.03
 """A mesh that is thinner than this share of its length is flat. That leaves room for the layers of a cut-out."""
@@ -27,6 +28,8 @@ def find_unit_space(surface: Surface, is_host: Mask, front: Floats | None) -> Un
 
     A flat mesh's +Z is on the side of the direction `front`, or without that on the side that its faces show.
     """
+    if isinstance(surface, TiedSurface) and surface.is_layered:
+        surface = surface.untied  # Tying the layers of a cut-out must not make it thick.
     points = surface.points[is_host]
     # Each piece is taken about its own mean, so pieces in parallel planes are flat too, however far apart those are.
     offsets = points - surface.piece_mean(surface.points)[surface.piece[is_host]]

@@ -40,7 +40,7 @@ class Build:
     """How a figure is modelled. A negative gap is an overlap."""
 
     joints: str = "overlapping"
-    """Or "end to end", as on a wooden mannequin, or "one piece", with only the hands and the shoes as further shells."""
+    """Or "end to end", as on a wooden mannequin, or "one piece", with only hands and shoes as further shells."""
     hand_gap: float = 0.2
     """From each hand to the hip, or to the skirt."""
     shoe_gap: float = 0.04

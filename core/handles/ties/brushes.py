@@ -176,7 +176,7 @@ def _short_cuts(ties: Springs, patches: Patches, is_joint: Mask, leads: _Leads) 
     is_pulled = (is_spread & leads.is_pulled)[suspects]
     shorter_lead = np.minimum(leads.forward, leads.backward)[suspects]
     longer_lead = np.maximum(leads.forward, leads.backward)[suspects]
-    is_opposed = is_pulled & (shorter_lead > OPPOSED * longer_lead)
+    is_opposed = is_pulled & (shorter_lead > OPPOSED * longer_lead) & ~patches.is_sheath[patches.of_tie[suspects]]
     glancing = patches.glancing[patches.of_tie[suspects]]
     only_brushes = group_mean(glancing, place, place_count, ties.areas[suspects]) > LEAST_GLANCING
 

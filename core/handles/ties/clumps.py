@@ -23,7 +23,7 @@ class Clumps:
         is_within = cell[links[:, 0]] == cell[links[:, 1]]
         self.of_node = components(links[is_within], len(cell))
         self.count = int(self.of_node.max()) + 1
-        self.areas: Floats = np.bincount(self.of_node, shells.node_areas)
+        self.areas: Floats = np.bincount(self.of_node, shells.node_areas).astype(float)
         self._places = group_mean(shells.points, self.of_node, self.count)
         self._links = unique_faces(self.of_node[links[~is_within]])
 

@@ -13,7 +13,7 @@ class Choice(NamedTuple):
     first: int
     second: int
     is_tied: bool
-    """False cuts all their ties. True keeps their contact, or ties the two vertices if the shells do not touch there."""
+    """False cuts all their ties. True keeps their contact, or ties the two vertices if they do not touch there."""
 
 
 class Contact(NamedTuple):

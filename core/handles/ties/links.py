@@ -18,10 +18,12 @@ NEAR = 2.5 * REACH
 """Islands this near each other are one figure with a gap at a joint, even if both have handles."""
 OWN_FIGURE = 3
 """Unless both have so many handles, which is enough to pose each on its own."""
+FARTHEST = 1.0
+"""In sizes of the mesh. A part further off is a stray, and stays loose: on a link it would swing like a long lever."""
 COARSE_SPACING = 3 * REACH
 """The sites that tell which islands are neighbours lie this far apart."""
 LINK_DEPTH = REACH
-"""A link has all the sites whose gap is within this of the least. So a loose coat is tied all over, as a tight one is."""
+"""A link has all the sites whose gap is within this of the least. So a loose coat is tied all over."""
 GRIP = 3 * REACH
 """A user's link holds each shell within this radius of its vertex."""
 INSIDE = 0.5
@@ -63,6 +65,14 @@ def find_links(shells: Shells, cover: Cover, sites: Sites, touching: Springs) ->
     return Links(island, ends, gaps, ties[holds], link[holds])
 
 
+def longest_figure(shells: Shells, links: Links) -> float:
+    """The length of the longest set of islands that are `NEAR` each other, in sizes of the mesh."""
+    figure_of_island = components(links.ends[links.gaps <= NEAR], int(links.island.max()) + 1)
+    figure = figure_of_island[links.island[shells.of_node]]
+    extents = [-group_minima(-column, figure) - group_minima(column, figure) for column in shells.points.T]
+    return float(lengths(np.column_stack(extents)).max())
+
+
 def wanted_links(shells: Shells, links: Links, handle_shells: Ints, chosen_pairs: Ints) -> Mask:
     """(links,) those to make, given a shell for each handle, and the pairs of shells (k, 2) that the user has tied.
 
@@ -76,7 +86,8 @@ def wanted_links(shells: Shells, links: Links, handle_shells: Ints, chosen_pairs
     handles = np.bincount(figures.labels()[links.island[handle_shells]], minlength=island_count)
 
     is_wanted = np.zeros(len(links.ends), dtype=bool)
-    for link in np.argsort(links.gaps, kind="stable").tolist():
+    by_gap = np.argsort(links.gaps, kind="stable")
+    for link in by_gap[links.gaps[by_gap] <= FARTHEST].tolist():
         smaller, larger = links.ends[link].tolist()
         counts = handles[[figures.find(smaller), figures.find(larger)]]
         is_near = links.gaps[link] <= NEAR

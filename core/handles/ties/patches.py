@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints, Mask, components, dot, from_triplets, group_mean, lengths, unit
+from ...arrays import Floats, Ints, Mask, components, dot, from_triplets, group_any, group_mean, lengths, unit
 from .clumps import Clumps
 from .disjoint_sets import DisjointSets
 from .search import REACH, SITE_SPACING, Springs
@@ -20,6 +20,8 @@ GLANCING = 0.85
 """Half the mean difference of two shells' normals over a patch is 0 where they lie in layers, a half where one enters
 the other squarely, and 1 where they only touch. Between these two values, a patch turns from seated to glancing.
 """
+SHEATHED = 0.4
+"""Under this value, one shell lies over the other as a sleeve does, or continues it."""
 END_ON = 0.7
 """A patch that faces along a long shell, to within this cosine, is at its tip. That is how a mannequin's limbs join."""
 GLANCING_GRIP = 0.01
@@ -35,6 +37,7 @@ class Patches(NamedTuple):
     shells: Ints  # (patches, 2)
     firmness: Floats  # (patches,) an area, less of it across a gap or where it is glancing
     glancing: Floats  # (patches,) from 0 where one shell is seated in the other, to 1 where they touch side by side
+    is_sheath: Mask  # (patches,) never between flat shells, which have no outside to tell it by
 
 
 def find_patches(shells: Shells, clumps: Clumps, ties: Springs) -> Patches:
@@ -58,8 +61,11 @@ def find_patches(shells: Shells, clumps: Clumps, ties: Springs) -> Patches:
     is_end_on = (np.abs(dot(unit(directions)[:, None], shells.long_axes[pairs])) > END_ON).any(axis=1)
     glancing = np.interp(lengths(directions), [SEATED, GLANCING], [0, 1]) * ~is_end_on
 
+    has_outside = group_any(ties.first.normals.any(axis=1), of_tie, len(pairs))
+    is_sheath = has_outside & (lengths(directions) < SHEATHED)
+
     areas = np.bincount(of_tie, ties.areas / (1 + (ties.gaps / REACH) ** 2))
-    return Patches(of_tie, pairs, areas * GLANCING_GRIP**glancing, glancing)
+    return Patches(of_tie, pairs, areas * GLANCING_GRIP**glancing, glancing, is_sheath)
 
 
 def neighbouring_ties(ties: Springs, kind: Ints) -> Ints:

@@ -102,7 +102,7 @@ def touching_ties(shells: Shells, cover: Cover, sites: Sites) -> Springs:
 
 
 def _nearby_shells(shells: Shells, cover: Cover, sites: Spots) -> tuple[Ints, Ints]:
-    """The pairs of a site and a shell to try. In a grid of cells twice the reach wide, eight cells hold a site's ball."""
+    """The pairs of a site and a shell to try. Eight cells, each twice the reach wide, hold all that a site reaches."""
     width = 2 * REACH
     by_area = np.argsort(shells.areas, kind="stable")
     rank = np.argsort(by_area)

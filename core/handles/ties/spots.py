@@ -10,10 +10,16 @@ from ...geometry.surface import Surface
 
 LONGEST_FOR_AREA = 2.0
 """A mesh's size is at most this many square roots of its area, so that a stray part far away does not inflate it."""
+SHORTEST_FOR_AREA = 0.2
+"""And at least this many, which bounds the number of samples on a heap of large faces. A character has 0.5 to 1.5."""
 SITES_ACROSS = 3
 """A small shell gets about so many sites along it, so that its ties give it a slope and not only a value."""
 EQUALLY_CENTRAL = 1e-3
 """In cells. Spots that are this nearly as central as the best are all taken, so that mirror images stay together."""
+FLAT_LAYER = 1e-3
+"""Shells are layers if they spread less than this share as far along one direction as across it."""
+THIN_STACK = 0.1
+"""Layers are one cut-out if together they are thinner than this share of their width. Deeper ones may be a scene."""
 ELONGATED = 1.5
 """A shell has a long axis if it spreads this many times as far along it as across it."""
 NO_VOLUME = 1e-3
@@ -61,17 +67,22 @@ class Shells:
     Grids in that space move with the mesh, and a mirror plane of the mesh is one of theirs.
     """
 
-    def __init__(self, surface: Surface) -> None:
+    def __init__(self, surface: Surface, longest: float = np.inf) -> None:
+        """The size is the mesh's length, or `longest` if that is less."""
         self.count = surface.piece_count
         self.of_node: Ints = surface.piece
         self.has_mass: Mask = surface.mass > 0
         """(nodes,) false on loose vertices, which cannot be tied."""
-        aligned = _along_principal_axes(surface.points, self.has_mass)
-        self.size = _size(surface, aligned[self.has_mass])
+        normal = _normal_of_layers(surface, self.has_mass)
+        self.is_layered = normal is not None
+        """Whether the shells are flat and parallel, as the layers of a cut-out are."""
+        pressed = surface.points if normal is None else _pressed_flat(surface.points, self.has_mass, normal)
+        aligned = _along_principal_axes(pressed, self.has_mass)
+        self.size = _size(surface, aligned[self.has_mass], longest)
         self.points: Floats = aligned / self.size
         self.sizes: Floats = surface.piece_size / self.size
         self.node_areas: Floats = surface.mass / self.size**2
-        self.areas: Floats = np.bincount(surface.piece, self.node_areas)
+        self.areas: Floats = np.bincount(surface.piece, self.node_areas).astype(float)
         self.long_axes = _long_axes(surface, self.points)
         self.triangles: Ints = np.concatenate([surface.triangles, surface.wires[:, [0, 1, 1]]])
         self._area_normals = self._outward_area_normals()
@@ -169,6 +180,21 @@ def ranges(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - starts[owner]
 
 
+def _normal_of_layers(surface: Surface, has_mass: Mask) -> Floats | None:
+    """(3,) the normal that all shells share, or None unless they are flat and parallel."""
+    offsets = (surface.points - surface.piece_mean(surface.points)[surface.piece])[has_mass]
+    variances, axes = np.linalg.eigh(offsets.T @ offsets)
+    return axes[:, 0] if variances[0] < FLAT_LAYER**2 * variances[1] else None
+
+
+def _pressed_flat(points: Floats, has_mass: Mask, normal: Floats) -> Floats:
+    """(nodes, 3) the `points` of layers, in one plane if their stack is thin. All that overlap then touch."""
+    heights = points @ normal
+    pressed = points - np.outer(heights, normal)
+    width = 2 * lengths(pressed[has_mass] - pressed[has_mass].mean(axis=0)).max()
+    return pressed if np.ptp(heights[has_mass]) < THIN_STACK * width else points
+
+
 def _along_principal_axes(points: Floats, is_counted: Mask) -> Floats:
     """(nodes, 3) the `points` about the mean of those that count, along their principal axes. Handedness may change."""
     offsets = points - points[is_counted].mean(axis=0)
@@ -185,13 +211,14 @@ def _long_axes(surface: Surface, points: Floats) -> Floats:
     return np.asarray(axes[:, :, 2] * is_long[:, None])
 
 
-def _size(surface: Surface, aligned: Floats) -> float:
-    """The length of the mesh, given its points along its principal axes."""
-    length = float(np.ptp(aligned, axis=0).max())
+def _size(surface: Surface, aligned: Floats, longest: float) -> float:
+    """The length of the mesh, given its points along its principal axes, within the limits that its area sets."""
+    length = min(float(np.ptp(aligned, axis=0).max()), longest)
     if not len(surface.triangles):
         return length
-    from_area = LONGEST_FOR_AREA * float(np.sqrt(surface.mass.sum()))
-    return min(length, max(from_area, float(surface.piece_size.max())))
+    root_area = float(np.sqrt(surface.mass.sum()))
+    greatest = max(LONGEST_FOR_AREA * root_area, float(surface.piece_size.max()))
+    return max(min(length, greatest), SHORTEST_FOR_AREA * root_area)
 
 
 def _rows_across(corners: Floats, apex: Ints, spacing: float) -> tuple[Ints, Floats]:

@@ -13,10 +13,16 @@ from ...geometry.welding import unique_faces
 from .search import REACH, Springs
 from .spots import Shells
 
-SLACK = 1.0 * REACH
+LINEAR_SLACK = 0.75 * REACH
 """The smoothing radius of a tie, in sizes of the mesh: weights on two tied shells agree over any longer distance."""
+RIGID_SLACK = 2 * REACH
+"""The same under rigid posing, where struts hold the shells too. Looser weights leave a tenth less strain."""
+SLACK_OF_GAP = 0.5
+"""A link's radius is this share of its gap, so that a small part far off does not copy the bending of its host."""
 STRUT_LENGTH = REACH
 """A tie resists being stretched as much as a piece of surface does that has its area, and this length."""
+STRUT_OF_GAP = 0.25
+"""For a link, that length is this share of its gap. Longer would let a prop dangle, and shorter slow its turning."""
 MAX_LEVER = 10.0
 """A tie is softened if it extrapolates further than so many widths of its triangle, as one does from a sliver."""
 SLIVER = 1e-4
@@ -42,22 +48,32 @@ class TiedSurface(Surface):
     def __init__(self, untied: Surface, shells: Shells, ties: Springs) -> None:
         vars(self).update({name: value for name, value in vars(untied).items() if name not in _OF_CONNECTION})
         self.untied = untied
+        self.is_layered = shells.is_layered
         self._size = shells.size
         nodes = np.column_stack([ties.first.corners, ties.second.corners])
         end_shares = _shares_across_gaps(shells, ties)
         softening = np.maximum(lengths(end_shares) / MAX_LEVER, 1)
         factors = np.column_stack([ties.first.shares, -end_shares]) * (np.sqrt(ties.areas) / softening)[:, None]
-
-        self.springs = Differences(nodes, factors / (SLACK**2 * shells.size))
-        """The ties in the energy of the weights."""
-        self.struts = Differences(nodes, factors / STRUT_LENGTH)
-        """The ties in the as-rigid-as-possible energy."""
+        self._ties = Differences(nodes, factors)
+        self._gaps = ties.gaps[:, None]
         self.tie_areas: Floats = ties.areas * shells.size**2
+        """(ties,) in the mesh's own units."""
+
+    def springs(self, slack: float) -> Differences:
+        """The ties in the energy of the weights, with `slack` as their least smoothing radius."""
+        radii = np.maximum(SLACK_OF_GAP * self._gaps, slack)
+        return self._ties._replace(factors=self._ties.factors / (radii**2 * self._size))
+
+    @property
+    def struts(self) -> Differences:
+        """The ties in the as-rigid-as-possible energy."""
+        strut_lengths = np.maximum(STRUT_OF_GAP * self._gaps, STRUT_LENGTH)
+        return self._ties._replace(factors=self._ties.factors / strut_lengths)
 
     @cached_property
     def links(self) -> Ints:
-        nodes = self.springs.nodes
-        is_used = self.springs.factors != 0
+        nodes, factors = self._ties
+        is_used = factors != 0
         tie, start, end = np.nonzero(is_used[:, :3, None] & is_used[:, None, 3:])
         across = np.column_stack([nodes[tie, start], nodes[tie, 3 + end]])
         return np.concatenate([self.untied.links, unique_faces(across).astype(self.untied.links.dtype)])
@@ -68,13 +84,14 @@ class TiedSurface(Surface):
         return Sparse((link_lengths, tuple(self.links.T)), shape=(self.size, self.size))
 
 
-def tied_energy(energy: Energy, surface: TiedSurface) -> Energy:
-    """The `energy` of the untied surface, plus ∫(u − u at the tie's other end)² / `SLACK`⁴ over the contacts."""
-    rows = from_rows(surface.springs.factors, surface.springs.nodes, energy.unknowns).copy()
+def tied_energy(energy: Energy, surface: TiedSurface, slack: float) -> Energy:
+    """The `energy` of the untied surface, plus ∫(u − u at the tie's other end)² / `slack`⁴ over the contacts."""
+    nodes, factors = surface.springs(slack)
+    rows = from_rows(factors, nodes, energy.unknowns).copy()  # The next two steps work in place.
     rows.sum_duplicates()
     rows.eliminate_zeros()
     of_shells = Term(energy.operator, energy.areas, energy.nodes)
-    of_ties = Term(rows, surface.tie_areas, surface.springs.nodes[:, [0, 3]])
+    of_ties = Term(rows, surface.tie_areas, nodes[:, [0, 3]])
     return replace(Energy.from_terms(surface, [of_shells, of_ties]), edges=energy.edges)
 
 

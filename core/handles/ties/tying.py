@@ -14,10 +14,13 @@ from ..anchors import Anchor
 from .brushes import brushing_ties
 from .clumps import Clumps
 from .contacts import Choice, Contact, Ties
-from .links import GRIP, Links, chosen_link, find_links, wanted_links
+from .links import GRIP, Links, chosen_link, find_links, longest_figure, wanted_links
 from .search import COVER_SPACING, SITE_SPACING, Springs, touching_ties
 from .spots import Cover, Shells, Sites, even_sites, least_in_groups
 from .tied_surface import TiedSurface
+
+CROWD = 0.8
+"""A mesh is several figures if the longest has less than this share of its size. Gaps are judged by that figure's."""
 
 
 class _Found(NamedTuple):
@@ -102,8 +105,19 @@ class Tying:
 
 
 def _search(surface: Surface) -> Task[_Found]:
-    """Where the shells of a surface touch, and where they can be linked."""
-    shells = Shells(surface)
+    """Where the shells of a surface touch, and where they can be linked.
+
+    If the mesh turns out to be several figures, it is searched again at the size of the largest.
+    """
+    found = yield from subtask(_search_shells(surface, Shells(surface)), 0, 0.7)
+    longest = longest_figure(found.shells, found.links)
+    if longest < CROWD:
+        found = yield from subtask(_search_shells(surface, Shells(surface, longest * found.shells.size)), 0.7, 1)
+    return found
+
+
+def _search_shells(surface: Surface, shells: Shells) -> Task[_Found]:
+    """The same at one size."""
     cover = Cover(shells, COVER_SPACING)
     sites = even_sites(shells, cover, SITE_SPACING)
     yield 0.3
