@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-RIGID_TREES = [f"operators/handles/rig/trees/{name}.py" for name in ("formulas", "rigid", "solve", "tables")]
-EXEMPT = ("core/skin/", "core/handles/rigid", *RIGID_TREES)
-"""Automatic weights, the rigid solver and its node trees do not keep these rules."""
+EXEMPT = ("core/skin/",)
+"""Automatic weights do not keep these rules."""
 NAMES = [
     path.relative_to(ROOT).as_posix() for top in ("core", "operators", "ui") for path in (ROOT / top).rglob("*.py")
 ]

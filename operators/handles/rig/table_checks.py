@@ -5,8 +5,6 @@ by another rig's. The image's digest normally tells. Version 0.1 stored none, so
 the rig instead, and get a digest if they pass.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from bpy.types import Object
 
@@ -25,15 +23,6 @@ TRIAL_MOVE = 0.05
 """How far a trial pose moves the handles, in sizes of the mesh, which are the units of the tables' space."""
 LARGEST_MISS = 1e-3
 """How far the tables may miss a point handle, in the same units. A rig's own come a hundred times as close."""
-
-
-class _ListedHandles(NamedTuple):
-    """What the tables say of the handles that they were made for."""
-
-    places: Floats
-    """(handles, 3) at rest, in the tables' space."""
-    holds_rotation: Floats
-    """(handles,) 1 or 0, unless the image is not a rig's."""
 
 
 def guard(obj: Object) -> str:
@@ -92,18 +81,12 @@ def _tables_fit_rig(obj: Object) -> bool:
 
 def _tables_list_handles(obj: Object, binding: RigidBinding, handles: list[Handle]) -> bool:
     """Whether the tables have each point handle at its place, and hold the rotations that were held at the bind."""
-    listed = _listed_handles(binding)
+    listed = binding.tables.handles
     holds_same_rotations = ownership.held_digits(listed.holds_rotation) in obj.hessian.bound_settings.split()
     if len(handles) != len(listed.places) or not holds_same_rotations:
         return False
     misses = lengths(_places_in_tables(binding, handles) - listed.places)
     return _meets_point_handles(misses, handles)
-
-
-def _listed_handles(binding: RigidBinding) -> _ListedHandles:
-    """Two fields of the packed table of handles, whose layout `core.handles.rigid.Tables` gives."""
-    packed = binding.tables.handles
-    return _ListedHandles(places=packed[:, 0], holds_rotation=packed[:, 4, 1])
 
 
 def _passes_trial_pose(binding: RigidBinding, handles: list[Handle], points: Floats) -> bool:

@@ -11,13 +11,16 @@ DATA_TYPES = {"VALUE": "FLOAT", "INT": "INT", "BOOLEAN": "BOOLEAN", "VECTOR": "F
 DATA_TYPES |= {"MATRIX": "FLOAT4X4", "ROTATION": "QUATERNION"}
 AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 ZERO = (0.0, 0.0, 0.0)
+LAST_COLUMN = 20
+"""In the node editor, a new row of nodes starts after this one."""
 
 
 class Value:
     """An output socket. Arithmetic is by component, and `@` multiplies by a matrix's linear part or by a rotation."""
 
     def __init__(self, graph: "Graph", output: NodeSocket) -> None:
-        self.graph, self.output = graph, output
+        self.graph = graph
+        self.output = output
 
     @property
     def kind(self) -> str:
@@ -39,7 +42,8 @@ class Value:
         """Division by zero gives zero."""
         return self.graph.math("DIVIDE", self, other)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __matmul__(self, other: Any) -> "Value":
         if isinstance(other, Value) and other.kind == "MATRIX":
@@ -82,8 +86,9 @@ class Graph:
         self.builder = builder
 
     def node(self, kind: str, inputs: dict[str, Any] | None = None, **properties: Any) -> Any:
-        if self.builder.column > 20:
-            self.builder.column, self.builder.row = 0, self.builder.row + 2
+        if self.builder.column > LAST_COLUMN:
+            self.builder.column = 0
+            self.builder.row += 2
         plain = {name: each.output if isinstance(each, Value) else each for name, each in (inputs or {}).items()}
         return self.builder.add(kind, plain, **properties)
 
@@ -113,6 +118,12 @@ class Graph:
     def rotation(self, vector: Value, angle: Value) -> Value:
         return self.value("FunctionNodeAxisAngleToRotation", {"Axis": vector, "Angle": angle})
 
+    def rotation_matrix(self, vector: Value, angle: Value) -> Value:
+        return self.value("FunctionNodeCombineTransform", {"Rotation": self.rotation(vector, angle)})
+
+    def transposed(self, matrix: Value) -> Value:
+        return self.value("FunctionNodeTransposeMatrix", {"Matrix": matrix})
+
     def switch(self, condition: Value, yes: Value, no: Any) -> Value:
         kind = "FLOAT" if yes.kind == "VALUE" else yes.kind
         return self.value("GeometryNodeSwitch", {"Switch": condition, "True": yes, "False": no}, input_type=kind)
@@ -125,6 +136,9 @@ class Graph:
 
     def points(self, count: Value, position: Any = ZERO) -> Value:
         return self.value("GeometryNodePoints", {"Count": count, "Position": position})
+
+    def point_count(self, points: Value) -> Value:
+        return self.value("GeometryNodeAttributeDomainSize", {"Geometry": points}, component="POINTCLOUD")
 
     def attribute(self, name: Any, kind: str) -> Value:
         return self.value("GeometryNodeInputNamedAttribute", {"Name": name}, data_type=DATA_TYPES[kind])
@@ -152,17 +166,27 @@ class Graph:
         given = {"Geometry": geometry, "Value": field, "Index": index}
         return self.value("GeometryNodeSampleIndex", given, data_type=DATA_TYPES[field.kind], domain=domain)
 
+    def chained(self, first: Value, first_field: Value, count: Value, second: Value, second_field: Value) -> Value:
+        """A field with the `count` values of one geometry's field, and after them those of another's."""
+        index = self.index()
+        is_first = self.math("LESS_THAN", index, count)
+        return self.switch(
+            is_first, self.sample(first, first_field, index), self.sample(second, second_field, index - count)
+        )
+
     def total(self, field: Value, group: Any) -> Value:
         given = {"Value": field, "Group Index": group}
         return self.value("GeometryNodeAccumulateField", given, "Total", data_type=DATA_TYPES[field.kind])
 
     def repeat(self, count: Any, state: Sequence[Value], step: Callable[..., Sequence[Value]]) -> list[Value]:
         """The `state` after `count` rounds of `step`, which takes the round's index and then the state."""
-        first, last = self.node("GeometryNodeRepeatInput"), self.node("GeometryNodeRepeatOutput")
+        first = self.node("GeometryNodeRepeatInput")
+        last = self.node("GeometryNodeRepeatOutput")
         first.pair_with_output(last)
         last.repeat_items.clear()
         state = [self.math("ADD", 0, 0), *state]
-        names, links = [f"State {index}" for index in range(len(state))], self.builder.tree.links
+        names = [f"State {index}" for index in range(len(state))]
+        links = self.builder.tree.links
         for name, each in zip(names, state, strict=True):
             last.repeat_items.new("FLOAT" if each.kind == "VALUE" else each.kind, name)
             links.new(each.output, socket(first.inputs, name))

@@ -20,22 +20,43 @@ Stage = Callable[..., tuple[Value, ...]]
 
 
 def call(graph: Graph, stage: Stage, **given: Any) -> list[Value]:
-    """Add a node that runs `stage` on those of the `given` values that it has a parameter for."""
-    inputs = {name: given[name] for name in list(inspect.signature(stage).parameters)[1:]}
-    node = graph.node("GeometryNodeGroup", inputs, node_tree=_group(stage, inputs))
+    """Add a node that runs `stage` on those of the `given` values that it has a parameter for.
+
+    A dictionary gets a socket for each of its items, and reaches the stage as a dictionary of those.
+    """
+    arguments = {name: given[name] for name in list(inspect.signature(stage).parameters)[1:]}
+    node = graph.node("GeometryNodeGroup", _by_socket(arguments), node_tree=_group(stage, arguments))
     return [Value(graph, output) for output in node.outputs]
 
 
-def _group(stage: Stage, inputs: dict[str, Any]) -> NodeTree:
+def _by_socket(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The value of each of a group's inputs, by the socket's name."""
+    inputs = {}
+    for name, argument in arguments.items():
+        if isinstance(argument, dict):
+            inputs.update({f"{name}.{key}": item for key, item in argument.items()})
+        else:
+            inputs[name] = argument
+    return inputs
+
+
+def _group(stage: Stage, arguments: dict[str, Any]) -> NodeTree:
+    """The file's group for `stage`. If it has none, one is built with sockets of the `arguments`' types."""
     stamp = f"{stage.__name__} {FORMAT_VERSION}"
     for tree in bpy.data.node_groups:
         if tree.get(STAGE_STAMP) == stamp and not tree.library:
             return tree
     tree = bpy.data.node_groups.new(f".Hessian {stage.__name__.replace('_', ' ').title()}", "GeometryNodeTree")
-    declare_sockets(tree, "INPUT", {name: _socket_type(value) for name, value in inputs.items()})
+    declare_sockets(tree, "INPUT", {name: _socket_type(value) for name, value in _by_socket(arguments).items()})
     graph = Graph(TreeBuilder(tree))
     sockets = graph.node("NodeGroupInput").outputs
-    results = stage(graph, *(Value(graph, socket(sockets, name)) for name in inputs))
+
+    def within_group(name: str, argument: Any) -> Value | dict[str, Any]:
+        if isinstance(argument, dict):
+            return {key: within_group(f"{name}.{key}", item) for key, item in argument.items()}
+        return Value(graph, socket(sockets, name))
+
+    results = stage(graph, *(within_group(name, argument) for name, argument in arguments.items()))
     outputs = {f"Result {index}": result for index, result in enumerate(results)}
     declare_sockets(tree, "OUTPUT", {name: _socket_type(value) for name, value in outputs.items()})
     graph.node("NodeGroupOutput", outputs)

@@ -1,0 +1,45 @@
+"""Descend on the clusters' rotations: a start by one Newton step, and the steps that follow it."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...arrays import Floats, lengths, unit
+from .tables import Clusters, product
+
+FIRST_TURN = 1.5
+"""Radians. The first rotations level off here, since the step that gives them is linear."""
+
+
+def first_rotations(clusters: Clusters, handle_turns: Floats, moves: Floats, freedom: Floats) -> Floats:
+    """(clusters, 3, 3) one Newton step from rest, for the handles' rotation vectors and `moves` (handles, 3)."""
+    turns = np.einsum("acsk,sk->ca", clusters.first_turns, np.concatenate([handle_turns, moves])) * freedom
+    angles = FIRST_TURN * np.tanh(lengths(turns) / FIRST_TURN)
+    return as_matrices(unit(turns) * angles[:, None])
+
+
+def pulled_columns(clusters: Clusters, sources: Floats) -> Floats:
+    """(3, clusters, 3) the covariances' columns if the handles are at `sources` and no cluster has turned."""
+    return _with_change(clusters.rest, product(clusters.pull, sources))
+
+
+def downhill(clusters: Clusters, pulled: Floats, rotations: Floats) -> Floats:
+    """(clusters, 3) the preconditioned torque on each cluster, as a rotation vector in its own frame."""
+    columns = _with_change(pulled, product(clusters.coupling, rotations))
+    local = columns.swapaxes(0, 1) @ rotations
+    torques = np.cross(np.eye(3), local).sum(axis=1)
+    # Tension stiffens a cluster against turning.
+    tension = np.maximum(np.trace(local, axis1=1, axis2=2) - clusters.traces, 0)
+    softening = clusters.stiffness / (clusters.stiffness + tension)
+    return np.asarray(np.einsum("jci,cj->ci", clusters.preconditioner, torques) * softening[:, None])
+
+
+def as_matrices(turns: Floats) -> Floats:
+    """(k, 3, 3) the rotations with the rotation vectors `turns` (k, 3)."""
+    return np.asarray(Rotation.from_rotvec(turns).as_matrix())
+
+
+def _with_change(columns: Floats, change: Floats) -> Floats:
+    """(3, clusters, 3) `columns` plus `change` (axes, clusters, 3). The third column of a flat mesh never changes."""
+    changed = columns.copy()
+    changed[: len(change)] += change
+    return changed
