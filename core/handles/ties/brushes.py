@@ -25,8 +25,12 @@ LONG_SPREAD = 0.35
 """In sizes of the mesh. Handles whose leads differ by less hold a loop at one place, and cannot pull it open."""
 BESIDE = 0.5
 """A handle is beside a patch if its distance is less than this share of its lead."""
+ALONG_LIMB = 0.8
+"""A handle that holds a limb may be further off, by this share, as a foot's is from knees that touch."""
 SLENDER = 0.5
 """A handle holds a limb if the surface within half its lead has under this share of the area of a disc as wide."""
+LEAST_PULLED = 0.2
+"""A patch counts as pulled if this share of it is. Two legs may touch all the way from the feet to the crotch."""
 LEAST_GLANCING = 0.25
 """Parts brush if their patches are this glancing on average. The far side of a finger is within reach too."""
 OPPOSED = 0.5
@@ -69,12 +73,16 @@ class _Skeleton:
         to_first, to_second = self._distances[:, self._ends].transpose(2, 0, 1)
         is_reached = np.isfinite(to_first)
         leads = np.subtract(to_second, to_first, out=np.zeros_like(to_first), where=is_reached)
-        is_beside = (np.abs(leads) > LONG_LEAD) & (np.minimum(to_first, to_second) < BESIDE * np.abs(leads))
+        lead_lengths = np.abs(leads)
+        distances = np.minimum(to_first, to_second)
+        is_long = lead_lengths > LONG_LEAD
+        is_beside = is_long & (distances < BESIDE * lead_lengths)
         forward = leads.max(axis=0, where=is_reached, initial=-np.inf)
         backward = (-leads).max(axis=0, where=is_reached, initial=-np.inf)
         is_beside_both = (is_beside & (leads > 0)).any(axis=0) & (is_beside & (leads < 0)).any(axis=0)
-        is_limb = self._areas_within(np.abs(leads) / 2) < SLENDER * np.pi * (leads / 2) ** 2
-        return _Leads(forward, backward, is_beside_both | (is_beside & is_limb).any(axis=0))
+        is_slender = self._areas_within(lead_lengths / 2) < SLENDER * np.pi * (lead_lengths / 2) ** 2
+        holds_limb = is_long & is_slender & (distances < ALONG_LIMB * lead_lengths)
+        return _Leads(forward, backward, is_beside_both | holds_limb.any(axis=0))
 
     def _areas_within(self, radii: Floats) -> Floats:
         """(handles, k) the area of the surface that is within each of the `radii` (handles, k) of its handle."""
@@ -164,22 +172,36 @@ def _short_cuts(ties: Springs, patches: Patches, is_joint: Mask, leads: _Leads) 
 
     Patches that lie side by side are judged together, since one that stayed would hold two shoes as well as all did.
     """
-    count = len(is_joint)
-    is_spread = ~is_joint[patches.of_tie] & (leads.spread > LONG_SPREAD)
-    suspects = np.flatnonzero(group_any(is_spread, patches.of_tie, count)[patches.of_tie])
+    suspects = _pulled_ties(ties, patches, is_joint, leads)
     is_freed = np.zeros(len(ties), dtype=bool)
     if not len(suspects):
         return is_freed
-    place = components(neighbouring_ties(ties[suspects], np.zeros(len(suspects), dtype=int)), len(suspects))
+    patch = patches.of_tie[suspects]
+    place = _places(ties[suspects])
     place_count = int(place.max()) + 1
 
-    is_pulled = (is_spread & leads.is_pulled)[suspects]
+    only_brushes = group_mean(patches.glancing[patch], place, place_count, ties.areas[suspects]) > LEAST_GLANCING
     shorter_lead = np.minimum(leads.forward, leads.backward)[suspects]
     longer_lead = np.maximum(leads.forward, leads.backward)[suspects]
-    is_opposed = is_pulled & (shorter_lead > OPPOSED * longer_lead) & ~patches.is_sheath[patches.of_tie[suspects]]
-    glancing = patches.glancing[patches.of_tie[suspects]]
-    only_brushes = group_mean(glancing, place, place_count, ties.areas[suspects]) > LEAST_GLANCING
-
-    is_brush = group_any(is_opposed | (is_pulled & only_brushes[place]), place, place_count)
-    is_freed[suspects] = is_brush[place]
+    is_opposed = (shorter_lead > OPPOSED * longer_lead) & ~patches.is_sheath[patch]
+    is_freed[suspects] = (only_brushes | group_any(is_opposed, place, place_count))[place]
     return is_freed
+
+
+def _pulled_ties(ties: Springs, patches: Patches, is_joint: Mask, leads: _Leads) -> Ints:
+    """The ties of the patches that handles pull at, and of those on long loops that lie among such patches."""
+    is_spread = ~is_joint[patches.of_tie] & (leads.spread > LONG_SPREAD)
+    on_loops = np.flatnonzero(group_any(is_spread, patches.of_tie, len(is_joint))[patches.of_tie])
+    if not len(on_loops):
+        return on_loops
+    pull = (is_spread & leads.is_pulled)[on_loops].astype(float)
+
+    def is_in_pulled(group: Ints) -> Mask:
+        return group_mean(pull, group, int(group.max()) + 1, ties.areas[on_loops])[group] > LEAST_PULLED
+
+    return on_loops[is_in_pulled(patches.of_tie[on_loops]) | is_in_pulled(_places(ties[on_loops]))]
+
+
+def _places(ties: Springs) -> Ints:
+    """(ties,) labels from 0 for the sets of ties that lie side by side, whichever shells they are between."""
+    return components(neighbouring_ties(ties, np.zeros(len(ties), dtype=int)), len(ties))

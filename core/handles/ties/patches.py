@@ -13,6 +13,8 @@ from .spots import Shells, pair_labels
 
 PATCH_GAP = 2 * SITE_SPACING
 """Ties that are further apart than this are not neighbours."""
+CLOSE = REACH / 2
+"""Ties that are longer say less of how two shells meet. The far side of a finger is within reach too."""
 FACING = -0.3
 """Surfaces face each other where the product of their normals is less. At most joints they cross, or lie in layers."""
 SEATED = 0.55
@@ -47,8 +49,9 @@ def find_patches(shells: Shells, clumps: Clumps, ties: Springs) -> Patches:
     ends = ties.second.nearest_nodes[neighbours]
     run_opposite_ways = shells.of_node[ends[:, 0]] != shells.of_node[ends[:, 1]]
     neighbours = neighbours[run_opposite_ways | clumps.are_near(ends)]
+    weights = ties.areas / (1 + (ties.gaps / CLOSE) ** 2)
     # Smoothing keeps the rim of a contact with its middle, though the surfaces curve away from each other there.
-    alignment = _smoothed(dot(ties.first.normals, ties.second.normals), ties.areas, neighbours)
+    alignment = _smoothed(dot(ties.first.normals, ties.second.normals), weights, neighbours)
     tie_faces = alignment < FACING
     are_alike = tie_faces[neighbours[:, 0]] == tie_faces[neighbours[:, 1]]
     of_tie = components(neighbours[are_alike], len(ties))
@@ -57,7 +60,7 @@ def find_patches(shells: Shells, clumps: Clumps, ties: Springs) -> Patches:
 
     # The direction in which the lower shell would have to move to press on the other.
     sign = np.where(ties.first.shell < ties.second.shell, 0.5, -0.5)[:, None]
-    directions = group_mean(sign * (ties.first.normals - ties.second.normals), of_tie, len(pairs), ties.areas)
+    directions = group_mean(sign * (ties.first.normals - ties.second.normals), of_tie, len(pairs), weights)
     is_end_on = (np.abs(dot(unit(directions)[:, None], shells.long_axes[pairs])) > END_ON).any(axis=1)
     glancing = np.interp(lengths(directions), [SEATED, GLANCING], [0, 1]) * ~is_end_on
 

@@ -23,8 +23,6 @@ OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 """Without this on a property and on all that lead to it, a library override reverts it when the file is reopened."""
 
 
-
-
 def _get_depth(handle: PropertyGroup) -> float:
     return handle.object.get(DEPTH, 0.0) if handle.object else 0.0
 
