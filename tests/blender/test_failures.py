@@ -57,6 +57,9 @@ SOLVES = {
     "bind rigid": lambda: ops.hessian_bind(posing="RIGID"),
     "handle_add rigid": lambda: ops.hessian_handle_add(location=(0, 0, 0)),
     "hold_rotation": lambda: ops.hessian_hold_rotation(index=0),
+    "add_meshes": lambda: ops.hessian_add_meshes(),
+    "remove_meshes": lambda: ops.hessian_remove_meshes(),
+    "tie": lambda: ops.hessian_tie(action="CUT", start=(-0.5, 0, 0), end=(1.4, 0, 0)),
     "smooth": lambda: image_ops.hessian_smooth(image="Image"),
     "fill": lambda: image_ops.hessian_fill(image="Image"),
 }
@@ -64,6 +67,9 @@ OTHERS = {
     "smooth_stroke": lambda: ops.hessian_smooth_stroke(stroke=STROKE, size=0.6, groups="ACTIVE"),
     "smooth_stroke color": lambda: ops.hessian_smooth_stroke(stroke=STROKE, size=0.6, groups="COLOR"),
     "reset_pose": lambda: ops.hessian_reset_pose(),
+    "handle_follow": lambda: ops.hessian_handle_follow(index=1, leader=0),
+    "flip_bend": lambda: ops.hessian_flip_bend(index=0),
+    "apply members": lambda: ops.hessian_apply(),
     "apply": lambda: ops.hessian_apply(),
     "apply rigid": lambda: ops.hessian_apply(),
     "pose_to_shape_key": lambda: ops.hessian_pose_to_shape_key(),
@@ -76,7 +82,9 @@ OTHERS = {
     "restore": lambda: image_ops.hessian_restore(image="Image"),
 }
 ALL = SOLVES | OTHERS
-RIGID = ("handle_add rigid", "hold_rotation", "apply rigid")
+RIGID = ("handle_add rigid", "hold_rotation", "apply rigid", "flip_bend")
+WITH_MEMBER = ("remove_meshes", "tie", "apply members")
+"""The first of these takes the owner out, so that the rig passes to the member."""
 
 
 def build_scene(name, mode="OBJECT"):
@@ -106,6 +114,12 @@ def build_scene(name, mode="OBJECT"):
     if name.endswith("color"):
         scenes.set_attribute(obj, "Paint", np.abs(shapes.noise((64, 4), 0.3)), "BYTE_COLOR", "CORNER")
         obj.data.attributes.active_color_name = "Paint"
+    other = None
+    if name in (*WITH_MEMBER, "add_meshes"):
+        other = scenes.add_mesh(points + np.array([0.9, 0, 0]), faces, name="Other")
+        scenes.activate(obj, other)
+    if name in WITH_MEMBER:
+        ops.hessian_add_meshes()
     empties = scenes.add_handles(obj, points[[0, 4, 20]])
     ops.hessian_bind(bounded=True, posing="RIGID" if name in RIGID else "LINEAR")
     empties[0].location.z += 0.2
@@ -114,7 +128,7 @@ def build_scene(name, mode="OBJECT"):
         ops.hessian_bake()
     scenes.select(obj, np.isin(np.arange(25), [12, 13, 17, 18]))
     scenes.set_attribute(obj, ".sculpt_mask", np.arange(25) != 12)
-    scenes.activate(obj, armature)
+    scenes.activate(obj, other if name == "add_meshes" else armature)
     ops.mode_set(mode=mode)
     cache.clear()
     return obj
@@ -229,6 +243,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
                 "_after_update",
                 "_after_frame",
                 "_remove_unused",
+                "remove_leftovers",
                 "remove_keys",
                 "clear_settings",
                 "mark_bound",

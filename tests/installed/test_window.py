@@ -12,6 +12,7 @@ from PIL import Image
 
 SCRIPTS = Path(__file__).parent / "scripts"
 SCENARIOS = ["handles", "fields", "skin", "transfer", "brush", "sidebar", "puppet", "images", "clipping", "unpacked"]
+SCENARIOS += ["character"]
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

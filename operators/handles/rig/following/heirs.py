@@ -18,6 +18,7 @@ from ....scene.journal import Journal, set_properties
 from .. import basis as bases
 from .. import ownership, storage, ties
 from ..members import records, succession
+from ..trees import nodes
 from .joins import SeenHandle, orphaned_empties, seen_handles
 
 
@@ -33,6 +34,7 @@ class _SeenOwner:
     basis: bases.Basis
     """Without its tables."""
     tables: int | None
+    tree: int | None
     members: list[int]
     choices: list[ties.StoredChoice]
 
@@ -50,12 +52,14 @@ def remember(obj: Object, world: Matrix) -> None:
     if basis is None:
         _last_seen.pop(obj.session_uid, None)
         return
+    modifier = ownership.find_modifier(obj)
     _last_seen[obj.session_uid] = _SeenOwner(
         world=meshes.as_array(world),
         settings={name: getattr(rig, name) for name in (*ownership.SETTINGS, "bound_settings")},
         handles=seen_handles(obj),
         basis=replace(basis, tables=None),
         tables=basis.tables.session_uid if basis.tables else None,
+        tree=modifier.node_group.session_uid if modifier else None,
         members=[entry.object.session_uid for entry in rig.meshes if entry.object],
         choices=ties.load_choices(obj),
     )
@@ -122,3 +126,5 @@ def _inherit(
     tables = next((image for image in bpy.data.images if image.session_uid == seen.tables), None)
     space = seen.basis.space @ np.linalg.pinv(change) if tables else np.eye(4)
     storage.store(heir, handles, replace(seen.basis, tables=tables, prefix=prefix, space=space), journal)
+    for tree in [tree for tree in bpy.data.node_groups if tree.session_uid == seen.tree and not tree.users]:
+        nodes.remove_tree(tree)
