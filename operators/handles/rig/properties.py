@@ -14,7 +14,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Image, Object, PropertyGroup
+from bpy.types import Context, Image, Object, PropertyGroup
 
 from ...common import options
 from .ownership import BEND, DEPTH, MARK_COUNT
@@ -42,6 +42,16 @@ def _set_bend(handle: PropertyGroup, value: float) -> None:
     if handle.object:
         handle.object[BEND] = value
         handle.object.update_tag()
+
+
+def _select_mesh(rig: PropertyGroup, context: Context) -> None:
+    """Select the mesh that was clicked in the list, alone, so that Remove takes out the row that is highlighted."""
+    mesh = rig.meshes[rig.active_mesh].object if rig.active_mesh < len(rig.meshes) else None
+    if mesh and mesh.visible_get() and context.mode == "OBJECT":
+        for other in list(context.selected_objects):
+            other.select_set(False)
+        mesh.select_set(True)
+        context.view_layer.objects.active = mesh
 
 
 def _is_stale(rig: PropertyGroup) -> bool:
@@ -114,7 +124,7 @@ class HessianRig(PropertyGroup):
     handles: CollectionProperty(type=HessianHandle, override=OVERRIDABLE)
     active_index: IntProperty(name="Active Handle", min=0, override=OVERRIDABLE)
     meshes: CollectionProperty(type=HessianMember, override=OVERRIDABLE)
-    active_mesh: IntProperty(name="Active Mesh", min=0, override=OVERRIDABLE)
+    active_mesh: IntProperty(name="Active Mesh", min=0, update=_select_mesh, override=OVERRIDABLE)
     owner: PointerProperty(description="Point from a member to its rig's owner", type=Object, override=OVERRIDABLE)
     ties: CollectionProperty(type=HessianTie)
     hold_together: BoolProperty(
