@@ -55,7 +55,7 @@ def add_meshes(call: Invocation, settings: AddMeshesSettings) -> Task[Outcome]:
                 edit = RigEdit(owner, {"hold_together": True}, rig_meshes=[*present, *new])
             warnings = yield from edit.commit()
         elif ownership.rig_owner(context.object) != owner:
-            ownership.activate(present[0])
+            ownership.activate(present[0], journal)
         journal.pop_all()
 
     message = f"The rig has {len(present) + len(new)} mesh(es)"

@@ -70,7 +70,7 @@ def discard_rig(obj: Object, journal: Journal, spare_needed: bool = False) -> No
     storage.load(obj)  # It refuses a rig that is linked, or of a later format.
     duplicates.detach_borrowers(obj, journal)
     if ownership.rig_owner(bpy.context.object) != obj or bpy.context.object.type != "MESH":
-        ownership.activate(ownership.rig_meshes(obj)[0])
+        ownership.activate(ownership.rig_meshes(obj)[0], journal)
     leftovers = [
         records.release(member, journal) for member in ownership.all_members(obj) if meshes.is_editable(member)
     ]

@@ -383,7 +383,7 @@ class RigEdit:
             set_properties(obj.hessian, journal, active_index=first_new)
         # If the active object is not to be part of the rig, the owner takes over, so that the rig stays active.
         if bpy.context.object not in [*self.joined.objects, *(handle.object for handle in handles)]:
-            ownership.activate(self.next_owner)
+            ownership.activate(self.next_owner, journal)
         contacts = self._ties.contacts if self._ties else []
         bind = rig_write.Bind(self.joined, vars(self._settings), handles, self._anchors, result, self.choices, contacts)
         rig_write.write(bind, journal)

@@ -85,6 +85,7 @@ ALL = SOLVES | OTHERS
 RIGID = ("handle_add rigid", "hold_rotation", "apply rigid", "flip_bend")
 WITH_MEMBER = ("remove_meshes", "tie", "apply members")
 """The first of these takes the owner out, so that the rig passes to the member."""
+SLOW = (*RIGID, *WITH_MEMBER, "bind rigid", "add_meshes")
 
 
 def build_scene(name, mode="OBJECT"):
@@ -224,7 +225,7 @@ def callers(frame):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in (*RIGID, "bind rigid"))) for n in ALL]
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in ALL]
 )
 def test_memory_runs_out_at_any_read_or_write(name):
     """The last call from each place fails. Left out are handlers, and tidying up after the last write.

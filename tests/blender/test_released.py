@@ -185,3 +185,32 @@ def test_the_depths_of_a_rig_from_blender_5_play_in_any_version(way_in):
     assert not is_stale(obj)
     assert np.ptp(recorded(obj)[-1, :, 2]) > 0.02
     close(at_frames(obj), recorded(obj), 2e-5)
+
+
+@pytest.mark.parametrize("name", ["Flat", "Curved"])
+def test_a_rigid_rig_of_format_2_keeps_its_solver_until_it_is_bound(name):
+    obj = from_format(2, name)
+    obj.location.x = 2
+    obj.rotation_euler.y = 1
+    expected = at_frames(obj)
+    ops.transform_apply()
+    close(at_frames(obj), expected, 1e-4)
+    assert (obj.hessian.version, is_stale(obj)) == (2, False)
+    old_prefix = obj.hessian.basis
+    ops.hessian_bind()
+    assert (obj.hessian.version, obj.hessian.hold_together) == (FORMAT_VERSION, False)
+    assert not [layer for layer in obj.data.attributes if layer.name.startswith(old_prefix)]
+    close(at_frames(obj), expected, 0.03)
+
+
+@pytest.mark.parametrize("name", ["Flat", "Rigid Trunk", "Linear Trunk"])
+def test_a_rig_of_format_3_plays_bakes_and_binds_again(name):
+    owner = from_format(3, name)
+    meshes = [owner, *(entry.object for entry in owner.hessian.meshes)]
+    expected = np.hstack([recorded(obj) for obj in meshes])
+    assert np.ptp(expected, axis=0).max() > 0.1
+    assert not is_stale(owner)
+    for step, tolerance in ((bool, 1e-4), (ops.hessian_bake, 1e-4), (ops.hessian_free_bake, 1e-4), (ops.hessian_bind, 0.02)):
+        step()
+        close(np.hstack([at_frames(obj) for obj in meshes]), expected, tolerance)
+    assert [tie.is_tied for tie in owner.hessian.ties] == ([] if name == "Flat" else [False])

@@ -9,7 +9,7 @@ import numpy as np
 import scenes
 import shapes
 from bpy.types import Object
-from models import figures
+from models import figures, shells
 from shapes import Array
 
 from .timing import Times, camel, cold, mountain, ops, seconds
@@ -42,6 +42,41 @@ def handles(posing: str = "LINEAR", mesh: Callable[[], Object] = mountain) -> Ti
 
 def rigid() -> Times:
     return handles("RIGID")
+
+
+def _character(figure: shells.Figure, object_count: int = 1) -> Times:
+    """Bind a figure with eleven handles and play it, rigid and then linear. Its shells are dealt to objects by place."""
+    _, shell = np.unique(figure.part, return_inverse=True)
+    heights = np.bincount(shell, figure.points[:, 2]) / np.bincount(shell)
+    by_height = np.argsort(heights)
+    vertices_below = np.empty_like(by_height)
+    vertices_below[by_height] = np.cumsum(np.bincount(shell)[by_height]) - 1
+    object_of_face = (vertices_below * object_count // len(shell))[shell[figure.faces[:, 0]]]
+    objects = []
+    for index in range(object_count):
+        objects.append(scenes.add_mesh(*shapes.compact(figure.points, figure.faces[object_of_face == index])))
+    owner = scenes.activate(*objects)
+    if object_count > 1:
+        ops.hessian_add_meshes()
+    empties = scenes.add_handles(owner, figure.points[list(figure.pins.values())])
+    times = {}
+    for posing in ("rigid", "linear"):
+        ops.hessian_bind(posing=posing.upper(), hold_together=True)
+        times[f"{posing} bind"] = cold(ops.hessian_bind, 2)
+        times[f"{posing} frame"] = _frame(empties)
+    return times
+
+
+def one_shell() -> Times:
+    return _character(shells.one_shell())
+
+
+def many_shells() -> Times:
+    return _character(shells.many_shells())
+
+
+def ten_objects() -> Times:
+    return _character(shells.many_shells(), object_count=10)
 
 
 def _grid() -> Object:

@@ -14,6 +14,8 @@ import bpy
 from bpy.types import Context, Modifier, Object
 from mathutils import Vector
 
+from ...scene.journal import Journal
+
 FORMAT_VERSION = 3
 """The version of the stored form that this add-on writes. docs/architecture.md describes it."""
 TREE_STAMP = "hessian_rig_version"
@@ -199,10 +201,11 @@ def held_digits(held: Iterable[float]) -> str:
     return "".join(str(int(is_held)) for is_held in held)
 
 
-def activate(obj: Object) -> None:
+def activate(obj: Object, journal: Journal) -> None:
     """Make a mesh the active object if it is in the view layer, for when the active handle is about to be deleted."""
     objects = bpy.context.view_layer.objects
     if obj.name in objects:
+        journal.callback(setattr, objects, "active", objects.active)
         objects.active = obj
 
 
