@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...arrays import Floats, lengths, unit
-from .tables import Clusters, product
+from .tables import Clusters, product, weighted_sum
 
 FIRST_TURN = 1.5
 """Radians. The first rotations level off here, since the step that gives them is linear."""
@@ -17,14 +17,19 @@ def first_rotations(clusters: Clusters, handle_turns: Floats, moves: Floats, fre
     return as_matrices(unit(turns) * angles[:, None])
 
 
+def base_columns(rest: Floats, coupling: Floats) -> Floats:
+    """(3, clusters, 3) the table `Clusters.base`, from the covariances' columns at `rest`."""
+    return _with_change(rest, -coupling.sum(axis=2))
+
+
 def pulled_columns(clusters: Clusters, sources: Floats) -> Floats:
-    """(3, clusters, 3) the covariances' columns if the handles are at `sources` and no cluster has turned."""
-    return _with_change(clusters.rest, product(clusters.pull, sources))
+    """(3, clusters, 3) the covariances' columns for the handles as `sources`, but for what the rotations add."""
+    return _with_change(clusters.base, product(clusters.pull, sources))
 
 
 def downhill(clusters: Clusters, pulled: Floats, rotations: Floats) -> Floats:
     """(clusters, 3) the preconditioned torque on each cluster, as a rotation vector in its own frame."""
-    columns = _with_change(pulled, product(clusters.coupling, rotations))
+    columns = _with_change(pulled, weighted_sum(clusters.coupling, rotations))
     local = columns.swapaxes(0, 1) @ rotations
     torques = np.cross(np.eye(3), local).sum(axis=1)
     # Tension stiffens a cluster against turning.

@@ -10,6 +10,7 @@ from ...arrays import Floats, Ints, Sparse
 from ..anchors import Anchor
 from ..reduced_energy import EnergyMatrices
 from ..subspace import Subspace
+from .descent import base_columns
 from .tables import Clusters, Unknowns
 
 HOLD_RADIUS = 0.06
@@ -59,7 +60,7 @@ def eliminate(
     blocks = _jacobi_blocks(hessian, areas)
     clusters = Clusters(
         body=body,
-        rest=rest.swapaxes(0, 1),
+        base=base_columns(rest.swapaxes(0, 1), coupling),
         traces=traces,
         preconditioner=np.linalg.inv(blocks).swapaxes(0, 1),
         stiffness=np.linalg.eigvalsh(blocks)[:, 0],

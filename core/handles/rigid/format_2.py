@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from .bodies import Pose, fit_bodies, pose_from_rotations
-from .descent import as_matrices, downhill, first_rotations, pulled_columns
+from .descent import as_matrices, base_columns, downhill, first_rotations, pulled_columns
 from .overlap import overlaps
 from .tables import Carriers, Clusters, CommonTables, Handles, Unknowns
 
@@ -85,7 +85,7 @@ def _unpack_clusters(arrays: Mapping[str, Floats]) -> Clusters:
     by_moves = by_axis("first_turns")
     return Clusters(
         body=_integers(body),
-        rest=rest,
+        base=base_columns(rest, by_axis("coupling")),
         traces=traces,
         preconditioner=preconditioner,
         stiffness=stiffness,

@@ -41,10 +41,10 @@ class Clusters:
     """The sets of cells that share a rotation. Each has a covariance, which is ∫F dA of the deformation gradient F."""
 
     body: Ints
-    rest: Floats
-    """(3, clusters, 3) the columns of the covariances at rest."""
+    base: Floats
+    """(3, clusters, 3) the part of the covariances' columns that depends on neither the handles nor the rotations."""
     traces: Floats
-    """(clusters,) of those covariances."""
+    """(clusters,) of the covariances at rest."""
     preconditioner: Floats
     """(3, clusters, 3) the columns of the map from a cluster's torque to its step."""
     stiffness: Floats
@@ -55,7 +55,7 @@ class Clusters:
     pull: Floats
     """(axes, clusters, 2 × handles, 3) the product from the handles to the columns. A flat mesh has two axes."""
     coupling: Floats
-    """(axes, clusters, clusters, 3) the product from the rotations to the columns."""
+    """(axes, clusters, clusters, 3) gives Σ R k, which the rotations add to the columns."""
 
     def __len__(self) -> int:
         return len(self.body)

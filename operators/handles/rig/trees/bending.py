@@ -10,8 +10,8 @@ from .reading import Inputs, Table, blocks, product, weighted_sum
 def bow_limbs(g: Graph, limbs: Inputs, is_flat: Value, points: Value, sources: Value, bends: Value) -> tuple[Value]:
     """The clusters' points with their limbs bowed, and with the torques that hold the handles' `bends`."""
     table = Table(g, limbs)
-    count = table.count("chords")
-    rotation = g.attribute("rotation", "MATRIX")
+    count = table.count
+    rotation = g.attribute("rotation", "ROTATION")
     gauges = Gauges(*blocks(g, weighted_sum(g, table.grid("gauges"), points, rotation), count, len(Gauges._fields)))
     chord_change = product(g, table.grid("chord_change"), sources, g.attribute("source", "MATRIX"))
     axis = gauges.axis.unit()
@@ -34,7 +34,7 @@ def bow_limbs(g: Graph, limbs: Inputs, is_flat: Value, points: Value, sources: V
     limb_points, bows = g.capture(g.points(count), g.matrix([turn, held, ZERO]))
     cluster_turn, torque = blocks(g, weighted_sum(g, table.grid("modes"), limb_points, bows), g.point_count(points), 2)
 
-    points = g.store(points, rotation=g.rotation_matrix(cluster_turn, cluster_turn.length()) @ rotation)
+    points = g.store(points, rotation=g.rotation(cluster_turn, cluster_turn.length()) @ rotation)
     half_torque = torque * 0.5
     columns = [column + half_torque.cross(rotation @ own) for column, own in zip(pulled_columns(g), AXES, strict=True)]
     return (store_pulled(g, points, columns),)

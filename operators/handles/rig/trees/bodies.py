@@ -23,8 +23,8 @@ def fit_bodies(g: Graph, handles: Inputs, is_flat: Value, motions: Value) -> tup
     A source has the matrix `source`, and the vector `motion`, which is the handle's rotation vector or its move.
     """
     table = Table(g, handles)
-    count = table.count("places")
-    lists = [table.vectors("places"), table.vectors("offsets"), table.numbers("body"), table.numbers("holds_rotation")]
+    count = table.count
+    lists = [table.vectors("places"), table.vectors("offsets"), table.indices("body"), table.numbers("holds_rotation")]
     points, *captured = g.capture(g.points(count), motions, *lists)
     each = _Handles(*captured)
     goal = each.motion.at(each.place)
@@ -62,7 +62,7 @@ def pose_from_rotations(
     """
     table = Table(g, unknowns)
     by_handles = product(g, table.grid("by_handles"), sources, g.attribute("source", "MATRIX"))
-    by_rotations = product(g, table.grid("by_rotations"), rotations, g.attribute("rotation", "MATRIX"))
+    by_rotations = product(g, table.grid("by_rotations"), rotations, g.attribute("rotation", "ROTATION"))
     index = g.index()
     solution = g.points(table.rows("by_handles"), by_handles(index) + by_rotations(index))
 
@@ -70,14 +70,14 @@ def pose_from_rotations(
         return g.sample(solution, g.position(), row)
 
     carrier_table = Table(g, carriers)
-    carrier_count = carrier_table.count("body")
+    carrier_count = carrier_table.count
     frame = g.attribute("frame", "MATRIX")
     back = g.value("FunctionNodeInvertMatrix", {"Matrix": space})
     first_row = index * 4
     local_map = g.matrix([unknown(first_row + column) + rest for column, rest in enumerate((*AXES, ZERO))])
     maps = g.store(
         g.points(carrier_count),
-        unit_map=g.sample(fit, frame, carrier_table.numbers("body")) @ local_map,
+        unit_map=g.sample(fit, frame, carrier_table.indices("body")) @ local_map,
         map=back @ g.attribute("unit_map", "MATRIX") @ space,
     )
     moves = g.store(
@@ -98,7 +98,7 @@ def _consensus(g: Graph, points: Value, each: _Handles, has_free_handle: Value) 
         return [g.total(column * weights, each.body) / total for column in columns]
 
     votes = 1 - each.is_held * has_free_handle
-    gaps = _squares([column - mean for column, mean in zip(columns, means(votes), strict=True)]) + bodies.SAME_MAP
+    gaps = _squares(g, [column - mean for column, mean in zip(columns, means(votes), strict=True)]) + bodies.SAME_MAP
     points, weights = g.capture(points, votes * g.math("POWER", gaps, bodies.VOTE_POWER))
     points, *prior = g.capture(points, *means(weights))
     return points, prior
@@ -148,16 +148,18 @@ def _turn_about_row(g: Graph, table: Table, covariance: Value, prior: Value) -> 
 def _nearest_rotation(g: Graph, columns: list[Value]) -> Value:
     def step(_: Value, x: Value, y: Value, z: Value) -> list[Value]:
         # Only the cofactors are scaled, which saves nodes. The columns at most double in a round.
-        scale = g.math("INVERSE_SQRT", _squares([x, y, z]) / 3)
+        scale = g.math("INVERSE_SQRT", _squares(g, [x, y, z], 1 / 3))
         return [g.math("MULTIPLY_ADD", b.cross(c), scale, a) for a, b, c in ((x, y, z), (y, z, x), (z, x, y))]
 
     grown = g.repeat(bodies.POLAR_ROUNDS, columns, step)
-    scale = g.math("INVERSE_SQRT", _squares(grown) / 3)
+    scale = g.math("INVERSE_SQRT", _squares(g, grown, 1 / 3))
     x, y, z = (column * scale for column in grown)
     is_sound = g.math("LESS_THAN", abs(x.cross(y).dot(z) - 1), bodies.POLAR_MISS)
     return g.switch(is_sound, g.matrix([x, y, z]), g.matrix(AXES))
 
 
-def _squares(columns: list[Value]) -> Value:
-    x, y, z = (column.dot(column) for column in columns)
-    return x + y + z
+def _squares(g: Graph, columns: list[Value], factor: float = 1.0) -> Value:
+    """The sum of the squares of a matrix's entries, times `factor`."""
+    x, y, z = columns
+    by_row = g.math("MULTIPLY_ADD", z, z, g.math("MULTIPLY_ADD", y, y, x * x))
+    return by_row.dot((factor, factor, factor))

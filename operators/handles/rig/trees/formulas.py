@@ -24,7 +24,8 @@ class Value:
 
     @property
     def kind(self) -> str:
-        return str(self.output.type)
+        """The socket's type. A colour counts as a vector, into which Blender converts it."""
+        return "VECTOR" if self.output.type == "RGBA" else str(self.output.type)
 
     def __add__(self, other: Any) -> "Value":
         return self.graph.math("ADD", self, other)
@@ -36,6 +37,9 @@ class Value:
         return self.graph.math("SUBTRACT", other, self)
 
     def __mul__(self, other: Any) -> "Value":
+        if isinstance(other, Value) and self.kind == "VECTOR" and other.kind != "VECTOR":
+            # This spares the conversion of the number into a vector, which costs as much as a node.
+            return self.graph.value("ShaderNodeVectorMath", {"Vector": self, "Scale": other}, operation="SCALE")
         return self.graph.math("MULTIPLY", self, other)
 
     def __truediv__(self, other: Any) -> "Value":
@@ -48,6 +52,9 @@ class Value:
     def __matmul__(self, other: Any) -> "Value":
         if isinstance(other, Value) and other.kind == "MATRIX":
             return self.graph.value("FunctionNodeMatrixMultiply", {"Matrix": self, "Matrix_001": other})
+        if isinstance(other, Value) and other.kind == "ROTATION":
+            given = {"Rotation": other, "Rotate By": self}
+            return self.graph.value("FunctionNodeRotateRotation", given, rotation_space="GLOBAL")
         if self.kind == "ROTATION":
             return self.graph.value("FunctionNodeRotateVector", {"Rotation": self, "Vector": other})
         return self.graph.value("FunctionNodeTransformDirection", {"Transform": self, "Direction": other})
@@ -84,6 +91,7 @@ class Graph:
 
     def __init__(self, builder: TreeBuilder) -> None:
         self.builder = builder
+        self._index: Value | None = None
 
     def node(self, kind: str, inputs: dict[str, Any] | None = None, **properties: Any) -> Any:
         if self.builder.column > LAST_COLUMN:
@@ -118,8 +126,8 @@ class Graph:
     def rotation(self, vector: Value, angle: Value) -> Value:
         return self.value("FunctionNodeAxisAngleToRotation", {"Axis": vector, "Angle": angle})
 
-    def rotation_matrix(self, vector: Value, angle: Value) -> Value:
-        return self.value("FunctionNodeCombineTransform", {"Rotation": self.rotation(vector, angle)})
+    def inverted(self, rotation: Value) -> Value:
+        return self.value("FunctionNodeInvertRotation", {"Rotation": rotation})
 
     def transposed(self, matrix: Value) -> Value:
         return self.value("FunctionNodeTransposeMatrix", {"Matrix": matrix})
@@ -129,7 +137,9 @@ class Graph:
         return self.value("GeometryNodeSwitch", {"Switch": condition, "True": yes, "False": no}, input_type=kind)
 
     def index(self) -> Value:
-        return self.value("GeometryNodeInputIndex")
+        if self._index is None:
+            self._index = self.value("GeometryNodeInputIndex")
+        return self._index
 
     def position(self) -> Value:
         return self.value("GeometryNodeInputPosition")

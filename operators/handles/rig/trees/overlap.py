@@ -12,9 +12,9 @@ def spread_overlaps(g: Graph, samples: Inputs, handles: Inputs, maps: Value, mov
     of_map = g.matrix([unit_map @ AXES[0], unit_map @ AXES[1], unit_map.at(ZERO)])
     of_bubble = g.matrix([ZERO, ZERO, g.attribute("unit_move", "VECTOR")])
     matrices = g.chained(maps, of_map, g.point_count(maps), moves, of_bubble)
-    posed = weighted_sum(g, table.grid("basis"), g.points(table.count("basis")), matrices)
+    posed = weighted_sum(g, table.grid("basis"), g.points(table.sources("basis")), matrices)
 
-    cloud = g.points(table.count("places"), posed(g.index()))
+    cloud = g.points(table.count, posed(g.index()))
     cloud, rest, other = g.capture(cloud, table.vectors("places"), g.value("GeometryNodeIndexOfNearest"))
     gap = (g.position() - g.sample(cloud, g.position(), other)).length()
     gap_at_rest = (rest - g.sample(cloud, rest, other)).length()

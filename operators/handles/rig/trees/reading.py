@@ -1,12 +1,13 @@
 """Read a rigid rig's tables in nodes, by the names of their fields in `core/handles/rigid/tables.py`."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from bpy.types import Image
 
 from . import tables
-from .formulas import ZERO, Graph, Value
+from .formulas import Graph, Value
 
 Inputs = dict[str, Value]
 """What a stage gets for a table that `inputs_for` describes."""
@@ -16,11 +17,20 @@ Rows = Callable[[Any], Value]
 
 def inputs_for(image: Image, table: str) -> dict[str, Any]:
     """The values by which a stage finds one table. All rigs share the stages, so none can be built into them."""
-    inputs: dict[str, Any] = {"image": image, "texel": tables.texel(image)}
+    texel = tables.texel(image)
+    inputs: dict[str, Any] = {"image": image, "texel": texel}
     for name, part in tables.layout(image).items():
         owner, field = name.split(".")
-        if owner == table:
-            inputs[field] = (part.first, *part.grid)
+        if owner != table:
+            continue
+        # The image wraps around, so one product finds both the row and the column of a pixel.
+        inputs[field] = tuple((part.first + 0.5) * step for step in texel)
+        rows, columns = part.grid
+        if part.is_list:
+            inputs["count"] = columns
+        else:
+            inputs[f"{field}.rows"] = rows
+            inputs[f"{field}.columns"] = columns
     return inputs
 
 
@@ -30,54 +40,58 @@ class Table:
     def __init__(self, g: Graph, inputs: Inputs) -> None:
         self._g = g
         self._inputs = inputs
-        self._parts: dict[str, list[Value]] = {}
-        self._half_texel = inputs["texel"] * 0.5
 
-    def count(self, name: str) -> Value:
-        """The items of a list, or the sources of a product."""
-        _, _, columns = self._part(name)
-        return columns
+    @property
+    def count(self) -> Value:
+        """The items of each of its lists."""
+        return self._inputs["count"]
 
     def rows(self, name: str) -> Value:
-        _, rows, _ = self._part(name)
-        return rows
+        return self._inputs[f"{name}.rows"]
+
+    def sources(self, name: str) -> Value:
+        return self._inputs[f"{name}.columns"]
 
     def vectors(self, name: str, skipped: Value | None = None) -> Value:
-        """A list of vectors, perhaps without so many at its start."""
+        """The vectors of an array in their order, perhaps without so many at its start."""
         g = self._g
-        first, _, _ = self._part(name)
+        start = self._inputs[name]
         if skipped is not None:
-            first = first + skipped
-        # The image wraps around, so one product finds both the row and the column of a pixel.
-        start = g.math("MULTIPLY_ADD", first, self._inputs["texel"], self._half_texel)
-        place = g.math("MULTIPLY_ADD", g.index(), self._inputs["texel"], start)
+            start = start + self._inputs["texel"] * skipped
+        place = self._steps + start
         given = {"Image": self._inputs["image"], "Vector": place}
-        return g.math("ADD", g.value("GeometryNodeImageTexture", given, interpolation="Closest"), ZERO)
+        return g.value("GeometryNodeImageTexture", given, interpolation="Closest")
 
     def numbers(self, name: str) -> Value:
         red, _, _ = self.vectors(name).parts()
         return red
 
+    def indices(self, name: str) -> Value:
+        return self._g.value("FunctionNodeFloatToInt", {"Float": self.numbers(name)})
+
     def columns(self, name: str) -> list[Value]:
         """The three columns of a list of matrices."""
-        return [self.vectors(name, self.count(name) * axis) for axis in range(3)]
+        return [self.vectors(name), self.vectors(name, self.count), self.vectors(name, self.count * 2)]
 
     def grid(self, name: str) -> Value:
-        """A product table as a curve for each row, whose points have the vector `entry` and their source's `column`.
+        """A product table, as `grid_of` gives it."""
+        return grid_of(self._g, self.rows(name), self.sources(name), self.vectors(name))
 
-        Blender takes means over curves, so the entries are scaled up.
-        """
-        g = self._g
-        line = g.value("GeometryNodeMeshLine", {"Count": self.count(name)})
-        curve = g.store(g.value("GeometryNodeMeshToCurve", {"Mesh": line}), column=g.index())
-        given = {"Geometry": curve, "Amount": self.rows(name)}
-        curves = g.value("GeometryNodeDuplicateElements", given, domain="SPLINE")
-        return g.store(curves, entry=self.vectors(name) * self.count(name))
+    @cached_property
+    def _steps(self) -> Value:
+        """The way from an array's first pixel to that of each index, in texture coordinates."""
+        return self._inputs["texel"] * self._g.index()
 
-    def _part(self, name: str) -> list[Value]:
-        if name not in self._parts:
-            self._parts[name] = self._inputs[name].parts()
-        return self._parts[name]
+
+def grid_of(g: Graph, rows: Value, sources: Value, entries: Value) -> Value:
+    """A curve for each row, with a point for each source, which has the vector `entry` and the source's `column`.
+
+    Blender takes means over curves, so the `entries` are scaled up.
+    """
+    line = g.value("GeometryNodeMeshLine", {"Count": sources})
+    curve = g.store(g.value("GeometryNodeMeshToCurve", {"Mesh": line}), column=g.index())
+    curves = g.value("GeometryNodeDuplicateElements", {"Geometry": curve, "Amount": rows}, domain="SPLINE")
+    return g.store(curves, entry=entries * sources)
 
 
 def row_sums(g: Graph, grid: Value, term: Callable[[Value], Value]) -> Rows:
@@ -95,7 +109,7 @@ def of_source(g: Graph, sources: Value, field: Value) -> Value:
 
 
 def weighted_sum(g: Graph, grid: Value, sources: Value, matrices: Value) -> Rows:
-    """Σ M k, where M is the field `matrices` of the points `sources`."""
+    """Σ M k, where M is the field `matrices`, or rotations, of the points `sources`."""
     return row_sums(g, grid, lambda entry: of_source(g, sources, matrices) @ entry)
 
 

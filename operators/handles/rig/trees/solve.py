@@ -8,7 +8,7 @@ from .....core.handles.rigid.solve import SETTLE_ROUNDS, SWING_ROUNDS
 from . import tables
 from .bending import bow_limbs
 from .bodies import fit_bodies, pose_from_rotations
-from .descent import descend, first_rotations
+from .descent import descend, first_rotations, read_coupling
 from .formulas import Graph, Value
 from .overlap import spread_overlaps
 from .reading import inputs_for
@@ -35,10 +35,11 @@ def add_solver(g: Graph, image: Image, space: Value, motions: Value, bends: Valu
     known["is_flat"] = int(is_flat)
 
     fit, sources = call(g, fit_bodies, motions=motions, **known)
-    points, coupling = call(g, first_rotations, fit=fit, sources=sources, **known)
-    (points,) = call(g, descend, points=points, coupling=coupling, rounds=SWING_ROUNDS)
+    known["coupling"], known["is_in_plane"] = call(g, read_coupling, fit=fit, **known)
+    (points,) = call(g, first_rotations, fit=fit, sources=sources, **known)
+    (points,) = call(g, descend, points=points, rounds=SWING_ROUNDS, **known)
     (points,) = call(g, bow_limbs, points=points, sources=sources, bends=bends, **known)
-    (points,) = call(g, descend, points=points, coupling=coupling, rounds=SETTLE_ROUNDS)
+    (points,) = call(g, descend, points=points, rounds=SETTLE_ROUNDS, **known)
     maps, moves = call(g, pose_from_rotations, space=space, fit=fit, sources=sources, rotations=points, **known)
     if is_flat:
         (moves,) = call(g, spread_overlaps, maps=maps, moves=moves, **known)

@@ -40,6 +40,11 @@ class Part(NamedTuple):
         return len(self.shape) == 1
 
     @property
+    def is_list(self) -> bool:
+        """Whether it has one number or one vector for each item of its table."""
+        return len(self.shape) <= 2
+
+    @property
     def grid(self) -> tuple[int, int]:
         """Its pixels as rows and columns. The columns are the items of a list, or the sources of a product."""
         *leading, columns = self.shape if self.holds_numbers else self.shape[:-1]
