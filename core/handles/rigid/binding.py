@@ -16,6 +16,7 @@ from .bodies import Pose, consensus, nearest_rotations
 from .elimination import HOLD_RADIUS, eliminate
 from .limbs import find_limbs, remoteness
 from .overlap import find_samples, overlaps, posed_samples
+from .preconditioner import find_steps
 from .solve import solve
 from .tables import Carriers, Handles, Tables
 
@@ -97,12 +98,14 @@ def bind_rigid(subspace: Subspace, anchors: Sequence[Anchor], held: Sequence[boo
 
     handles = _handles(subspace, anchors, held, rows, node_body)
     carrier_nodes = surface.node_of[[anchor.vertices[0] for anchor in subspace.carriers]]
+    limbs = find_limbs(subspace, anchors, bubbles, energy)
     tables = Tables(
         handles=handles,
         clusters=energy.clusters,
         carriers=Carriers(node_body[carrier_nodes]),
         unknowns=energy.unknowns,
-        limbs=find_limbs(subspace, anchors, bubbles, energy),
+        steps=find_steps(energy, limbs, subspace.is_flat),
+        limbs=limbs,
         samples=find_samples(subspace, bubbles),
     )
     fields = np.column_stack([subspace.weights, bubbles, _nearest_shares(subspace, anchors)])

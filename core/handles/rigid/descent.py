@@ -1,4 +1,6 @@
-"""Descend on the clusters' rotations: a start by one Newton step, and the steps that follow it."""
+"""Descend on the clusters' rotations: a start by one Newton step, and the forces that drive the rest."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -8,6 +10,13 @@ from .tables import Clusters, product, weighted_sum
 
 FIRST_TURN = 1.5
 """Radians. The first rotations level off here, since the step that gives them is linear."""
+
+
+class Forces(NamedTuple):
+    torques: Floats
+    """(clusters, 3) each in its cluster's own frame."""
+    tensions: Floats
+    """(clusters,) which stiffen the clusters against turning."""
 
 
 def first_rotations(clusters: Clusters, handle_turns: Floats, moves: Floats, freedom: Floats) -> Floats:
@@ -27,15 +36,12 @@ def pulled_columns(clusters: Clusters, sources: Floats) -> Floats:
     return _with_change(clusters.base, product(clusters.pull, sources))
 
 
-def downhill(clusters: Clusters, pulled: Floats, rotations: Floats) -> Floats:
-    """(clusters, 3) the preconditioned torque on each cluster, as a rotation vector in its own frame."""
+def forces(clusters: Clusters, pulled: Floats, rotations: Floats) -> Forces:
+    """What the surface of least energy for these `rotations` (clusters, 3, 3) does to each cluster."""
     columns = _with_change(pulled, weighted_sum(clusters.coupling, rotations))
     local = columns.swapaxes(0, 1) @ rotations
     torques = np.cross(np.eye(3), local).sum(axis=1)
-    # Tension stiffens a cluster against turning.
-    tension = np.maximum(np.trace(local, axis1=1, axis2=2) - clusters.traces, 0)
-    softening = clusters.stiffness / (clusters.stiffness + tension)
-    return np.asarray(np.einsum("jci,cj->ci", clusters.preconditioner, torques) * softening[:, None])
+    return Forces(torques, tensions=np.maximum(np.trace(local, axis1=1, axis2=2) - clusters.traces, 0))
 
 
 def as_matrices(turns: Floats) -> Floats:

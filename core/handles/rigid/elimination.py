@@ -21,8 +21,6 @@ BASIS_SHIFT = 1e-8
 """Of the energy's diagonal. It settles the basis functions that depend on others."""
 CONSTRAINT_SHIFT = 1e-10
 """It settles the constraints that depend on others."""
-STEP_DAMPING = 0.1
-"""Of a cluster's area. It bounds the step about an axis on which the cluster turns freely, as a flat one does."""
 NEWTON_DAMPING = 1e-3
 """Of a cluster's area. It bounds the Newton step along turns of many clusters that cost nothing."""
 
@@ -38,6 +36,8 @@ class Eliminated:
     """(unknowns, unknowns) the quadratic part of the energy before the elimination."""
     hessian: Floats
     """(clusters, 3, clusters, 3) of the energy after it, in the clusters' rotation vectors, at rest."""
+    areas: Floats
+    """(clusters,) the traces that the covariances would have at rest if no part were stiffer than another."""
 
 
 def eliminate(
@@ -57,18 +57,15 @@ def eliminate(
     hessian = _hessian(rest, coupling)
     traces = np.trace(rest, axis1=1, axis2=2)
     areas = traces / subspace.cluster_stiffness
-    blocks = _jacobi_blocks(hessian, areas)
     clusters = Clusters(
         body=body,
         base=base_columns(rest.swapaxes(0, 1), coupling),
         traces=traces,
-        preconditioner=np.linalg.inv(blocks).swapaxes(0, 1),
-        stiffness=np.linalg.eigvalsh(blocks)[:, 0],
         first_turns=_newton_step(hessian, pull, areas),
         pull=pull,
         coupling=coupling,
     )
-    return Eliminated(clusters, unknowns, matrices.dirichlet, hessian)
+    return Eliminated(clusters, unknowns, matrices.dirichlet, hessian, areas)
 
 
 def _constraints(
@@ -115,14 +112,6 @@ def _hessian(rest: Floats, coupling: Floats) -> Floats:
     hessian = -np.einsum("aik,icdj,bjk->cadb", _TURNS[:, : len(coupling)], coupling, _TURNS, optimize=True)
     hessian[own, :, own] += np.trace(rest, axis1=1, axis2=2)[:, None, None] * np.eye(3) - rest
     return np.asarray(hessian + hessian.transpose(2, 3, 0, 1)) / 2
-
-
-def _jacobi_blocks(hessian: Floats, areas: Floats) -> Floats:
-    """(clusters, 3, 3) the Hessian's diagonal blocks, damped, and scaled so that they bound it from above."""
-    own = np.arange(len(areas))
-    blocks = hessian[own, :, own] + STEP_DAMPING * areas[:, None, None] * np.eye(3)
-    largest = linalg.eigh(hessian.reshape(3 * len(own), -1), linalg.block_diag(*blocks), eigvals_only=True)[-1]
-    return np.asarray(blocks * max(largest, 1.0))
 
 
 def _newton_step(hessian: Floats, pull: Floats, areas: Floats) -> Floats:

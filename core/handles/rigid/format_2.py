@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .bodies import Pose, fit_bodies, pose_from_rotations
-from .descent import as_matrices, base_columns, downhill, first_rotations, pulled_columns
+from .bodies import Pose, fit_bodies, pose_from_rotations, transform
+from .descent import as_matrices, base_columns, first_rotations, forces, pulled_columns
 from .overlap import overlaps
 from .tables import Carriers, Clusters, CommonTables, Handles, Unknowns
 
@@ -28,6 +28,10 @@ SLACK = 1e-5
 
 @dataclass(frozen=True)
 class Tables(CommonTables):
+    preconditioner: Floats
+    """(clusters, 3, 3) the columns of the map from each cluster's own torque to its step."""
+    stiffness: Floats
+    """(clusters,) the tension that halves that step."""
     sample_vertices: Ints
     """(samples,) vertices that are spread over a flat mesh."""
     sample_places: Floats
@@ -36,11 +40,15 @@ class Tables(CommonTables):
 
 def unpack(arrays: Mapping[str, Floats]) -> Tables:
     """The tables in the stored `ARRAYS`."""
+    rest, preconditioner, labels = np.split(arrays["clusters"], [3, 6], axis=1)
+    body, traces, stiffness = labels[:, 0].T
     return Tables(
         handles=_unpack_handles(arrays["handles"]),
-        clusters=_unpack_clusters(arrays),
+        clusters=_unpack_clusters(arrays, _integers(body), rest, traces),
         carriers=Carriers(body=_integers(arrays["carriers"][:, 0])),
         unknowns=Unknowns(arrays["by_handles"], arrays["by_rotations"]),
+        preconditioner=preconditioner,
+        stiffness=stiffness,
         sample_vertices=_integers(arrays["samples"][:, 0]),
         sample_places=arrays["samples"][:, 1:],
     )
@@ -55,7 +63,9 @@ def solve(tables: Tables, motions: Floats) -> Pose:
     rotations = first_rotations(clusters, np.zeros_like(fit.moves), fit.moves, freedom)
     velocity = np.zeros((len(clusters), 3))
     for index in range(ROUNDS):
-        step = downhill(clusters, pulled, rotations)
+        torques, tensions = forces(clusters, pulled, rotations)
+        softening = tables.stiffness / (tables.stiffness + tensions)
+        step = transform(tables.preconditioner.swapaxes(1, 2), torques) * softening[:, None]
         step -= np.clip(step, -SLACK, SLACK)
         momentum = min(index / (index + RISE), MOMENTUM, (ROUNDS - index) / FALL)
         velocity = momentum * velocity + STEP * (1 + momentum) * step * freedom
@@ -75,20 +85,15 @@ def _unpack_handles(records: Floats) -> Handles:
     return Handles(places, offsets, along, across, _integers(body), _integers(held) == 1, depth_ranks)
 
 
-def _unpack_clusters(arrays: Mapping[str, Floats]) -> Clusters:
-    rest, preconditioner, (labels,) = np.split(arrays["clusters"].swapaxes(0, 1), [3, 6])
-    body, traces, stiffness = labels.T
-
+def _unpack_clusters(arrays: Mapping[str, Floats], body: Ints, rest: Floats, traces: Floats) -> Clusters:
     def by_axis(name: str) -> Floats:
         return arrays[name].reshape(-1, len(body), *arrays[name].shape[1:])
 
     by_moves = by_axis("first_turns")
     return Clusters(
-        body=_integers(body),
-        base=base_columns(rest, by_axis("coupling")),
+        body=body,
+        base=base_columns(rest.swapaxes(0, 1), by_axis("coupling")),
         traces=traces,
-        preconditioner=preconditioner,
-        stiffness=stiffness,
         first_turns=np.concatenate([np.zeros_like(by_moves), by_moves], axis=2),
         pull=by_axis("pull"),
         coupling=by_axis("coupling"),

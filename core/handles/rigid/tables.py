@@ -45,10 +45,6 @@ class Clusters:
     """(3, clusters, 3) the part of the covariances' columns that depends on neither the handles nor the rotations."""
     traces: Floats
     """(clusters,) of the covariances at rest."""
-    preconditioner: Floats
-    """(3, clusters, 3) the columns of the map from a cluster's torque to its step."""
-    stiffness: Floats
-    """(clusters,) against turning, about the softest axis."""
     first_turns: Floats
     """(3, clusters, 2 × handles, 3) one Newton step from the rest pose. Each component of a cluster's rotation vector
     is a sum of dot products, with the handles' rotation vectors and then with their moves."""
@@ -59,6 +55,16 @@ class Clusters:
 
     def __len__(self) -> int:
         return len(self.body)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How far the clusters turn in a round."""
+
+    stiffness: Floats
+    """(clusters,) the tension that halves a cluster's step."""
+    preconditioner: Floats
+    """(3, clusters, clusters, 3) each component of a cluster's step is a sum of dot products with the torques."""
 
 
 @dataclass(frozen=True)
@@ -141,6 +147,7 @@ class CommonTables:
 
 @dataclass(frozen=True)
 class Tables(CommonTables):
+    steps: Steps
     limbs: Limbs
     samples: Samples
 

@@ -6,6 +6,9 @@ from .....core.handles.rigid import bodies
 from .formulas import AXES, ZERO, Graph, Value
 from .reading import Inputs, Table, product
 
+LEAST_TILT = 1e-6
+"""Radians. A fit that tilts a body's plane by less does so by rounding."""
+
 
 class _Handles(NamedTuple):
     """Fields of the points that stand for the handles."""
@@ -35,7 +38,8 @@ def fit_bodies(g: Graph, handles: Inputs, is_flat: Value, motions: Value) -> tup
     goals = goal - centre
     points, prior = _consensus(g, points, each, has_free_handle=g.math("LESS_THAN", holders, members))
     points, matrix = _procrustes_matrix(g, points, table, each, goals, prior, members, is_flat)
-    points, rotation = g.capture(points, _nearest_rotation(g, matrix))
+    points, *matrix = g.capture(points, *matrix)
+    points, rotation = g.capture(points, _nearest_rotation(g, points, matrix))
 
     to_body = g.transposed(rotation)
     shift = g.value("FunctionNodeCombineTransform", {"Translation": centre - rotation @ (each.place - each.offset)})
@@ -145,7 +149,24 @@ def _turn_about_row(g: Graph, table: Table, covariance: Value, prior: Value) -> 
     return [carried * part for part in across.unit().parts()]
 
 
-def _nearest_rotation(g: Graph, columns: list[Value]) -> Value:
+def _nearest_rotation(g: Graph, points: Value, columns: list[Value]) -> Value:
+    """The polar rotation of a matrix. If all are turns about Z, as for most puppets, that needs no rounds."""
+    x, y, z = (column.parts() for column in columns)
+    cosine = x[0] + y[1]
+    sine = x[1] - y[0]
+    # Half a turn about an axis in the plane fits better, if the mirror image's fit beats the turn's by over 2 z.
+    lead = g.vector(cosine, sine, 0).length()
+    margin = g.math("MINIMUM", lead, lead + 2 * z[2] - g.vector(x[0] - y[1], x[1] + y[0], 0).length())
+    tilt = abs(x[2]) + abs(y[2]) + abs(z[0]) + abs(z[1])
+    is_plain = g.math("LESS_THAN", tilt, margin * LEAST_TILT)
+    are_plain = g.value("GeometryNodeAttributeStatistic", {"Geometry": points, "Attribute": is_plain}, "Min")
+    about_z = g.value(
+        "FunctionNodeCombineTransform", {"Rotation": g.rotation(AXES[2], g.math("ARCTAN2", sine, cosine))}
+    )
+    return g.switch(are_plain, about_z, _polar_rounds(g, columns))
+
+
+def _polar_rounds(g: Graph, columns: list[Value]) -> Value:
     def step(_: Value, x: Value, y: Value, z: Value) -> list[Value]:
         # Only the cofactors are scaled, which saves nodes. The columns at most double in a round.
         scale = g.math("INVERSE_SQRT", _squares(g, [x, y, z], 1 / 3))

@@ -3,7 +3,7 @@
 They pass on a point for each cluster, with its `rotation` and with what stays the same from round to round.
 
 While a flat mesh stays in its plane, only X + Y × (0, 0, 1) matters of a covariance's columns X and Y. In the cluster's
-frame, that vector has the trace for its x and the torque for its y. The same rounds then take half the time.
+frame, that vector has the trace for its x and the torque for its y. The same rounds then read about half the entries.
 """
 
 from collections.abc import Callable
@@ -15,60 +15,71 @@ from .reading import Inputs, Table, blocks, grid_of, of_source, product, row_sum
 PULLED = ("pulled_x", "pulled_y", "pulled_z")
 """The attributes with the covariances' columns, but for what the rotations add."""
 
-Forces = Callable[[Value, Value], tuple[Value, Value]]
-"""From the clusters' points and their rotations to the torque and the trace of each covariance, in its own frame."""
+Push = Callable[[Value], tuple[Value, Value, Value]]
+"""From the clusters' points to the same points, their preconditioned torques, and their covariances' present traces."""
 
 
-def first_rotations(g: Graph, clusters: Inputs, fit: Value, sources: Value) -> tuple[Value]:
+def first_rotations(g: Graph, clusters: Inputs, steps: Inputs, fit: Value, sources: Value) -> tuple[Value]:
     """The clusters' points after one Newton step."""
     table = Table(g, clusters)
-    points, freedom = g.capture(
-        g.points(table.count), g.sample(fit, g.attribute("freedom", "VECTOR"), table.indices("body"))
-    )
+    freedom = g.attribute("freedom", "VECTOR")
     motions = of_source(g, sources, g.attribute("motion", "VECTOR"))
-    terms = blocks(g, row_sums(g, table.grid("first_turns"), lambda entry: entry * motions), table.count, 3)
-    turn = g.vector(*(each.dot((1.0, 1.0, 1.0)) for each in terms)) * freedom
+    turn = _dot_products(g, table.grid("first_turns"), motions, table.count) * freedom
     angle = descent.FIRST_TURN * g.math("TANH", turn.length() / descent.FIRST_TURN)
     points = g.store(
-        points,
+        g.points(table.count),
+        freedom=g.sample(fit, freedom, table.indices("body")),
         rotation=g.rotation(turn, angle),
-        preconditioner=g.matrix([column * freedom for column in table.columns("preconditioner")]),
         trace=table.numbers("traces"),
-        stiffness=table.numbers("stiffness"),
+        stiffness=Table(g, steps).numbers("stiffness"),
     )
     pulls = blocks(g, product(g, table.grid("pull"), sources, g.attribute("source", "MATRIX")), table.count, 3)
     return (store_pulled(g, points, [base + pull for base, pull in zip(table.columns("base"), pulls, strict=True)]),)
 
 
-def read_coupling(g: Graph, clusters: Inputs, fit: Value) -> tuple[Value, Value]:
-    """The grid of the clusters' coupling, and whether it is the one for a mesh that stays in its plane."""
-    table = Table(g, clusters)
+def read_grids(g: Graph, clusters: Inputs, steps: Inputs, fit: Value) -> tuple[Value, Value, Value]:
+    """The grids of the coupling and of the preconditioner, and whether they are those for a mesh in its plane."""
+    cluster_table = Table(g, clusters)
+    step_table = Table(g, steps)
     tilting, _, _ = g.attribute("freedom", "VECTOR").parts()
     most_tilting = g.value("GeometryNodeAttributeStatistic", {"Geometry": fit, "Attribute": tilting}, "Max")
     is_in_plane = 1 - g.math("GREATER_THAN", most_tilting, 0)
-    entries = _in_plane(table.vectors("coupling"), table.vectors("coupling", table.count * table.count))
-    plane_grid = grid_of(g, table.count, table.count, entries)
-    return g.switch(is_in_plane, plane_grid, table.grid("coupling")), is_in_plane
+
+    count = cluster_table.count
+    block = count * count
+    coupling = _in_plane(cluster_table.vectors("coupling"), cluster_table.vectors("coupling", block))
+    about_z = step_table.vectors("preconditioner", block * 2)
+    return (
+        g.switch(is_in_plane, grid_of(g, count, count, coupling), cluster_table.grid("coupling")),
+        g.switch(is_in_plane, grid_of(g, count, count, about_z), step_table.grid("preconditioner")),
+        is_in_plane,
+    )
 
 
-def descend(g: Graph, points: Value, coupling: Value, is_in_plane: Value, rounds: Value) -> tuple[Value]:
+def descend(
+    g: Graph, points: Value, coupling: Value, preconditioner: Value, is_in_plane: Value, rounds: Value
+) -> tuple[Value]:
     """The clusters' points after so many rounds. A switch evaluates only the input that it picks."""
     pulled = pulled_columns(g)
     count = g.point_count(points)
-    plane_points = g.store(points, pulled=_in_plane(pulled[0], pulled[1]))
+    rotation = g.attribute("rotation", "ROTATION")
+    freedom = g.attribute("freedom", "VECTOR")
+    to_cluster = g.inverted(rotation)
 
-    def in_space(points: Value, rotation: Value) -> tuple[Value, Value]:
+    def in_space(points: Value) -> tuple[Value, Value, Value]:
         coupled = blocks(g, weighted_sum(g, coupling, points, rotation), count, 3)
-        to_cluster = g.inverted(rotation)
         x, y, z = ((to_cluster @ (own + added)).parts() for own, added in zip(pulled, coupled, strict=True))
-        return g.vector(y[2] - z[1], z[0] - x[2], x[1] - y[0]), x[0] + y[1] + z[2]
+        torque = g.vector(y[2] - z[1], z[0] - x[2], x[1] - y[0]) * freedom
+        points, torque, trace = g.capture(points, torque, x[0] + y[1] + z[2])
+        return points, _dot_products(g, preconditioner, of_source(g, points, torque), count) * freedom, trace
 
-    def in_plane(points: Value, rotation: Value) -> tuple[Value, Value]:
+    def in_plane(points: Value) -> tuple[Value, Value, Value]:
         coupled = weighted_sum(g, coupling, points, rotation)(g.index())
-        trace, torque, _ = (g.inverted(rotation) @ (g.attribute("pulled", "VECTOR") + coupled)).parts()
-        return g.vector(0, 0, torque), trace
+        trace, torque, _ = (to_cluster @ (g.attribute("pulled", "VECTOR") + coupled)).parts()
+        points, torque, trace = g.capture(points, g.vector(0, 0, torque), trace)
+        return points, row_sums(g, preconditioner, lambda entry: entry * of_source(g, points, torque))(g.index()), trace
 
-    within_plane = _heavy_ball(g, plane_points, rounds, in_plane)
+    within_plane = _heavy_ball(g, g.store(points, pulled=_in_plane(pulled[0], pulled[1])), rounds, in_plane)
     return (g.switch(is_in_plane, within_plane, _heavy_ball(g, points, rounds, in_space)),)
 
 
@@ -80,23 +91,28 @@ def store_pulled(g: Graph, points: Value, columns: list[Value]) -> Value:
     return g.store(points, "POINT", **dict(zip(PULLED, columns, strict=True)))
 
 
-def _heavy_ball(g: Graph, points: Value, rounds: Value, forces: Forces) -> Value:
+def _heavy_ball(g: Graph, points: Value, rounds: Value, push: Push) -> Value:
     """The clusters' points after so many rounds. The first has no momentum, so the ball starts at a standstill."""
     rotation = g.attribute("rotation", "ROTATION")
     velocity = g.attribute("velocity", "VECTOR")
     stiffness = g.attribute("stiffness", "VALUE")
 
     def step(index: Value, points: Value) -> list[Value]:
-        torque, trace = forces(points, rotation)
+        points, direction, trace = push(points)
         tension = g.math("MAXIMUM", trace - g.attribute("trace", "VALUE"), 0)
-        momentum = g.math("MINIMUM", solve.RISE * index, solve.MOMENTUM)
-        stride = g.math("MULTIPLY_ADD", momentum, solve.STEP, solve.STEP)
-        push = (g.attribute("preconditioner", "MATRIX") @ torque) * (stride * stiffness / (stiffness + tension))
-        points = g.store(points, velocity=g.math("MULTIPLY_ADD", velocity, momentum, push))
+        momentum = g.math("MINIMUM", index, solve.MOMENTUM)
+        change = direction * ((1 + momentum) * stiffness / (stiffness + tension))
+        points = g.store(points, velocity=g.math("MULTIPLY_ADD", velocity, momentum, change))
         return [g.store(points, rotation=rotation @ g.rotation(velocity, velocity.length()))]
 
     (moved,) = g.repeat(rounds, [points], step)
     return moved
+
+
+def _dot_products(g: Graph, grid: Value, vectors: Value, count: Value) -> Value:
+    """For each of `count` clusters, the vector whose components are Σ k · v over its three rows of a `grid`."""
+    terms = blocks(g, row_sums(g, grid, lambda entry: entry * vectors), count, 3)
+    return g.vector(*(each.dot((1.0, 1.0, 1.0)) for each in terms))
 
 
 def _in_plane(x: Value, y: Value) -> Value:

@@ -123,7 +123,7 @@ class Graph:
         entries = {f"Column {j} Row {i}": x for j, column in enumerate(parts, 1) for i, x in enumerate(column, 1)}
         return self.value("FunctionNodeCombineMatrix", entries)
 
-    def rotation(self, vector: Value, angle: Value) -> Value:
+    def rotation(self, vector: Any, angle: Value) -> Value:
         return self.value("FunctionNodeAxisAngleToRotation", {"Axis": vector, "Angle": angle})
 
     def inverted(self, rotation: Value) -> Value:
