@@ -20,6 +20,7 @@ from hessian_tools.core.handles.anchors import Anchor
 from hessian_tools.core.handles.deformation import deform
 from hessian_tools.core.handles.subspace import Material
 from hessian_tools.core.handles.ties import Choice
+from hessian_tools.core.linalg.cholesky import Cholesky
 from hessian_tools.core.task_solver import TaskSolver
 from hessian_tools.core.tasks import run
 
@@ -203,13 +204,26 @@ def test_the_layers_of_a_cut_out_bend_as_one_and_stay_flat(depth):
     assert np.linalg.norm((pose - model.points)[upper] - (pose - model.points)[lower]) < 0.01
 
 
-def test_a_symmetric_figure_gets_symmetric_weights():
-    model = mannequin(hand_gap=0.004, shoe_gap=0.004)
-    mirrored = model.points * [-1, 1, 1]
-    is_left = model.of("hand.L", "forearm.L", "upper arm.L")
-    weights = Rig(model, USUAL).weights()
-    twins = shapes.nearest(model.points, mirrored[is_left])
-    np.testing.assert_allclose(weights[is_left, 0], weights[twins, 1], atol=0.02)
+@pytest.mark.parametrize("posing", ["rigid", "linear"])
+def test_a_symmetric_figure_poses_symmetrically(posing):
+    mirror = np.array([-1, 1, 1])
+    points, faces = capsule((0.05, 0, 0), (0.05, 0, 0.3), 0.06, 0.02)
+    left = {"trunk": (points, faces), "leg": capsule((0.06, 0, 0), (0.04, 0, -0.6), 0.038, 0.02)}
+    left |= {"arm": capsule((0.1, 0, 0.3), (0.45, 0.02, 0.2), 0.025, 0.02), "stud": ball((0.3, 0, 0.27), 0.01)}
+    right = {f"{name}.R": (points * mirror, faces[:, ::-1]) for name, (points, faces) in left.items()}
+    model = assembled(left | right)
+    half = len(model.points) // 2
+    twins = np.roll(np.arange(2 * half), half)
+    pins = shapes.nearest(model.points[:half], [(0.48, 0, 0.2), (0.08, 0, -0.6), (0.08, -0.06, 0.2)])
+    rig = Rig(model, [*pins, *twins[pins]])
+    motions = np.tile(np.eye(4), (6, 1, 1))
+    motions[[0, 1], :3, 3] = [[-0.05, -0.05, 0.2], [0.2, 0, 0.03]]
+    motions[[3, 4], :3, 3] = motions[[0, 1], :3, 3] * mirror
+    if posing == "rigid":
+        pose = rig.bind_rigid(twins=twins).deform([model.points], motions)[0]
+    else:
+        pose = rig.move(posing, motions)
+    np.testing.assert_allclose(pose[twins] * mirror, pose, atol=1e-3)
 
 
 # Parts that float
@@ -289,6 +303,17 @@ def test_shoes_part_once_a_foot_has_a_handle_and_stay_parted():
     assert freed == [set()] * 2 + [pairs("shoe.L+shoe.R")] * 8
 
 
+def test_the_feet_of_a_cut_out_part_though_they_overlap():
+    def layer(left, right, bottom, top, depth):
+        return sheet(right - left, top - bottom, ((left + right) / 2, (bottom + top) / 2, depth), 0.01)
+
+    parts = {"trunk": layer(-0.12, 0.12, 0, 0.45, 0)}
+    parts |= {"leg.L": layer(0.04, 0.1, -0.5, 0.06, 0.002), "leg.R": layer(-0.1, -0.04, -0.5, 0.06, 0.002)}
+    parts |= {"foot.L": layer(-0.004, 0.16, -0.54, -0.46, 0.004), "foot.R": layer(-0.16, 0.004, -0.54, -0.46, 0.006)}
+    model = assembled(parts, {"head": (0, 0.45, 0), "foot": (0.16, -0.5, 0), "hips": (0, 0.1, 0)})
+    assert Rig(model, "foot head hips").pairs(False) == pairs("foot.L+foot.R")
+
+
 def test_a_ring_of_shells_stays_closed():
     corners = [(0.4 * np.cos(angle), 0, 0.4 * np.sin(angle)) for angle in np.linspace(0.1, 2 * np.pi + 0.1, 8)]
     radii = [0.03, 0.036, 0.028, 0.034, 0.03, 0.038, 0.033]
@@ -321,6 +346,13 @@ def test_the_last_choice_overrules_the_automatic_one():
     assert Rig(model, "head hips", [keep, cut]).pairs(False) == pairs("shoe.L+shoe.R")
 
 
+def test_tying_one_contact_frees_no_other():
+    model = mannequin(joints="end to end", hand_gap=0.002)
+    freed = [contact for contact in Rig(model, USUAL).ties.contacts if not contact.is_tied]
+    assert len(freed) == 2
+    assert not Rig(model, USUAL, [Choice(each.first, each.second, True) for each in freed]).pairs(False)
+
+
 def test_a_chosen_link_carries_a_prop_past_a_nearer_part():
     model = with_parts(mannequin(), kite=capsule((0.2, 0, 0.45), (0.4, 0, 0.45), 0.015, 0.02))
     rig = Rig(model, USUAL, [Choice(model.pins["hand.L"], first_of(model, "kite"), True)])
@@ -340,8 +372,6 @@ def test_choices_on_one_shell_are_ignored_and_unknown_vertices_refused():
 
 
 def test_the_factorisation_is_kept_until_the_ties_change(monkeypatch):
-    from hessian_tools.core.linalg.cholesky import Cholesky
-
     factored = []
     factor = Cholesky.factor
     monkeypatch.setattr(Cholesky, "factor", lambda self, shift: factored.append(factor(self, shift)))

@@ -15,9 +15,10 @@ from scipy.sparse.csgraph import dijkstra
 from ...arrays import Floats, Ints, Mask, components, group_any, group_mean
 from ...geometry.welding import edge_keys
 from .clumps import CLUMP_WIDTH, Clumps
+from .grouping import least_in_groups
 from .patches import Patches, find_patches, neighbouring_ties, spanning_patches
 from .search import Springs
-from .spots import Shells, least_in_groups
+from .shells import Shells
 
 LONG_LEAD = 0.25
 """In sizes of the mesh. The way round a stubby pair of legs is longer, and that round an armpit or a collar shorter."""
@@ -27,12 +28,14 @@ BESIDE = 0.5
 """A handle is beside a patch if its distance is less than this share of its lead."""
 ALONG_LIMB = 0.8
 """A handle that holds a limb may be further off, by this share, as a foot's is from knees that touch."""
-SLENDER = 0.5
+SLENDER = 0.6
 """A handle holds a limb if the surface within half its lead has under this share of the area of a disc as wide."""
 LEAST_PULLED = 0.2
 """A patch counts as pulled if this share of it is. Two legs may touch all the way from the feet to the crotch."""
+MOSTLY = 0.5
+"""A patch goes with its neighbours if this share is pulled. An arm at a helmet must not free that from the head."""
 LEAST_GLANCING = 0.25
-"""Parts brush if their patches are this glancing on average. The far side of a finger is within reach too."""
+"""Parts brush if their patches are this glancing on average."""
 OPPOSED = 0.5
 """Other contacts may be clothes. They are freed only if handles lead from both sides, by this share of each other."""
 FIRMNESS_POWER = 0.25
@@ -44,7 +47,7 @@ MOST_ROUNDS = 3
 
 
 class _Leads(NamedTuple):
-    """How the handles lie about each tie. All are (ties,), and negative on a body without a handle."""
+    """How the handles lie about each tie. All are (ties,). On a body without a handle, leads are minus infinity."""
 
     forward: Floats  # the longest lead toward the first end
     backward: Floats  # the longest toward the second
@@ -70,6 +73,7 @@ class _Skeleton:
         self._distances = np.array([dijkstra(self._graph, indices=each, min_only=True) for each in sources])
 
     def leads(self) -> _Leads:
+        """The handles' leads at every tie."""
         to_first, to_second = self._distances[:, self._ends].transpose(2, 0, 1)
         is_reached = np.isfinite(to_first)
         leads = np.subtract(to_second, to_first, out=np.zeros_like(to_first), where=is_reached)
@@ -119,18 +123,17 @@ class _Skeleton:
         return ties, np.sqrt((next_handle + CLUMP_WIDTH) * (last_handle + CLUMP_WIDTH))
 
 
-def brushing_ties(shells: Shells, clumps: Clumps, ties: Springs, is_forced: Mask, handle_nodes: Sequence[Ints]) -> Mask:
-    """(ties,) those to free, given the nodes that each handle holds. None is forced, and no body falls apart."""
+def brushing_ties(shells: Shells, clumps: Clumps, ties: Springs, handle_nodes: Sequence[Ints]) -> Mask:
+    """(ties,) those to free, given the nodes that each handle holds. No body falls apart."""
     if len(handle_nodes) < 2 or not len(ties):
         return np.zeros(len(ties), dtype=bool)
     patches = find_patches(shells, clumps, ties)
     ends = clumps.of_node[np.column_stack([ties.first.nearest_nodes, ties.second.nearest_nodes])]
-    has_forced = group_any(is_forced, patches.of_tie, len(patches.shells))
 
-    is_joint = spanning_patches(patches, has_forced)
+    is_joint = spanning_patches(patches, np.zeros(len(patches.shells), dtype=bool))
     skeleton = _Skeleton(clumps, ends, is_joint[patches.of_tie], handle_nodes)
     for _ in range(MOST_ROUNDS):
-        better = spanning_patches(patches, _exchanged_joints(skeleton, patches, is_joint, has_forced))
+        better = spanning_patches(patches, _exchanged_joints(skeleton, patches, is_joint))
         if np.array_equal(better, is_joint):
             break
         is_joint = better
@@ -144,7 +147,7 @@ def brushing_ties(shells: Shells, clumps: Clumps, ties: Springs, is_forced: Mask
     return _short_cuts(ties, patches, stays, _Skeleton(clumps, ends, ~is_freed, handle_nodes).leads())
 
 
-def _exchanged_joints(skeleton: _Skeleton, patches: Patches, is_joint: Mask, is_forced: Mask) -> Mask:
+def _exchanged_joints(skeleton: _Skeleton, patches: Patches, is_joint: Mask) -> Mask:
     """(patches,) the joints, after each long loop has been opened at its weakest patch instead.
 
     Firmness alone can mislead: two shoes may touch more widely than each does its leg. But users put handles at the
@@ -160,7 +163,7 @@ def _exchanged_joints(skeleton: _Skeleton, patches: Patches, is_joint: Mask, is_
         ties, remoteness = skeleton.loop(widest_tie[patch])
         on_loop = patches.of_tie[ties]
         strength = patches.firmness[on_loop] ** FIRMNESS_POWER * remoteness
-        weakest = on_loop[np.where(is_forced[on_loop], np.inf, strength).argmin()]
+        weakest = on_loop[strength.argmin()]
         if weakest != patch:
             exchanged[patch] = True
             exchanged[weakest] = False
@@ -196,10 +199,12 @@ def _pulled_ties(ties: Springs, patches: Patches, is_joint: Mask, leads: _Leads)
         return on_loops
     pull = (is_spread & leads.is_pulled)[on_loops].astype(float)
 
-    def is_in_pulled(group: Ints) -> Mask:
-        return group_mean(pull, group, int(group.max()) + 1, ties.areas[on_loops])[group] > LEAST_PULLED
+    def pulled_share(group: Ints) -> Floats:
+        return group_mean(pull, group, int(group.max()) + 1, ties.areas[on_loops])[group]
 
-    return on_loops[is_in_pulled(patches.of_tie[on_loops]) | is_in_pulled(_places(ties[on_loops]))]
+    is_pulled = pulled_share(patches.of_tie[on_loops]) > LEAST_PULLED
+    is_among_pulled = pulled_share(_places(ties[on_loops])) > MOSTLY
+    return on_loops[is_pulled | is_among_pulled]
 
 
 def _places(ties: Springs) -> Ints:

@@ -5,8 +5,9 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints, Mask, Sparse, components, group_mean, pair_lengths
 from ...geometry.welding import unique_faces
+from .grouping import cell_keys
 from .search import REACH
-from .spots import Shells, cell_keys
+from .shells import Shells
 
 CLUMP_WIDTH = 2 * REACH
 """In sizes of the mesh. A character then has a few thousand clumps."""
@@ -23,7 +24,9 @@ class Clumps:
         is_within = cell[links[:, 0]] == cell[links[:, 1]]
         self.of_node = components(links[is_within], len(cell))
         self.count = int(self.of_node.max()) + 1
-        self.areas: Floats = np.bincount(self.of_node, shells.node_areas).astype(float)
+        sides = 2.0 if shells.is_layered else 1.0
+        self.areas: Floats = sides * np.bincount(self.of_node, shells.node_areas)
+        """(clumps,) a cut-out counts its front and its back, as a solid figure of its outline would."""
         self._places = group_mean(shells.points, self.of_node, self.count)
         self._links = unique_faces(self.of_node[links[~is_within]])
 

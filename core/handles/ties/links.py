@@ -11,8 +11,10 @@ from scipy.spatial import Delaunay
 
 from ...arrays import Floats, Ints, Mask, Sparse, components, dot, group_mean, group_members, lengths, pair_lengths
 from .disjoint_sets import DisjointSets
+from .grouping import cell_keys, group_minima, least_in_groups, pair_labels
 from .search import COVER_SPACING, REACH, Finder, Springs
-from .spots import Cover, Shells, Sites, cell_keys, group_minima, least_in_groups, pair_labels
+from .shells import Shells
+from .sites import Cover, Sites
 
 NEAR = 2.5 * REACH
 """Islands this near each other are one figure with a gap at a joint, even if both have handles."""

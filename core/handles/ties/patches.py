@@ -8,8 +8,9 @@ from scipy.spatial import cKDTree
 from ...arrays import Floats, Ints, Mask, components, dot, from_triplets, group_any, group_mean, lengths, unit
 from .clumps import Clumps
 from .disjoint_sets import DisjointSets
+from .grouping import pair_labels
 from .search import REACH, SITE_SPACING, Springs
-from .spots import Shells, pair_labels
+from .shells import Shells
 
 PATCH_GAP = 2 * SITE_SPACING
 """Ties that are further apart than this are not neighbours."""
@@ -24,8 +25,9 @@ the other squarely, and 1 where they only touch. Between these two values, a pat
 """
 SHEATHED = 0.4
 """Under this value, one shell lies over the other as a sleeve does, or continues it."""
-END_ON = 0.7
-"""A patch that faces along a long shell, to within this cosine, is at its tip. That is how a mannequin's limbs join."""
+SIDE_ON = 0.7
+END_ON = 0.9
+"""Cosines between a patch's direction and a long shell's axis. A mannequin's limbs join end on, and only touch."""
 GLANCING_GRIP = 0.01
 """How much the area of a glancing patch counts toward firmness. Two shoes can touch more widely than an ankle does."""
 EQUALLY_FIRM = 1e-3
@@ -37,9 +39,9 @@ class Patches(NamedTuple):
 
     of_tie: Ints  # (ties,)
     shells: Ints  # (patches, 2)
-    firmness: Floats  # (patches,) an area, less of it across a gap or where it is glancing
-    glancing: Floats  # (patches,) from 0 where one shell is seated in the other, to 1 where they touch side by side
-    is_sheath: Mask  # (patches,) never between flat shells, which have no outside to tell it by
+    firmness: Floats  # (patches,) an area, less of it across a gap or where it is glancing and side on
+    glancing: Floats  # (patches,) from 0 where one shell is seated in the other, to 1 where they only touch
+    is_sheath: Mask  # (patches,) never on a wire or a card, which has no outside to tell it by
 
 
 def find_patches(shells: Shells, clumps: Clumps, ties: Springs) -> Patches:
@@ -61,14 +63,15 @@ def find_patches(shells: Shells, clumps: Clumps, ties: Springs) -> Patches:
     # The direction in which the lower shell would have to move to press on the other.
     sign = np.where(ties.first.shell < ties.second.shell, 0.5, -0.5)[:, None]
     directions = group_mean(sign * (ties.first.normals - ties.second.normals), of_tie, len(pairs), weights)
-    is_end_on = (np.abs(dot(unit(directions)[:, None], shells.long_axes[pairs])) > END_ON).any(axis=1)
-    glancing = np.interp(lengths(directions), [SEATED, GLANCING], [0, 1]) * ~is_end_on
+    along_an_axis = np.abs(dot(unit(directions)[:, None], shells.long_axes[pairs])).max(axis=1)
+    side_on = np.interp(along_an_axis, [SIDE_ON, END_ON], [1, 0])
+    glancing = np.interp(lengths(directions), [SEATED, GLANCING], [0, 1])
 
     has_outside = group_any(ties.first.normals.any(axis=1), of_tie, len(pairs))
     is_sheath = has_outside & (lengths(directions) < SHEATHED)
 
     areas = np.bincount(of_tie, ties.areas / (1 + (ties.gaps / REACH) ** 2))
-    return Patches(of_tie, pairs, areas * GLANCING_GRIP**glancing, glancing, is_sheath)
+    return Patches(of_tie, pairs, areas * GLANCING_GRIP ** (glancing * side_on), glancing, is_sheath)
 
 
 def neighbouring_ties(ties: Springs, kind: Ints) -> Ints:

@@ -8,7 +8,9 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints, Mask, in_chunks, lengths
 from ...geometry.proximity import closest_shares
-from .spots import Cover, Shells, Sites, Spots, cell_keys, pair_labels
+from .grouping import cell_keys, pair_labels
+from .shells import Shells, Spots
+from .sites import Cover, Sites
 
 REACH = 0.012
 """Shells touch if they come this near, in sizes of the mesh. Modellers leave such gaps under clothes and at joints."""

@@ -11,7 +11,7 @@ from ...energies.energy import Energy, Term
 from ...geometry.surface import Surface
 from ...geometry.welding import unique_faces
 from .search import REACH, Springs
-from .spots import Shells
+from .shells import Shells
 
 LINEAR_SLACK = 0.75 * REACH
 """The smoothing radius of a tie, in sizes of the mesh: weights on two tied shells agree over any longer distance."""

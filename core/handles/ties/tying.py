@@ -14,9 +14,11 @@ from ..anchors import Anchor
 from .brushes import brushing_ties
 from .clumps import Clumps
 from .contacts import Choice, Contact, Ties
+from .grouping import least_in_groups
 from .links import GRIP, Links, chosen_link, find_links, longest_figure, wanted_links
 from .search import COVER_SPACING, SITE_SPACING, Springs, touching_ties
-from .spots import Cover, Shells, Sites, even_sites, least_in_groups
+from .shells import Shells
+from .sites import Cover, Sites, even_sites
 from .tied_surface import TiedSurface
 
 CROWD = 0.8
@@ -58,7 +60,9 @@ class Tying:
         keys = edge_keys(ties.shells, surface.piece_count)
         is_chosen = np.isin(keys, list(decided))
         is_tied = ~np.isin(keys, [key for key, choice in decided.items() if not choice.is_tied])
-        is_tied[is_tied] = ~brushing_ties(found.shells, found.clumps, ties[is_tied], is_chosen[is_tied], handle_nodes)
+        # A chosen contact is judged like any other and then kept, so that tying one place never frees another.
+        brushes = brushing_ties(found.shells, found.clumps, ties[is_tied], handle_nodes)
+        is_tied[is_tied] = ~brushes | is_chosen[is_tied]
 
         contacts = _contacts(found, ties, is_tied, is_chosen)
         if not is_tied.any():

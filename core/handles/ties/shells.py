@@ -1,21 +1,17 @@
-"""Points on a surface's shells: a cover of every face, however coarse, and an even sample to start ties from."""
+"""A surface's shells in a space of their own, where the mesh has size 1, and points on them."""
 
 from dataclasses import dataclass, fields
-from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ...arrays import TINY, Floats, Ints, Mask, dot, from_rows, group_mean, lengths, unit
+from ...arrays import Floats, Ints, Mask, dot, from_rows, group_mean, lengths, unit
 from ...geometry.surface import Surface
 
 LONGEST_FOR_AREA = 2.0
 """A mesh's size is at most this many square roots of its area, so that a stray part far away does not inflate it."""
 SHORTEST_FOR_AREA = 0.2
 """And at least this many, which bounds the number of samples on a heap of large faces. A character has 0.5 to 1.5."""
-SITES_ACROSS = 3
-"""A small shell gets about so many sites along it, so that its ties give it a slope and not only a value."""
-EQUALLY_CENTRAL = 1e-3
-"""In cells. Spots that are this nearly as central as the best are all taken, so that mirror images stay together."""
 FLAT_LAYER = 1e-3
 """Shells are layers if they spread less than this share as far along one direction as across it."""
 THIN_STACK = 0.1
@@ -24,8 +20,6 @@ ELONGATED = 1.5
 """A shell has a long axis if it spreads this many times as far along it as across it."""
 NO_VOLUME = 1e-3
 """A shell has no inside, and so no outward normals, if its volume is under this share of its area times its size."""
-GRID_WIDTH = 2**20
-"""Cells along each axis of a grid, whose three indices then fit in one integer. Any beyond share the outermost."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class Spots:
     corners: Ints  # (spots, 3) nodes
     shares: Floats  # (spots, 3) barycentric coordinates
     places: Floats  # (spots, 3) in the space of `Shells.points`
-    normals: Floats  # (spots, 3) outward, or zero on a wire or a flat shell
+    normals: Floats  # (spots, 3) outward, or zero where a shell has no outside
     shell: Ints  # (spots,)
 
     def __len__(self) -> int:
@@ -52,13 +46,6 @@ class Spots:
     def nearest_nodes(self) -> Ints:
         """(spots,) the corner that has the largest share in each."""
         return self.corners[np.arange(len(self)), self.shares.argmax(axis=1)]
-
-
-class Sites(NamedTuple):
-    """An even sample of every shell."""
-
-    spots: Spots
-    areas: Floats  # (spots,) about how much of its shell each stands for
 
 
 class Shells:
@@ -85,8 +72,12 @@ class Shells:
         self.areas: Floats = np.bincount(surface.piece, self.node_areas).astype(float)
         self.long_axes = _long_axes(surface, self.points)
         self.triangles: Ints = np.concatenate([surface.triangles, surface.wires[:, [0, 1, 1]]])
-        self._area_normals = self._outward_area_normals()
-        self._node_normals = self._sum_on_nodes(self._area_normals)
+        if self.is_layered and len(surface.border_edges):
+            self._node_normals = self._outline_normals(np.unique(surface.border_edges))
+            self._triangle_normals = self._node_normals[self.triangles].sum(axis=1)
+        else:
+            self._triangle_normals = self._outward_area_normals()
+            self._node_normals = self._sum_on_nodes(self._triangle_normals)
 
     def at_nodes(self, nodes: Ints) -> Spots:
         """A spot on each of the `nodes`."""
@@ -98,7 +89,7 @@ class Shells:
         """A spot on each of the `triangles` (k,), at its `shares` (k, 3)."""
         corners = self.triangles[triangles]
         places = np.einsum("kc,kci->ki", shares, self.points[corners])
-        return Spots(corners, shares, places, unit(self._area_normals[triangles]), self.of_node[corners[:, 0]])
+        return Spots(corners, shares, places, unit(self._triangle_normals[triangles]), self.of_node[corners[:, 0]])
 
     def _outward_area_normals(self) -> Floats:
         """(triangles, 3) twice the area times the normal. A shell that is inside out has its normals turned round."""
@@ -110,74 +101,22 @@ class Shells:
         outward = np.where(np.abs(volumes) > NO_VOLUME * self.areas * self.sizes, np.sign(volumes), 0)
         return normals * outward[shell, None]
 
+    def _outline_normals(self, border: Ints) -> Floats:
+        """(nodes, 3) the outward direction in the plane, at the nearest `border` node of each one's own shell.
+
+        The outside of a layer lies beyond its outline, so that is what tells how two layers meet.
+        """
+        centres = self.points[self.triangles].mean(axis=1)
+        triangle_counts = np.bincount(self.triangles.ravel(), minlength=len(self.points))
+        outward = unit(triangle_counts[:, None] * self.points - self._sum_on_nodes(centres))
+        shells_apart = np.column_stack([self.points, lengths(np.ptp(self.points, axis=0)) * self.of_node])
+        _, nearest = cKDTree(shells_apart[border]).query(shells_apart)
+        return outward[border[nearest]]
+
     def _sum_on_nodes(self, on_triangles: Floats) -> Floats:
         """(nodes, 3) the sum over each node's triangles."""
         incidence = from_rows(np.ones(self.triangles.shape), self.triangles, len(self.points))
         return np.asarray(incidence.T @ on_triangles)
-
-
-class Cover:
-    """Points on every triangle, at most `spacing` apart: the centre of a small one, and rows across a large one."""
-
-    def __init__(self, shells: Shells, spacing: float) -> None:
-        corners = shells.points[shells.triangles]
-        opposite_sides = lengths(corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]])
-        is_large = opposite_sides.max(axis=1) > spacing
-        large = np.flatnonzero(is_large)
-        small = np.flatnonzero(~is_large)
-        in_large, shares = _rows_across(corners[large], opposite_sides[large].argmax(axis=1), spacing)
-
-        self.on_large: Spots = shells.on_triangles(large[in_large], shares)
-        """The points on the large triangles, whose nodes lie too far apart to stand for them."""
-        self.triangles: Ints = np.concatenate([large[in_large], small])
-        self.places: Floats = np.concatenate([self.on_large.places, corners[small].mean(axis=1)])
-        self.shell: Ints = shells.of_node[shells.triangles[self.triangles, 0]]
-
-
-def even_sites(shells: Shells, cover: Cover, spacing: float) -> Sites:
-    """For each shell and each cell of a grid, the node or the point of a large triangle that is most central in it."""
-    spots = shells.at_nodes(np.flatnonzero(shells.has_mass)) + cover.on_large
-    widths = np.minimum(spacing, shells.sizes / SITES_ACROSS)[spots.shell]
-    in_cells = spots.places / widths[:, None]
-    group = pair_labels(cell_keys(in_cells), spots.shell)
-    off_centre = lengths(in_cells - in_cells.round())
-    is_taken = off_centre <= group_minima(off_centre, group)[group] + EQUALLY_CENTRAL
-    taken_in_group = np.bincount(group[is_taken])[group[is_taken]]
-    return Sites(spots[is_taken], widths[is_taken] ** 2 / taken_in_group)
-
-
-def cell_keys(places: Floats) -> Ints:
-    """(...) one integer for the cell of each place (..., 3), in a grid of unit cells with one centred on the origin."""
-    indices = np.clip(places.round() + GRID_WIDTH // 2, 0, GRID_WIDTH - 1).astype(np.int64)
-    return np.asarray((indices[..., 0] * GRID_WIDTH + indices[..., 1]) * GRID_WIDTH + indices[..., 2])
-
-
-def pair_labels(first: Ints, second: Ints) -> Ints:
-    """(k,) labels from 0 for the distinct pairs, in rising order of `first` and then of `second`, which is from 0."""
-    _, compact = np.unique(first, return_inverse=True)
-    _, labels = np.unique(compact.astype(np.int64) * (int(second.max(initial=0)) + 1) + second, return_inverse=True)
-    return labels
-
-
-def group_minima(values: Floats, group: Ints) -> Floats:
-    """(groups,) the least of the `values` in each group."""
-    minima = np.full(int(group.max(initial=-1)) + 1, np.inf)
-    np.minimum.at(minima, group, values)
-    return minima
-
-
-def least_in_groups(values: Floats, group: Ints) -> Ints:
-    """The index of the least of the `values` in each group that has any, in rising order of the groups."""
-    order = np.lexsort([values, group])
-    _, firsts = np.unique(group[order], return_index=True)
-    return order[firsts]
-
-
-def ranges(counts: Ints) -> tuple[Ints, Ints]:
-    """All pairs (i, j) with j under `counts[i]`, as two arrays."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    starts = np.cumsum(counts) - counts
-    return owner, np.arange(len(owner)) - starts[owner]
 
 
 def _normal_of_layers(surface: Surface, has_mass: Mask) -> Floats | None:
@@ -219,31 +158,3 @@ def _size(surface: Surface, aligned: Floats, longest: float) -> float:
     root_area = float(np.sqrt(surface.mass.sum()))
     greatest = max(LONGEST_FOR_AREA * root_area, float(surface.piece_size.max()))
     return max(min(length, greatest), SHORTEST_FOR_AREA * root_area)
-
-
-def _rows_across(corners: Floats, apex: Ints, spacing: float) -> tuple[Ints, Floats]:
-    """The triangle and the shares (k, 3) of points in rows, which stand on each longest side, opposite the `apex`.
-
-    A sliver thus gets as many points as it is long, and not the square of that.
-    """
-    order = (apex[:, None] + np.arange(3)) % 3
-    top, start, end = np.take_along_axis(corners, order[:, :, None], axis=1).swapaxes(0, 1)
-    base = lengths(end - start)
-    foot = dot(top - start, end - start) / base**2
-    height = lengths(np.cross(top - start, end - start)) / base
-
-    row_counts = np.ceil(base / spacing).astype(int)
-    triangle, row = ranges(row_counts)
-    along = (row + 0.5) / row_counts[triangle]
-    rising = along / np.maximum(foot[triangle], TINY)
-    falling = (1 - along) / np.maximum(1 - foot[triangle], TINY)
-    row_heights = np.minimum(rising, falling)  # As shares of the triangle's height.
-
-    point_counts = np.maximum(np.ceil(row_heights * height[triangle] / spacing), 1).astype(int)
-    in_row, step = ranges(point_counts)
-    triangle = triangle[in_row]
-    of_top = row_heights[in_row] * (step + 0.5) / point_counts[in_row]
-    of_end = along[in_row] - of_top * foot[triangle]
-    shares = np.empty((len(triangle), 3))
-    np.put_along_axis(shares, order[triangle], np.column_stack([of_top, 1 - of_top - of_end, of_end]), axis=1)
-    return triangle, shares
