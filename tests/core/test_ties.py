@@ -303,15 +303,19 @@ def test_shoes_part_once_a_foot_has_a_handle_and_stay_parted():
     assert freed == [set()] * 2 + [pairs("shoe.L+shoe.R")] * 8
 
 
-def test_the_feet_of_a_cut_out_part_though_they_overlap():
+@pytest.mark.parametrize(("length", "pins"), [(0.11, "foot.L head hips"), (0.16, "foot.L foot.R hips")])
+def test_the_feet_of_a_cut_out_part_though_they_overlap(length, pins):
     def layer(left, right, bottom, top, depth):
         return sheet(right - left, top - bottom, ((left + right) / 2, (bottom + top) / 2, depth), 0.01)
 
     parts = {"trunk": layer(-0.12, 0.12, 0, 0.45, 0)}
     parts |= {"leg.L": layer(0.04, 0.1, -0.5, 0.06, 0.002), "leg.R": layer(-0.1, -0.04, -0.5, 0.06, 0.002)}
-    parts |= {"foot.L": layer(-0.004, 0.16, -0.54, -0.46, 0.004), "foot.R": layer(-0.16, 0.004, -0.54, -0.46, 0.006)}
-    model = assembled(parts, {"head": (0, 0.45, 0), "foot": (0.16, -0.5, 0), "hips": (0, 0.1, 0)})
-    assert Rig(model, "foot head hips").pairs(False) == pairs("foot.L+foot.R")
+    parts |= {
+        "foot.L": layer(-0.004, length, -0.54, -0.46, 0.004),
+        "foot.R": layer(-length, 0.004, -0.54, -0.46, 0.006),
+    }
+    places = {"head": (0, 0.45, 0), "hips": (0, 0.1, 0), "foot.L": (length, -0.5, 0), "foot.R": (-length, -0.5, 0)}
+    assert Rig(assembled(parts, places), pins).pairs(False) == pairs("foot.L+foot.R")
 
 
 def test_a_ring_of_shells_stays_closed():

@@ -62,14 +62,16 @@ class _Leads(NamedTuple):
 class _Skeleton:
     """The shells connected by their joints alone, and the distances from the handles along them."""
 
-    def __init__(self, clumps: Clumps, ends: Ints, is_in_joint: Mask, handle_nodes: Sequence[Ints]) -> None:
-        """`ends` (ties, 2) are the clumps of all ties, and `is_in_joint` (ties,) flags those that connect."""
+    def __init__(self, clumps: Clumps, ends: Ints, patches: Patches, is_joint: Mask, sources: Sequence[Ints]) -> None:
+        """`ends` (ties, 2) are the clumps of all ties, and `sources` those that each handle holds."""
+        is_in_joint = is_joint[patches.of_tie]
+        self._patch_of_tie = patches.of_tie
+        self._sources = sources
         self._ends = ends
         self._clumps = clumps
         self._graph = clumps.graph(ends[is_in_joint])
-        joint_ties = np.flatnonzero(is_in_joint)
-        self._tie_of_link = dict(zip(edge_keys(ends[joint_ties], clumps.count).tolist(), joint_ties, strict=True))
-        sources = [np.unique(clumps.of_node[nodes]) for nodes in handle_nodes]
+        keys = edge_keys(ends[is_in_joint], clumps.count).tolist()
+        self._joint_of_link = dict(zip(keys, patches.of_tie[is_in_joint].tolist(), strict=True))
         self._distances = np.array([dijkstra(self._graph, indices=each, min_only=True) for each in sources])
 
     def leads(self) -> _Leads:
@@ -98,29 +100,37 @@ class _Skeleton:
         return np.array(areas)
 
     def loop(self, tie: int) -> tuple[Ints, Floats]:
-        """The ties on the loop that a `tie` closes, that one first, and how remote each is from the handles.
+        """The patches on the loop that a `tie` closes, its own first, and how remote each is from the handles.
 
         That is the geometric mean of its distances to the nearest handle in each direction round the loop.
         """
         start, end = self._ends[tie]
         along, previous = dijkstra(self._graph, indices=start, return_predecessors=True)
-        path = [end]
-        while path[-1] != start:
-            path.append(previous[path[-1]])
-        steps = np.column_stack([path[:-1], path[1:]])
-        keys = edge_keys(steps, self._clumps.count)
-        is_tie = np.isin(keys, list(self._tie_of_link))
-        ties = np.array([tie, *(self._tie_of_link[key] for key in keys[is_tie].tolist())])
-        places = np.append(0, along[steps[is_tie]].mean(axis=1))
+        crossings = {int(self._patch_of_tie[tie]): start} | self._crossings(previous, end)
+        places = along[list(crossings.values())]
 
         # Each handle's ways to the two ends meet the loop at one place, which their lengths tell.
-        length = along[end]
-        to_start, to_end = self._distances[np.isfinite(self._distances[:, start])][:, [start, end]].T
-        off_loop = np.maximum(to_start + to_end - length, 0) / 2
-        ahead = (to_start - off_loop - places[:, None]) % length
-        next_handle = (off_loop + ahead).min(axis=1)
-        last_handle = (off_loop + length - ahead).min(axis=1)
-        return ties, np.sqrt((next_handle + CLUMP_WIDTH) * (last_handle + CLUMP_WIDTH))
+        handles = np.flatnonzero(np.isfinite(self._distances[:, start]))
+        to_start, to_end = self._distances[handles][:, [start, end]].T
+        off_loop = np.maximum(to_start + to_end - along[end], 0) / 2
+        apart = np.abs(to_start - off_loop - places[:, None])
+        # They do not tell on which side of a wide joint that is, but the joints on the way to the handle do.
+        crossed = [self._crossings(previous, self._sources[handle][0]) for handle in handles]
+        is_beyond = np.array([[patch in each for each in crossed] for patch in crossings])
+        is_beyond[0] = True
+        the_long_way = np.abs(along[end] - apart)
+        next_handle = (off_loop + np.where(is_beyond, apart, the_long_way)).min(axis=1)
+        last_handle = (off_loop + np.where(is_beyond, the_long_way, apart)).min(axis=1)
+        return np.array(list(crossings)), np.sqrt((next_handle + CLUMP_WIDTH) * (last_handle + CLUMP_WIDTH))
+
+    def _crossings(self, previous: Ints, clump: int) -> dict[int, int]:
+        """The joints on a shortest way to a `clump`, given each clump's `previous` one, with a clump of each."""
+        path = [clump]
+        while previous[path[-1]] >= 0:
+            path.append(previous[path[-1]])
+        keys = edge_keys(np.array([path[:-1], path[1:]], dtype=int).T, self._clumps.count).tolist()
+        steps = zip(keys, path, strict=False)
+        return {self._joint_of_link[key]: reached for key, reached in steps if key in self._joint_of_link}
 
 
 def brushing_ties(shells: Shells, clumps: Clumps, ties: Springs, handle_nodes: Sequence[Ints]) -> Mask:
@@ -129,22 +139,23 @@ def brushing_ties(shells: Shells, clumps: Clumps, ties: Springs, handle_nodes: S
         return np.zeros(len(ties), dtype=bool)
     patches = find_patches(shells, clumps, ties)
     ends = clumps.of_node[np.column_stack([ties.first.nearest_nodes, ties.second.nearest_nodes])]
+    sources = [np.unique(clumps.of_node[nodes]) for nodes in handle_nodes]
 
     is_joint = spanning_patches(patches, np.zeros(len(patches.shells), dtype=bool))
-    skeleton = _Skeleton(clumps, ends, is_joint[patches.of_tie], handle_nodes)
+    skeleton = _Skeleton(clumps, ends, patches, is_joint, sources)
     for _ in range(MOST_ROUNDS):
         better = spanning_patches(patches, _exchanged_joints(skeleton, patches, is_joint))
         if np.array_equal(better, is_joint):
             break
         is_joint = better
-        skeleton = _Skeleton(clumps, ends, is_joint[patches.of_tie], handle_nodes)
+        skeleton = _Skeleton(clumps, ends, patches, is_joint, sources)
     is_freed = _short_cuts(ties, patches, is_joint, skeleton.leads())
     if not is_freed.any():
         return is_freed
 
     # A tree makes detours that the body does not have. So each short cut must also be one against all that stays.
     stays = ~group_any(is_freed, patches.of_tie, len(is_joint))
-    return _short_cuts(ties, patches, stays, _Skeleton(clumps, ends, ~is_freed, handle_nodes).leads())
+    return _short_cuts(ties, patches, stays, _Skeleton(clumps, ends, patches, stays, sources).leads())
 
 
 def _exchanged_joints(skeleton: _Skeleton, patches: Patches, is_joint: Mask) -> Mask:
@@ -160,8 +171,7 @@ def _exchanged_joints(skeleton: _Skeleton, patches: Patches, is_joint: Mask) -> 
 
     exchanged = is_joint.copy()
     for patch in firmest:
-        ties, remoteness = skeleton.loop(widest_tie[patch])
-        on_loop = patches.of_tie[ties]
+        on_loop, remoteness = skeleton.loop(widest_tie[patch])
         strength = patches.firmness[on_loop] ** FIRMNESS_POWER * remoteness
         weakest = on_loop[strength.argmin()]
         if weakest != patch:

@@ -3,6 +3,7 @@
 An *island* is a set of shells that touch each other, and nothing else.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ LINK_DEPTH = REACH
 """A link has all the sites whose gap is within this of the least. So a loose coat is tied all over."""
 GRIP = 3 * REACH
 """A user's link holds each shell within this radius of its vertex."""
+LEAST_HOLD = np.pi * GRIP**2
+"""The ties of a long link count for at least this area, as those of a user's link do."""
 INSIDE = 0.5
 """A point lies inside a surface whose winding number there is larger than this."""
 
@@ -64,7 +67,11 @@ def find_links(shells: Shells, cover: Cover, sites: Sites, touching: Springs) ->
     ties = Springs(starts, finder.closest(starts.places, ends[link, 1]), sites.areas[site[may_hold]])
     gaps = group_minima(ties.gaps, link)
     holds = ties.gaps <= gaps[link] + LINK_DEPTH
-    return Links(island, ends, gaps, ties[holds], link[holds])
+    ties = ties[holds]
+    link = link[holds]
+    # A wand that points at a hand is held by its tip alone, which would be too little to turn it by.
+    strengthening = np.where(gaps > NEAR, np.maximum(LEAST_HOLD / np.bincount(link, ties.areas), 1), 1)
+    return Links(island, ends, gaps, replace(ties, areas=ties.areas * strengthening[link]), link)
 
 
 def longest_figure(shells: Shells, links: Links) -> float:

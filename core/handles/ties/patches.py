@@ -28,6 +28,8 @@ SHEATHED = 0.4
 SIDE_ON = 0.7
 END_ON = 0.9
 """Cosines between a patch's direction and a long shell's axis. A mannequin's limbs join end on, and only touch."""
+DETAIL = 4 * REACH
+"""Two shells this small, such as the bones of a finger, are joined however they touch. At twice this they may brush."""
 GLANCING_GRIP = 0.01
 """How much the area of a glancing patch counts toward firmness. Two shoes can touch more widely than an ankle does."""
 EQUALLY_FIRM = 1e-3
@@ -65,13 +67,14 @@ def find_patches(shells: Shells, clumps: Clumps, ties: Springs) -> Patches:
     directions = group_mean(sign * (ties.first.normals - ties.second.normals), of_tie, len(pairs), weights)
     along_an_axis = np.abs(dot(unit(directions)[:, None], shells.long_axes[pairs])).max(axis=1)
     side_on = np.interp(along_an_axis, [SIDE_ON, END_ON], [1, 0])
+    beyond_detail = np.interp(shells.sizes[pairs].max(axis=1), [DETAIL, 2 * DETAIL], [0, 1])
     glancing = np.interp(lengths(directions), [SEATED, GLANCING], [0, 1])
 
     has_outside = group_any(ties.first.normals.any(axis=1), of_tie, len(pairs))
     is_sheath = has_outside & (lengths(directions) < SHEATHED)
 
     areas = np.bincount(of_tie, ties.areas / (1 + (ties.gaps / REACH) ** 2))
-    return Patches(of_tie, pairs, areas * GLANCING_GRIP ** (glancing * side_on), glancing, is_sheath)
+    return Patches(of_tie, pairs, areas * GLANCING_GRIP ** (glancing * side_on * beyond_detail), glancing, is_sheath)
 
 
 def neighbouring_ties(ties: Springs, kind: Ints) -> Ints:

@@ -21,7 +21,7 @@ SLACK_OF_GAP = 0.5
 """A link's radius is this share of its gap, so that a small part far off does not copy the bending of its host."""
 STRUT_LENGTH = REACH
 """A tie resists being stretched as much as a piece of surface does that has its area, and this length."""
-STRUT_OF_GAP = 0.25
+STRUT_OF_GAP = 0.5
 """For a link, that length is this share of its gap. Longer would let a prop dangle, and shorter slow its turning."""
 MAX_LEVER = 10.0
 """A tie is softened if it extrapolates further than so many widths of its triangle, as one does from a sliver."""
