@@ -13,7 +13,7 @@ from ...geometry.welding import unique_faces
 from .search import REACH, Springs
 from .shells import Shells
 
-LINEAR_SLACK = 0.75 * REACH
+LINEAR_SLACK = REACH
 """The smoothing radius of a tie, in sizes of the mesh: weights on two tied shells agree over any longer distance."""
 RIGID_SLACK = 2 * REACH
 """The same under rigid posing, where struts hold the shells too. Looser weights leave a tenth less strain."""
