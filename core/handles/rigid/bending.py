@@ -31,6 +31,8 @@ BOW_GAIN = 1.4
 """The square of a gauged bow takes up this much more length than a small one, since the gauge sums sines."""
 FULL_BEND = 0.3
 """Radians². A handle's bend has its full effect from this slack on, which is at about 90% of the limb's reach."""
+UNBENDING = 0.8
+"""Radians. A limb that is bowed at rest has further to go, so it takes this times that bow of slack more."""
 HOLD = 0.6
 """The share of the elbow's shift that a torque holds. The rest of that torque undoes the pull of the limb's swing."""
 
@@ -51,8 +53,8 @@ def bow_limbs(limbs: Limbs, rotations: Floats, sources: Floats, bends: Floats, i
     excess = dot(gauges.reach - chords, axis)
     automatic = _automatic_bow(limbs, gauges, axis, bow, excess)
 
-    slack = BOW_GAIN * (dot(bow, bow) - limbs.rest_bows) + excess * limbs.bow_per_length
-    effect = np.clip(slack / FULL_BEND, 0, 1)
+    slack = BOW_GAIN * (dot(bow, bow) - limbs.rest_bows**2) + excess * limbs.bow_per_length
+    effect = np.clip(slack / (FULL_BEND + UNBENDING * limbs.rest_bows), 0, 1)
     # An elbow cannot leave a flat mesh's plane, so it passes through the straight limb.
     sideways = np.zeros(len(bends)) if is_flat else effect * np.sin(bends)
     backwards = effect * (np.cos(bends) - 1)

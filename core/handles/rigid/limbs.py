@@ -25,7 +25,7 @@ LEAST_FLUX = 1e-6
 """About a limb's girth over its length. With less, nothing holds the handle back."""
 LEAST_ALIGNMENT = 0.5
 """The mean cosine between a limb's load and its axis. With less, the load spreads to all sides, as in a sheet."""
-STUBBIEST = 0.5
+STUBBIEST = 0.8
 """A part that must be shortened by over this share of its length before it buckles is no limb."""
 SAME_MODE = 0.5
 """Two handles whose modes overlap by more than this are the ends of one limb. The more remote one gets it."""
@@ -191,7 +191,7 @@ def _enter(limbs: Limbs, handle: int, energy: Eliminated, load: _Load, mode: _Mo
     limbs.chord_change[handle] = np.tensordot(forces / load.flux, energy.unknowns.by_handles, 1)
     limbs.bow_per_length[handle] = mode.bow_per_length
     limbs.critical[handle] = mode.critical
-    limbs.rest_bows[handle] = rest_bow @ rest_bow
+    limbs.rest_bows[handle] = lengths(rest_bow)
     turns, torques = limbs.modes[:, :, handle]
     turns[:, 0] = mode.angles
     torques[:, 1] = mode.critical * load.flux * lengths(load.spans) * mode.angles

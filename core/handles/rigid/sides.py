@@ -5,8 +5,8 @@ import numpy as np
 from ...arrays import Floats, lengths, unit
 from ..subspace import Subspace
 
-MIDDLE = (0.15, 0.85)
-"""The potentials between which a limb's bend is measured. Nearer to a handle, they circle it and not the limb."""
+MIDDLE = (0.15, 0.75)
+"""The potentials between which a limb's bend is measured. Nearer to a handle, they circle it, or lie in a foot."""
 BANDS = 7
 THICKEST_BAND = 3.0
 """A band of the potential with this many times the median area lies in the trunk."""

@@ -115,7 +115,7 @@ class Limbs:
     critical: Floats
     """(handles,) the shortening at which the limb buckles."""
     rest_bows: Floats
-    """(handles,) the squared angle of its bow at rest."""
+    """(handles,) the angle of its bow at rest."""
     modes: Floats
     """(2, clusters, handles, 3) gives Σ M k, where the first two columns of a limb's M are rotation vectors of its bow.
     The first row turns the clusters by the one. The second is the torque on them that would hold the other."""

@@ -21,8 +21,9 @@ def bow_limbs(g: Graph, limbs: Inputs, is_flat: Value, points: Value, sources: V
     spare = (excess - bending.EARLY * table.numbers("critical")) * bow_per_length
     automatic = _automatic_bow(g, gauges, axis, bow, spare)
 
-    slack = bending.BOW_GAIN * (bow.dot(bow) - table.numbers("rest_bows")) + excess * bow_per_length
-    effect = (slack / bending.FULL_BEND).clamped()
+    rest_bow = table.numbers("rest_bows")
+    slack = bending.BOW_GAIN * (bow.dot(bow) - rest_bow * rest_bow) + excess * bow_per_length
+    effect = (slack / (bending.FULL_BEND + bending.UNBENDING * rest_bow)).clamped()
     sideways = effect * g.math("SINE", bends) * (1 - is_flat)
     backwards = effect * (g.math("COSINE", bends) - 1)
 
