@@ -29,15 +29,25 @@ def depth_inside(points: Array, limbs: Sequence[Limb]) -> Array:
     return np.asarray(np.max(depths, axis=0))
 
 
-def _cut_from_grid() -> tuple[Array, Array]:
+def cut_from_grid(limbs: Sequence[Limb]) -> tuple[Array, Array]:
+    """The flat mesh of the union of the capsules."""
     points, quads = shapes.quad_grid(101)
     faces = shapes.triangulated(quads)
-    used, faces = np.unique(faces[depth_inside(points[faces, :2].mean(axis=1), LIMBS) > 0], return_inverse=True)
+    used, faces = np.unique(faces[depth_inside(points[faces, :2].mean(axis=1), limbs) > 0], return_inverse=True)
     return points[used], faces.reshape(-1, 3)
 
 
-FIGURE = _cut_from_grid()
+FIGURE = cut_from_grid(LIMBS)
 PINS = list(shapes.nearest(FIGURE[0], [(*place, 0) for place in PLACES]))
+
+
+def club(bow: float = 0.0) -> tuple[Array, Array]:
+    """A curved mesh along Z: a trunk up to 0.4, and an arm from there to 1, whose elbow lies `bow` along X."""
+    points, quads = shapes.tube(1.0, 1.0, 10, 51)
+    height = points[:, 2]
+    points[:, :2] *= np.interp(height, [0.3, 0.42], [0.13, 0.04])[:, None]
+    points[:, 0] += np.interp(height, [0.4, 0.7, 1], [0, bow, 0])
+    return points, shapes.triangulated(quads)
 
 
 def swung(points: Array, pivot: Array, angle: float) -> Array:
@@ -47,15 +57,19 @@ def swung(points: Array, pivot: Array, angle: float) -> Array:
 
 
 def arap(points: Array, faces: Array, pins: Sequence[int], goals: Array) -> Array:
-    """libigl's pose of a flat mesh, with the pins led to their goals gradually so that it finds the right minimum."""
+    """libigl's pose, with the pins led to their goals gradually so that it finds the right minimum."""
     import igl
 
-    data, rest = igl.ARAPData(), points[:, :2].copy()
-    data.max_iter, pose = 50, rest
-    igl.arap_precomputation(rest, faces, 2, np.array(pins, np.int32), data)
-    for places in np.linspace(rest[pins], goals[:, :2], 12)[1:]:
+    axes = 3 if np.ptp(points[:, 2]) else 2
+    data = igl.ARAPData()
+    data.max_iter = 50
+    if axes == 3:
+        data.energy = igl.ARAPEnergyType.ARAP_ENERGY_TYPE_SPOKES_AND_RIMS
+    pose = rest = points[:, :axes].copy()
+    igl.arap_precomputation(rest, faces, axes, np.array(pins, np.int32), data)
+    for places in np.linspace(rest[pins], goals[:, :axes], 12)[1:]:
         pose = igl.arap_solve(places, data, pose)
-    return np.pad(pose, ((0, 0), (0, 1)))
+    return np.pad(pose, ((0, 0), (0, 3 - axes)))
 
 
 def strain(points: Array, faces: Array, pose: Array) -> float:
@@ -65,6 +79,14 @@ def strain(points: Array, faces: Array, pose: Array) -> float:
     stretches = np.linalg.svd(gradients, compute_uv=False)
     stretches[:, 1] *= np.sign(np.linalg.det(gradients))
     return float(np.average(((stretches - 1) ** 2).sum(axis=1), weights=np.abs(np.linalg.det(before))) ** 0.5)
+
+
+def curved_strain(points: Array, faces: Array, pose: Array) -> float:
+    """As `strain`, for a curved mesh, on which no triangle counts as flipped."""
+    before, after = (np.diff(each[faces], axis=1).swapaxes(1, 2) for each in (points, pose))
+    _, in_plane = np.linalg.qr(before)
+    stretches = np.linalg.svd(after @ np.linalg.inv(in_plane), compute_uv=False)
+    return float(np.average(((stretches - 1) ** 2).sum(axis=1), weights=np.abs(np.linalg.det(in_plane))) ** 0.5)
 
 
 def flipped(pose: Array, faces: Array) -> int:
