@@ -3,15 +3,13 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from bpy.types import Object
-from mathutils import Matrix
 
 from ...core.arrays import Floats
 from ...core.errors import HessianError
 from ..common.jobs import Invocation, Outcome
 from ..scene import animation, meshes
-from ..scene.journal import Journal, set_id_properties, set_properties, transaction
+from ..scene.journal import set_id_properties, transaction
 from . import checks
 from .editing import NO_INDEX, chosen_empties, handle_index
 from .rig import empties, ownership, storage
@@ -49,7 +47,7 @@ def follow(call: Invocation, settings: FollowSettings) -> Outcome:
     keyed = [empty.name for empty in followers if len(animation.curves(empty))]
     with transaction() as journal:
         for empty in followers:
-            _reparent(obj, empty, leader, rests, journal)
+            empties.reparent(obj, empty, leader, rests, journal)
     if not settings.follow:
         return Outcome(f"{len(followers)} handle(s) follow no other")
     message = f'{len(followers)} handle(s) follow "{leader.name}"'
@@ -73,27 +71,6 @@ def _require_followable(leader: Object, followers: list[Object], rests: dict[Obj
     for empty in followers:
         if leader in empty.children_recursive:
             raise HessianError(f'"{leader.name}" already follows "{empty.name}". Let it follow nothing first')
-
-
-def _reparent(obj: Object, empty: Object, parent: Object, rests: dict[Object, Floats], journal: Journal) -> None:
-    """Give the Empty a new parent, the mesh or a handle, under which the channels that meant its rest still do.
-
-    So its keys keep their meaning while the parent rests. An Empty without keys also stays where it stands.
-    """
-    present = empties.matrix_in_mesh(obj, empty)
-    assert present is not None
-    # This is the frame, in the mesh's space, that the Empty's channels are relative to while the whole rig rests.
-    if empty.parent == obj or empty.parent in rests:
-        frame = rests.get(empty.parent, np.eye(4)) @ meshes.as_array(empty.matrix_parent_inverse)
-    else:
-        frame = present @ np.linalg.pinv(meshes.as_array(empty.matrix_basis))
-
-    journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
-    set_properties(empty, journal, parent_type="OBJECT", parent=parent)
-    empty.matrix_parent_inverse = Matrix(np.linalg.solve(rests.get(parent, np.eye(4)), frame))
-    if not len(animation.curves(empty)) and not empty.constraints:
-        with empties.keeping_locked(empty):
-            empties.place(obj, empty, present, journal)
 
 
 def flip_bend(call: Invocation, settings: FlipSettings) -> Outcome:

@@ -35,11 +35,13 @@ def add_meshes(call: Invocation, settings: AddMeshesSettings) -> Task[Outcome]:
     new = [mesh for mesh in chosen if mesh not in present]
     is_beginning = settings.interactive and not ownership.handles_of(owner)
     if is_beginning:
-        new = [mesh for mesh in new if _can_join(mesh)]
+        new = [mesh for mesh in new if _can_join(mesh) and not _rides_on(mesh, [*present, *new])]
     elif not new:
         raise HessianError("No other mesh is selected. Select the meshes to add, and then the rig's mesh or a handle")
     for mesh in new:
         _require_unrigged(mesh)
+        if _rides_on(mesh, [*present, *new]):
+            raise HessianError(f'"{mesh.name}" is parented to vertices of the rig, and follows already. Deselect it')
     bakes.require_unbaked(owner)
 
     armatures = gathering.posed_armatures([*present, *new]) if is_beginning else []
@@ -68,6 +70,14 @@ def _can_join(mesh: Object) -> bool:
     """Whether a mesh that was merely among the selection can be bound, and is no part of a rig with handles."""
     is_rigged = ownership.handles_of(ownership.owner_of(mesh))
     return bool(meshes.is_editable(mesh) and len(mesh.data.edges) and not is_rigged)
+
+
+def _rides_on(obj: Object | None, rig_meshes: list[Object]) -> bool:
+    """Whether the object or an ancestor hangs on vertices of one of the meshes, so that a pose would move it twice."""
+    if obj is None:
+        return False
+    hangs_on_vertices = obj.parent in rig_meshes and obj.parent_type in ("VERTEX", "VERTEX_3")
+    return hangs_on_vertices or _rides_on(obj.parent, rig_meshes)
 
 
 def _require_unrigged(mesh: Object) -> None:
@@ -102,7 +112,9 @@ def remove_meshes(call: Invocation) -> Task[Outcome]:
     if not staying:
         raise HessianError("That would leave the rig without a mesh. Use Remove Rig")
     bakes.require_unbaked(owner)
+    group = owner.hessian.stiffness_group
+    takes_the_group = not any(group in mesh.vertex_groups for mesh in staying)
     with object_mode():
-        edit = RigEdit(owner, rig_meshes=staying)
+        edit = RigEdit(owner, {"stiffness_group": ""} if takes_the_group else {}, rig_meshes=staying)
     warnings = yield from edit.commit()
     return Outcome(f"Took {len(leaving)} mesh(es) out of the rig", warnings)

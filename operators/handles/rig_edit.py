@@ -141,6 +141,7 @@ class RigEdit:
         self._ties: Ties | None = None
 
         self._modifier_was_applied = _is_pose_applied(obj, self._points, kept, self._anchors)
+        _refuse_half_applied(self.joined, kept)
         self._metric = _bind_metric(obj, self._world, adopt_stretch)
         if self._is_rigid and not ownership.is_rigid(obj):
             self._hold_turned_handles(kept)
@@ -401,6 +402,7 @@ class RigEdit:
         copies = duplicates.copy_borrowed_empties(self.obj, _existing_empties(self.planned), journal)
 
         kept = [planned for planned in self.planned if planned.stored]
+        self._free_followers(journal)
         updated = self._update_rests(kept, copies, journal)
 
         handles = []
@@ -418,6 +420,21 @@ class RigEdit:
             else:
                 handles.append(replace(handle, kind="POINT", vertices=anchor.vertices, shares=anchor.shares))
         return handles
+
+    def _free_followers(self, journal: Journal) -> None:
+        """Pass the followers of each handle that goes to its own leader, or to the mesh, with their keys intact."""
+        kept = _existing_empties(self.planned)
+        rests = {handle.object: handle.rest for handle in self.old_handles}
+        # None stands for an Empty that was removed from the file. That clears its children's parent, but unlike Clear
+        # Parent it leaves their parent inverses.
+        gone = rests.keys() - set(kept)
+        for empty in kept:
+            has_lost_parent = empty.parent is not None or not empty.matrix_parent_inverse.is_identity
+            if empty.parent in gone and has_lost_parent and not ownership.is_borrowed(self.obj, empty):
+                leader = empty.parent
+                while leader and leader not in kept:
+                    leader = leader.parent
+                empties.reparent(self.obj, empty, leader or self.obj, rests, journal)
 
     def _update_rests(
         self, kept: list[PlannedHandle], copies: dict[Object, Object], journal: Journal
@@ -511,6 +528,24 @@ def _is_pose_applied(obj: Object, points: Floats, handles: list[storage.Handle],
     motions = storage.motions(obj, handles)
     posed = [meshes.transform(motion, location) for motion, location in zip(motions, at_rest, strict=True)]
     return bool(lengths(present - posed).sum() < 0.5 * lengths(present - at_rest).sum())
+
+
+def _refuse_half_applied(joined: JoinedMeshes, handles: list[storage.Handle]) -> None:
+    """Refuse a posed rig whose modifier was applied on some of its meshes. No one rest pose would suit them all."""
+    owner = joined.owner
+    bound_shapes = {entry.object: entry.bound_shape for entry in owner.hessian.meshes}
+    bound_shapes[owner] = owner.hessian.bound_shape
+    bare = [part for part in joined.parts if bound_shapes.get(part.obj) and not ownership.find_modifier(part.obj)]
+    applied = [part.obj for part in bare if meshes.digest(part.geometry.positions) != bound_shapes[part.obj]]
+    if not applied or not any(ownership.find_modifier(mesh) for mesh in joined.objects):
+        return
+    size = lengths(np.ptp(joined.points, axis=0))
+    changes = storage.motions(owner, handles) - np.eye(4)
+    if np.abs(changes / [1, 1, 1, size]).max(initial=0) > SAME_PLACE:
+        raise HessianError(
+            f'The modifier was applied on "{applied[0].name}" alone, so its pose would count twice. '
+            "Undo that and use Apply Pose, or press Reset Pose first"
+        )
 
 
 def _turned_handles(obj: Object, handles: list[storage.Handle]) -> list[bool]:

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import bpy
-from bpy.types import ID, Action, AnimData, FCurve, Key, NlaStrip, Object
+from bpy.types import ID, Action, AnimData, FCurve, Key, NlaStrip, Object, ShapeKey
 
 from .journal import Journal
 
@@ -112,6 +112,21 @@ def _leave_action(owner: ID) -> None:
 def value_paths(keys: Key, names: Sequence[str]) -> set[str]:
     """The data paths by which curves animate the values of the named shape keys."""
     return {keys.key_blocks[name].path_from_id("value") for name in names}
+
+
+def rename_keys(names: Sequence[tuple[ShapeKey, str]], sharers: Sequence[Key]) -> None:
+    """Give shape keys new names, and leave each curve of the `sharers` of their action with the key that it had.
+
+    Blender 4.4 and 4.5 rename the curves of that name in every slot of the action.
+    """
+    key_of_curve = []
+    for keys in sharers:
+        by_path = {key.path_from_id("value"): key for key in keys.key_blocks}
+        key_of_curve += [(curve, by_path[curve.data_path]) for curve in curves(keys) if curve.data_path in by_path]
+    for key, name in names:
+        key.name = name
+    for curve, key in key_of_curve:
+        curve.data_path = key.path_from_id("value")
 
 
 def key_in_turn(

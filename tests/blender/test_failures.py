@@ -224,9 +224,7 @@ def callers(frame):
     return {frame.f_code.co_name} | (callers(frame.f_back) if frame.f_back else set())
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in ALL]
-)
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in ALL])
 def test_memory_runs_out_at_any_read_or_write(name):
     """The last call from each place fails. Left out are handlers, and tidying up after the last write.
 
@@ -246,6 +244,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
                 "_remove_unused",
                 "remove_leftovers",
                 "remove_keys",
+                "rename_keys",
                 "clear_settings",
                 "mark_bound",
                 "ended",

@@ -210,7 +210,12 @@ def test_a_rig_of_format_3_plays_bakes_and_binds_again(name):
     expected = np.hstack([recorded(obj) for obj in meshes])
     assert np.ptp(expected, axis=0).max() > 0.1
     assert not is_stale(owner)
-    for step, tolerance in ((bool, 1e-4), (ops.hessian_bake, 1e-4), (ops.hessian_free_bake, 1e-4), (ops.hessian_bind, 0.02)):
+    for step, tolerance in (
+        (bool, 1e-4),
+        (ops.hessian_bake, 1e-4),
+        (ops.hessian_free_bake, 1e-4),
+        (ops.hessian_bind, 0.02),
+    ):
         step()
         close(np.hstack([at_frames(obj) for obj in meshes]), expected, tolerance)
     assert [tie.is_tied for tie in owner.hessian.ties] == ([] if name == "Flat" else [False])

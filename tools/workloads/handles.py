@@ -45,7 +45,7 @@ def rigid() -> Times:
 
 
 def _character(figure: shells.Figure, object_count: int = 1) -> Times:
-    """Bind a figure with eleven handles and play it, rigid and then linear. Its shells are dealt to objects by place."""
+    """Bind a figure with eleven handles and play it, rigid and then linear. Its shells go to objects by height."""
     _, shell = np.unique(figure.part, return_inverse=True)
     heights = np.bincount(shell, figure.points[:, 2]) / np.bincount(shell)
     by_height = np.argsort(heights)

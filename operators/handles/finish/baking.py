@@ -68,8 +68,7 @@ def bake(call: Invocation, settings: BakeSettings) -> Task[Outcome]:
             meshes.require_unchanged(mesh, geometries[index])
             offsets = [by_mesh[index] for by_mesh in offsets_by_frame]
             written.append(_write_keys(mesh, frames, times, offsets, pose.meshes[0], journal))
-        for each in written:
-            _replace_last_bake(each, frames)
+        _replace_last_bake(written, frames)
     was_replaced = any(each.replaced for each in written)
     ending = "in place of the last bake" if was_replaced else "and turned the handles' modifier off"
     return Outcome(f"Baked {len(frames)} frames to shape keys, {ending}", warnings)
@@ -130,18 +129,20 @@ def _sample_offsets(pose: ShownPose, scene: Scene, frames: list[int]) -> Task[li
     return offsets
 
 
-def _replace_last_bake(written: _MeshBake, frames: list[int]) -> None:
+def _replace_last_bake(written: list[_MeshBake], frames: list[int]) -> None:
     """Remove the keys that the new ones replace, and list those that are left. This cannot be taken back.
 
     Blender has numbered the new keys whose names the old ones had, as in "Frame 1.001". They get their plain names.
     """
-    mesh = written.mesh
-    new_keys = [mesh.data.shape_keys.key_blocks[name] for name in written.new]
-    if written.replaced:
-        bakes.remove_keys(mesh, written.replaced)
-        for key, frame in zip(new_keys, frames, strict=True):
-            key.name = _key_name(frame)
-    mesh.hessian.baked_keys = "\n".join([*written.kept, *(key.name for key in new_keys)])
+    new_keys = {each.mesh: [each.mesh.data.shape_keys.key_blocks[name] for name in each.new] for each in written}
+    renamed = []
+    for each in written:
+        if each.replaced:
+            bakes.remove_keys(each.mesh, each.replaced)
+            renamed += [(key, _key_name(frame)) for key, frame in zip(new_keys[each.mesh], frames, strict=True)]
+    animation.rename_keys(renamed, [each.mesh.data.shape_keys for each in written])
+    for each in written:
+        each.mesh.hessian.baked_keys = "\n".join([*each.kept, *(key.name for key in new_keys[each.mesh])])
 
 
 def _key_name(frame: int) -> str:

@@ -11,7 +11,8 @@ from bpy.types import Collection, Object, Scene
 from mathutils import Matrix
 
 from ....core.arrays import Floats
-from ...scene.journal import Journal
+from ...scene import animation
+from ...scene.journal import Journal, set_properties
 from ...scene.meshes import MAX_CONDITION, as_array
 from .ownership import BEND, CHANNELS, DEPTH
 
@@ -126,6 +127,28 @@ def turn_all(obj: Object, places: dict[Object, Floats], journal: Journal) -> Non
                 turned.location = old_location  # It only turns, and rounding must not look like a move.
 
 
+def reparent(obj: Object, empty: Object, parent: Object, rests: dict[Object, Floats], journal: Journal) -> None:
+    """Give an Empty a new parent, the mesh or a handle, under which the channels that meant its rest still do.
+
+    So its keys keep their meaning while the parent rests. An Empty without keys also stays where it stands. `rests`
+    has the rest matrices (4, 4) of the handles, the old parent's included.
+    """
+    present = matrix_in_mesh(obj, empty)
+    assert present is not None
+    # This is the frame, in the mesh's space, that the Empty's channels are relative to while the whole rig rests.
+    if empty.parent == obj or empty.parent in rests:
+        frame = rests.get(empty.parent, np.eye(4)) @ as_array(empty.matrix_parent_inverse)
+    else:
+        frame = present @ np.linalg.pinv(as_array(empty.matrix_basis))
+
+    journal.callback(setattr, empty, "matrix_parent_inverse", empty.matrix_parent_inverse.copy())
+    set_properties(empty, journal, parent_type="OBJECT", parent=parent)
+    empty.matrix_parent_inverse = Matrix(np.linalg.solve(rests.get(parent, np.eye(4)), frame))
+    if not len(animation.curves(empty)) and not empty.constraints:
+        with keeping_locked(empty):
+            place(obj, empty, present, journal)
+
+
 def generation(obj: Object) -> int:
     """How many ancestors an object has. Sorting by this puts parents before their children."""
     return 1 + generation(obj.parent) if obj.parent else 0
@@ -215,13 +238,18 @@ def still_needed(empties: Sequence[Object]) -> set[Object]:
 
 def delete(empty: Object) -> None:
     """Remove the Empty, and its action if that animates nothing else. Its children stay where they are."""
-    for child in empty.children:
-        _pass_to_grandparent(child, empty)
+    free_children(empty)
     action = empty.animation_data.action if empty.animation_data else None
     bpy.data.objects.remove(empty)
     # From Blender 4.4 on, an action's other slots may hold the animation of other data.
     if action and not action.users and len(getattr(action, "slots", ())) <= 1:
         bpy.data.actions.remove(action)
+
+
+def free_children(parent: Object) -> None:
+    """Take the children off an object that is about to go, and leave them where they are."""
+    for child in parent.children:
+        _pass_to_grandparent(child, parent)
 
 
 def _pass_to_grandparent(child: Object, parent: Object) -> None:

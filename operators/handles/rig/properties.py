@@ -106,6 +106,7 @@ class HessianMember(PropertyGroup):
     bound_shape: StringProperty(description="Identify the positions that the weights were computed for")
     bound_edges: StringProperty(description="Identify the edges that the weights were computed for")
     own_marks: FloatVectorProperty(description="Hold its marks in its own space", size=3 * MARK_COUNT)
+    bound_reach: FloatProperty(description="Hold how far from the origin it was bound, since that rounds its marks")
     marks: FloatVectorProperty(description="Hold its marks in the owner's space", size=3 * MARK_COUNT)
 
 

@@ -74,10 +74,10 @@ def _member_reason(owner: Object, entry: Any) -> str:
     marks = _member_marks.get(member.session_uid, [])
     if marks is None:
         return f'"{member.name}" was edited'
+    reach = max(entry.bound_reach, owner.matrix_world.translation.length, member.matrix_world.translation.length)
     for index, mark in enumerate(marks):
         bound_mark = owner.matrix_world @ Vector(entry.marks[3 * index : 3 * index + 3])
-        extent = max(bound_mark.length, owner.matrix_world.translation.length, member.matrix_world.translation.length)
-        if (member.matrix_world @ mark - bound_mark).length > MARK_ROUNDING * extent:
+        if (member.matrix_world @ mark - bound_mark).length > MARK_ROUNDING * max(bound_mark.length, reach):
             return f'"{member.name}" was edited, or moved against the other meshes'
     return ""
 
@@ -191,6 +191,7 @@ def note_frame(scene: Scene, depsgraph: Depsgraph) -> None:
     """Follow the rigs after a change of frame, which moves things without an update. Renders are passed over."""
     if not _watched or depsgraph.mode != "VIEWPORT":
         return
+    _pass_on_rigs()  # A script may have removed an owner, with no update since.
     for obj in scene.objects:
         if obj.session_uid in _watched and ownership.handles_of(obj):
             _follow(obj, depsgraph)
@@ -198,6 +199,8 @@ def note_frame(scene: Scene, depsgraph: Depsgraph) -> None:
 
 def note_save() -> None:
     """Let go of the rigs whose meshes have all been deleted. They point to each other, so Blender would save them."""
+    if _watched:
+        _pass_on_rigs()
     for owner in [obj for obj in bpy.data.objects if obj.type == "MESH" and ownership.member_entries(obj)]:
         rig_meshes = [owner, *ownership.all_members(owner)]
         if not any(ownership.is_alive(mesh) or mesh.use_fake_user for mesh in rig_meshes):
@@ -231,8 +234,11 @@ def forget() -> None:
 
 def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool = False, report: Report = NO_COMMAND) -> None:
     """Repair the rig if its mesh has a new space, check whether it is stale, and record where it stands."""
-    from .following import applied_transforms, placement
+    from .following import applied_transforms, heirs, placement
 
+    if heirs.demote_lone_copy(obj):
+        _check_for_copies(obj.hessian.owner)
+        return
     world = obj.evaluated_get(depsgraph).matrix_world.copy()
     was_repaired = placement.can_record(obj) and applied_transforms.follow(obj, world, report)
     if was_repaired or mesh_changed or obj.session_uid not in _watched:
@@ -245,7 +251,7 @@ def _record(obj: Object, world: Matrix, depsgraph: Depsgraph | None = None) -> N
     from .following import heirs, joins, placement
 
     _watched.add(obj.session_uid)
-    if placement.can_record(obj):
+    if placement.can_record(obj) and ownership.is_alive(obj):
         matched_bind = obj.session_uid not in _edited
         placement.write(obj, world, matched_bind, depsgraph)
         joins.remember(obj, world)
@@ -254,19 +260,25 @@ def _record(obj: Object, world: Matrix, depsgraph: Depsgraph | None = None) -> N
 
 def _follow_joins(depsgraph: Depsgraph, edited: list[Object]) -> None:
     """Give the `edited` meshes the handles of any rigs that were joined into them, and an heir to a deleted owner."""
-    from .following import heirs, joins
+    from .following import joins
 
     targets = [obj for obj in edited if obj.mode == "OBJECT" and not obj.data.library]
     worlds = {obj: obj.evaluated_get(depsgraph).matrix_world for obj in targets}
     # Deleting an object updates the collection or scene that held it, so other updates are spared the search.
     if worlds or any(isinstance(update.id, Collection | Scene) for update in depsgraph.updates):
         joins.note_deletions(worlds)
-        heirs.note_deletions()
+    _pass_on_rigs()
+    for obj, world in worlds.items():
+        joins.adopt_joined_rigs(obj, world)
+
+
+def _pass_on_rigs() -> None:
+    """Give the rig of each owner that was deleted to one of its members."""
+    from .following import heirs
+
     for heir in heirs.inherit_rigs():
         check(heir)
         _record(heir, heir.matrix_world)
-    for obj, world in worlds.items():
-        joins.adopt_joined_rigs(obj, world)
 
 
 def _recheck_faulty_tables(scene: Scene) -> None:

@@ -9,7 +9,7 @@ from checks import close, refused
 from models.figures import FIGURE, SHOULDER
 from models.figures import PINS as FIGURE_PINS
 from rigs import at_frames, is_stale, rigid_rig
-from scenes import activate, add_handles, empties_of, shown
+from scenes import activate, empties_of, shown
 
 from hessian_tools.operators.handles.rig import ties
 
@@ -143,6 +143,24 @@ def test_followers_stay_at_rest_when_the_mesh_is_edited_or_their_leader_goes():
     close(empties[0].matrix_world.translation, scenes.stored(obj)[FIGURE_PINS[0]])
     ops.hessian_handle_remove(index=3)
     close(shown(obj), scenes.stored(obj), 1e-4)
+
+
+@pytest.mark.parametrize("how", ["operator", "deleted", "removed"])
+def test_a_followers_keys_outlive_its_posed_leader(how):
+    objects = add_rig()
+    *_, chest, hand = empties_of(objects[0])
+    ops.hessian_handle_follow(index=3, leader=2)
+    chest.location.y += 0.2
+    activate(chest)
+    if how == "operator":
+        ops.hessian_handle_remove(index=2)
+    else:
+        ops.delete() if how == "deleted" else bpy.data.objects.remove(chest)
+        activate(objects[0])
+        ops.hessian_bind()
+    assert hand.parent == objects[0]
+    bpy.context.scene.frame_set(1)
+    close(all_shown(objects), REST, 1e-4)
 
 
 def test_flip_bend_puts_the_elbow_on_the_other_side_and_can_be_keyed_and_baked():

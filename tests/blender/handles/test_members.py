@@ -85,6 +85,7 @@ def test_keeping_the_pose_keeps_each_objects_own_data(posing, operator):
     assert (hat.parent, arm.active_material.name) == (trunk, "Sleeve")
     if operator == "bake":
         ops.hessian_bake()
+        close(all_frames(objects), expected, 2e-5)
         ops.hessian_free_bake()
         assert (trunk.data.shape_keys, arm.data.shape_keys.key_blocks.keys()) == (None, ["Basis", "Pose"])
         close(all_frames(objects), expected)
@@ -226,6 +227,11 @@ def test_moving_the_whole_character_is_no_change():
         obj.location.x += 30
     assert not is_stale(objects[0])
     close(all_frames(objects), expected + np.array([30, 0, 0]), 1e-3)
+    for shift in (1000, -1030):
+        ops.hessian_bind()
+        for obj in objects:
+            obj.delta_location.x += shift
+        assert not is_stale(objects[0])
 
 
 @POSINGS
@@ -380,6 +386,97 @@ def test_an_imported_character_is_gathered_and_put_to_rest(chosen):
     close(all_shown(objects)[PINS[-1]], REST[PINS[-1]] + np.array([0, 0, 0.1]), 1e-4)
 
 
+@pytest.mark.parametrize("how", ["deleted", "removed, with no update"])
+def test_a_character_can_be_moved_and_saved_after_it_has_lost_its_owner(how, tmp_path):
+    trunk, arm, hat = add_parts()
+    if how == "deleted":
+        arm.parent = hat
+        arm.matrix_parent_inverse = hat.matrix_world.inverted()
+    activate(hat, trunk, arm)
+    add_rig("RIGID", [hat, trunk, arm])
+    expected = all_frames([trunk, arm])
+    activate(hat)
+    ops.delete() if how == "deleted" else bpy.data.objects.remove(hat)
+    close(all_frames([trunk, arm]), expected, 1e-4)
+    for obj in (trunk, arm):
+        obj.location.x += 1
+    close(all_frames([trunk, arm]), expected + np.array([1, 0, 0]), 1e-4)
+    activate(arm)
+    ops.hessian_bind()
+    scenes.save_and_reopen(tmp_path / "rig.blend")
+    close(all_frames(named("Trunk", "Arm"))[:, PINS], expected[:, PINS] + np.array([1, 0, 0]), 1e-4)
+
+
+def test_joining_a_whole_character_into_another_mesh_hands_over_its_handles():
+    objects = add_rig()
+    target = scenes.add_mesh(PARTS["Hat"][0] + np.array([0, 0, 0.2]), PARTS["Hat"][1], name="Plume")
+    activate(target, *objects)
+    ops.join()
+    assert is_stale(target)
+    ops.hessian_bind()
+    close(np.linalg.norm(shown(target) - REST[PINS[-1]] - HAND_MOVE, axis=1).min(), 0, 1e-4)
+    ops.hessian_remove_rig()
+    assert is_bare(target)
+    assert bpy.context.scene.objects[:] == [target]
+
+
+def test_a_rig_that_is_joined_into_a_member_hands_its_handles_to_the_owner():
+    objects = trunk, _, hat = add_rig()
+    plume = scenes.add_mesh(PARTS["Hat"][0] + np.array([0, 0, 0.2]), PARTS["Hat"][1], name="Plume")
+    (tip,) = add_handles(plume, [(0, 0, 1)])
+    activate(hat, plume)
+    ops.join()
+    assert is_stale(trunk)
+    ops.hessian_bind()
+    assert (empties_of(trunk)[4], len(hat.hessian.handles)) == (tip, 0)
+    tip.location.y += 0.1
+    close(np.linalg.norm(shown(hat) - tip.matrix_world.translation, axis=1).min(), 0, 0.02)
+    ops.hessian_remove_rig()
+    assert all(map(is_bare, objects))
+
+
+@pytest.mark.parametrize("name", ["Trunk", "Arm"])
+def test_a_part_that_is_separated_stays_in_the_rig(name):
+    objects = add_rig()
+    expected = all_shown(objects)
+    (whole,) = named(name)
+    scenes.select(activate(whole), np.arange(len(whole.data.vertices)) < 40)
+    ops.mode_set(mode="EDIT")
+    bpy.ops.mesh.separate()
+    ops.mode_set(mode="OBJECT")
+    objects += named(f"{name}.001")
+    assert is_stale(objects[0])
+    close(np.linalg.norm(all_shown(objects)[:, None] - expected, axis=2).min(axis=1), 0, 1e-4)
+    ops.hessian_bind()
+    assert [entry.object for entry in objects[0].hessian.meshes] == objects[1:]
+    assert len(bpy.context.scene.objects) == len(objects) + len(PINS)
+    close(np.linalg.norm(all_shown(objects)[:, None] - expected, axis=2).min(axis=1), 0, 0.01)
+
+
+def test_a_modifier_that_was_applied_on_one_mesh_does_not_count_twice():
+    objects = trunk, arm, _ = add_rig()
+    ops.modifier_apply(modifier=activate(arm).modifiers[0].name)
+    with refused("would count twice"):
+        ops.hessian_bind()
+    bpy.context.scene.frame_set(1)
+    expected = all_shown(objects)
+    ops.hessian_bind()
+    assert not is_stale(trunk)
+    close(all_shown(objects), expected, 1e-4)
+
+
+def test_a_member_without_vertices_and_one_that_takes_the_stiffness_along():
+    _, arm, hat = add_rig()
+    scenes.set_group(hat, "Stiff", np.ones(len(hat.data.vertices)))
+    ops.hessian_bind(stiffness_group="Stiff")
+    expected = shown(arm)
+    hat.data.clear_geometry()
+    ops.hessian_pose_to_shape_key()
+    activate(hat)
+    ops.hessian_remove_meshes()
+    close(shown(arm), expected, 0.05)
+
+
 def test_refusals():
     trunk, arm, hat = add_parts()
     add_handles(activate(hat), REST[-3:])
@@ -390,6 +487,11 @@ def test_refusals():
     with refused("No other mesh is selected"):
         ops.hessian_add_meshes()
     activate(trunk, arm)
+    arm.parent = trunk
+    arm.parent_type = "VERTEX"
+    with refused("follows already"):
+        ops.hessian_add_meshes()
+    arm.parent = None
     add_rig("LINEAR", [trunk, arm])
     activate(hat, arm)
     with refused('"Arm" is in the rig of "Trunk"'):

@@ -1,15 +1,15 @@
-"""Pass a rig on to one of its members when its owner is removed from the file, as the Outliner's Delete does.
+"""Keep one owner to a rig of several meshes: pass it on when the owner is deleted, and demote a copy of the owner.
 
-The handles' list goes with the owner, though the Empties, the tables and the members' weights survive. So each rig of
-several meshes is remembered after every update. Undo can return to just after the removal, so that is remembered too.
-The viewport's Delete only unlinks the owner, which then plays on until the next bind, and needs none of this.
+The Outliner's Delete removes the owner from the file with the handles' list, though the Empties, the tables and the
+members' weights survive. So each such rig is remembered after every update. The viewport's Delete only unlinks it,
+as the members point to it. Undo can return to just after either, so each deletion is remembered too.
 """
 
 from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
-from bpy.types import Object
+from bpy.types import NodeTree, Object
 from mathutils import Matrix
 
 from .....core.arrays import Floats
@@ -41,12 +41,12 @@ class _SeenOwner:
 
 _last_seen: dict[int, _SeenOwner] = {}
 """The owners of several meshes that existed after the last update, by their `session_uid`."""
-_removed: list[_SeenOwner] = []
-"""Those that have been removed since the file was opened, oldest first."""
+_deleted: dict[int, _SeenOwner] = {}
+"""Those that have been deleted since the file was opened."""
 
 
 def remember(obj: Object, world: Matrix) -> None:
-    """Keep what is needed to pass the rig on, in case the next update removes its owner."""
+    """Keep what is needed to pass the rig on, in case the next update deletes its owner."""
     rig = obj.hessian
     basis = bases.load(obj) if rig.meshes else None
     if basis is None:
@@ -65,45 +65,84 @@ def remember(obj: Object, world: Matrix) -> None:
     )
 
 
-def note_deletions() -> None:
-    """Note the owners that have just gone from the file."""
-    if _last_seen:
-        existing = {obj.session_uid for obj in bpy.data.objects}
-        _removed.extend(_last_seen.pop(uid) for uid in _last_seen.keys() - existing)
-
-
 def inherit_rigs() -> list[Object]:
-    """Give each removed owner's rig to the first of the members that it has left behind, and return those heirs."""
+    """Give each deleted owner's rig to the first of the members that it has left behind, and return those heirs."""
+    if not (_last_seen or _deleted):
+        return []
+    objects = {obj.session_uid: obj for obj in bpy.data.objects}
+    for uid in [uid for uid in _last_seen if not ownership.is_alive(objects.get(uid))]:
+        _deleted[uid] = _last_seen.pop(uid)
+
     heirs = []
-    for seen in reversed(_removed):
-        objects = {obj.session_uid: obj for obj in bpy.data.objects}
-        orphans = [objects[uid] for uid in seen.members if _is_orphan(objects.get(uid))]
-        if orphans and orphaned_empties(seen.handles):
+    for uid, seen in _deleted.items():
+        orphans = [objects[member] for member in seen.members if _is_orphan(objects.get(member))]
+        if orphans and not ownership.is_alive(objects.get(uid)) and orphaned_empties(seen.handles):
             heir, *members = succession.owner_first(orphans)
             with Journal() as journal:
-                _inherit(heir, members, seen, objects, journal)
+                _inherit(heir, members, objects.get(uid), seen, objects, journal)
                 journal.pop_all()
             heirs.append(heir)
     return heirs
 
 
+def demote_lone_copy(obj: Object) -> bool:
+    """Make a copy of an owner that came without its members and Empties a member of the original. True if it was one.
+
+    Duplicate and Separate make such a copy. It has the owner's weights, and so plays on as the copy of a member does.
+    """
+    listed = [entry.object for entry in ownership.member_entries(obj) if entry.object]
+    original = ownership.owner_of(listed[0]) if listed else obj
+    if original == obj or not storage.is_writable(obj):
+        return False
+    has_own_member = any(ownership.owner_of(member) != original for member in listed)
+    has_own_empty = any(ownership.rig_owner(handle.object) != original for handle in obj.hessian.handles)
+    modifier = ownership.find_modifier(listed[0])
+    if has_own_member or has_own_empty or modifier is None:
+        return False
+    with Journal() as journal:
+        _demote(obj, original, modifier.node_group, journal)
+        journal.pop_all()
+    return True
+
+
+def _demote(obj: Object, owner: Object, member_tree: NodeTree | None, journal: Journal) -> None:
+    """Make an owner a member of another, with the weights that it has."""
+    prefix = obj.hessian.basis
+    storage.vacate(obj, journal)
+    records.list_members(obj, [], journal)
+    set_properties(obj.hessian, journal, owner=owner, basis=prefix)
+    if member_tree and ownership.find_modifier(obj):
+        records.connect(obj, member_tree, journal, prefix)
+
+
 def forget() -> None:
     """Drop the remembered owners, for when another file is opened."""
     _last_seen.clear()
-    _removed.clear()
+    _deleted.clear()
 
 
 def _is_orphan(obj: Object | None) -> bool:
-    """Whether the object still has a member's weights, but no owner."""
+    """Whether the object still has a member's weights, but no owner in any scene."""
     if obj is None or not (ownership.is_alive(obj) and obj.is_property_set("hessian") and storage.is_writable(obj)):
         return False
-    return bool(obj.hessian.basis and not obj.hessian.owner and not obj.hessian.handles)
+    return bool(obj.hessian.basis and not ownership.is_alive(obj.hessian.owner) and not obj.hessian.handles)
 
 
 def _inherit(
-    heir: Object, members: list[Object], seen: _SeenOwner, objects: dict[int, Object], journal: Journal
+    heir: Object,
+    members: list[Object],
+    unlinked: Object | None,
+    seen: _SeenOwner,
+    objects: dict[int, Object],
+    journal: Journal,
 ) -> None:
-    """Store the rig on the heir, so that all play on with the weights that they have. The bind is left stale."""
+    """Store the rig on the heir, so that all play on with the weights that they have. The bind is left stale.
+
+    `unlinked` is the old owner if it is still in the file. It becomes a member that was deleted.
+    """
+    member_modifier = ownership.find_modifier(heir)
+    if unlinked:
+        _demote(unlinked, heir, member_modifier.node_group if member_modifier else None, journal)
     change = np.linalg.pinv(meshes.as_array(heir.matrix_world)) @ seen.world
     prefix = heir.hessian.basis
     handles = []
@@ -115,9 +154,9 @@ def _inherit(
         region = handle.region.replace(seen.basis.prefix, prefix, 1)
         handles.append(replace(handle.in_space(change), object=empty, attribute=attribute, region=region))
 
-    set_properties(heir.hessian, journal, **seen.settings)
+    set_properties(heir.hessian, journal, owner=None, **seen.settings)
     records.list_members(heir, members, journal)
-    heir.hessian.meshes.add()  # An entry with no mesh, which tells the panel that one was deleted.
+    heir.hessian.meshes.add().object = unlinked  # This entry tells the panel that a mesh was deleted.
     for member in members:
         if modifier := ownership.find_modifier(member):
             records.connect(member, modifier.node_group, journal, member.hessian.basis)

@@ -46,6 +46,7 @@ class _SeenRig:
     settings: dict[str, object]
     """The values of `ownership.SETTINGS`."""
     attribute_names: set[str]
+    has_members: bool
     handles: dict[int, SeenHandle]
     """By the Empty's `session_uid`."""
 
@@ -76,6 +77,7 @@ def remember(obj: Object, world: Matrix) -> None:
         probes=placement.read_probes(obj.data, vertex_count),
         settings={name: getattr(obj.hessian, name) for name in ownership.SETTINGS},
         attribute_names=bases.attribute_names(obj),
+        has_members=bool(obj.hessian.meshes),
         handles=seen_handles(obj),
     )
 
@@ -96,8 +98,9 @@ def note_deletions(edited_worlds: dict[Object, Matrix]) -> None:
 
     `edited_worlds` has the objects of those meshes, with their world matrices.
     """
-    existing = {obj.session_uid for obj in bpy.data.objects}
-    for deleted_uid in _last_seen.keys() - existing:
+    objects = {obj.session_uid: obj for obj in bpy.data.objects}
+    # Join only unlinks an object that something still points to, as members do to their owner.
+    for deleted_uid in [uid for uid in _last_seen if not ownership.is_alive(objects.get(uid))]:
         rig = _last_seen.pop(deleted_uid)
         for obj, world in edited_worlds.items():
             if _find_first_vertex(obj, rig, _change_of_space(rig, world)) is not None:
@@ -126,10 +129,10 @@ def forget() -> None:
 
 
 def orphaned_empties(handles: dict[int, SeenHandle]) -> list[Object]:
-    """Those of a deleted rig's Empties that are still in a scene, and that no rig uses."""
+    """Those of a deleted rig's Empties that are still in a scene, and that no rig in a scene uses."""
     objects = {obj.session_uid: obj for obj in bpy.data.objects}
     alive = [objects[uid] for uid in handles if ownership.is_alive(objects.get(uid))]
-    return [empty for empty in alive if ownership.rig_owner(empty) is None]
+    return [empty for empty in alive if not ownership.is_alive(ownership.rig_owner(empty))]
 
 
 def _change_of_space(rig: _SeenRig, world: Matrix) -> Floats:
@@ -168,9 +171,11 @@ def _adopt(
     Join has merged attributes of equal names, so one attribute may hold the weights of a handle of each rig. The
     joined vertices' values therefore move to new attributes, and are zeroed in the old ones.
     """
-    own_handles = storage.load(obj)
-    vertices = np.arange(len(obj.data.vertices))
-    is_joined = (first_vertex <= vertices) & (vertices < first_vertex + rig.vertex_count)
+    for unlinked in {ownership.rig_owner(empty) for empty in orphans} - {None}:
+        storage.vacate(unlinked, journal)
+    owner = ownership.owner_of(obj)
+    own_handles = storage.load(owner)
+    is_joined = _joined_vertices(obj, rig, first_vertex)
     old_handles = [rig.handles[empty.session_uid].handle for empty in orphans]
 
     weights = _joined_weights(obj, old_handles, is_joined)
@@ -179,20 +184,51 @@ def _adopt(
         values = _point_values(obj, name)
         if values.any():
             attributes.write_attribute(obj.data, name, values * ~is_joined[:, None], journal)
+    if owner != obj:
+        change = _change_of_space(rig, owner.matrix_world)
     new_handles = [
         _in_joined_mesh(handle, empty, change, first_vertex) for handle, empty in zip(old_handles, orphans, strict=True)
     ]
-    new_handles = storage.store_weights(obj, new_handles, weights, regions, journal)
+    if owner == obj:
+        new_handles = storage.store_weights(obj, new_handles, weights, regions, journal)
+    else:
+        new_handles = _on_member(obj, new_handles, regions, len(own_handles), journal)
 
     for empty in orphans:
         parent_inverse = rig.handles[empty.session_uid].parent_inverse
         if parent_inverse is not None:
-            set_properties(empty, journal, parent=obj)
+            set_properties(empty, journal, parent=owner)
             empty.matrix_parent_inverse = Matrix(change @ parent_inverse)
     if not own_handles:
-        set_properties(obj.hessian, journal, **rig.settings)
-    storage.store(obj, [*own_handles, *new_handles], bases.load(obj), journal)
+        set_properties(owner.hessian, journal, **rig.settings)
+    storage.store(owner, [*own_handles, *new_handles], bases.load(owner), journal)
     _remove_emptied_attributes(obj, rig)
+
+
+def _joined_vertices(obj: Object, rig: _SeenRig, first_vertex: int) -> Mask:
+    """(vertices,) those that came with the joined rig. If it had members, all but those of the target's own rig."""
+    vertices = np.arange(len(obj.data.vertices))
+    if not rig.has_members:
+        return (first_vertex <= vertices) & (vertices < first_vertex + rig.vertex_count)
+    target = _last_seen.get(obj.session_uid)
+    return vertices >= min(target.vertex_count, first_vertex) if target else vertices >= 0
+
+
+def _on_member(
+    member: Object, handles: list[storage.Handle], regions: list[Mask | None], first_index: int, journal: Journal
+) -> list[storage.Handle]:
+    """The handles of a rig that was joined into a member, for its owner to list. They have no weights until a bind."""
+    owner = member.hessian.owner
+    first_vertex = next((entry.first_vertex for entry in owner.hessian.meshes if entry.object == member), 0)
+    listed = []
+    for index, (handle, region) in enumerate(zip(handles, regions, strict=True), first_index):
+        name = ""
+        if region is not None and member.hessian.basis:
+            name = bases.region_name(owner.hessian.basis, index)
+            attributes.put_on_points(member, ownership.name_on(member, owner, name), region, journal, "BOOLEAN")
+        # A vertex of the member, whose topology has changed, has the next bind find the handle by its place.
+        listed.append(replace(handle, vertices=(first_vertex,) * 3, region=name))
+    return listed
 
 
 def _joined_weights(obj: Object, handles: list[storage.Handle], is_joined: Mask) -> Floats:

@@ -34,6 +34,7 @@ def stamp(entry: Any, part: Part) -> None:
     entry.first_vertex = part.vertices.start
     entry.bound_shape = meshes.digest(part.geometry.positions)
     entry.bound_edges = edges_digest(part.obj)
+    entry.bound_reach = max(obj.matrix_world.translation.length for obj in (part.obj, entry.id_data))
     entry.own_marks = own_marks.ravel()
     entry.marks = meshes.transform(part.to_owner, own_marks).ravel()
 

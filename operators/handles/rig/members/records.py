@@ -14,7 +14,7 @@ from bpy.types import NodeTree, Object
 from .....core.arrays import Floats, Mask
 from ....scene import meshes, modifiers
 from ....scene.journal import Journal, set_properties
-from .. import basis, ownership, ties
+from .. import basis, empties, ownership, ties
 from ..trees import nodes, posing
 from ..trees.skinning import Layout, Weights
 from . import fit
@@ -39,6 +39,8 @@ class Leftovers(NamedTuple):
             obj.modifiers.remove(modifier)
         if not obj.hessian.owner:
             obj.property_unset("hessian")
+            if not ownership.is_alive(obj):
+                empties.free_children(obj)  # Nothing keeps it in the file any more.
 
 
 def remove_leftovers(leftovers: Sequence[Leftovers]) -> None:

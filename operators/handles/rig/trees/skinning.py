@@ -74,7 +74,7 @@ def pack(weights: Weights, layout: Layout) -> Floats:
 
 def unpack(triples: Floats, shares: Floats, layout: Layout) -> Weights:
     """The weights that `pack` made `triples` (triples, vertices, 3) of. The `shares` have attributes of their own."""
-    columns = triples.swapaxes(0, 1).reshape(len(shares), -1)
+    columns = triples.swapaxes(0, 1).reshape(len(shares), 3 * len(triples))
     first_plain = 3 * layout.carrier_triples
     return Weights(columns[:, : layout.carriers], columns[:, first_plain : first_plain + layout.bubbles], shares)
 
