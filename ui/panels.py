@@ -138,6 +138,7 @@ class RigPanel(ManualPanel):
 
 class HESSIAN_PT_handle_meshes(RigPanel):
     bl_label = "Meshes and Ties"
+    page = "characters"
     draw = drawn_by("rigs.meshes")
 
     @classmethod

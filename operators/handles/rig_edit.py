@@ -422,12 +422,15 @@ class RigEdit:
         return handles
 
     def _free_followers(self, journal: Journal) -> None:
-        """Pass the followers of each handle that goes to its own leader, or to the mesh, with their keys intact."""
+        """Pass the followers of each handle that goes to its own leader, or to the mesh, with their keys intact.
+
+        A leader that is not animated offsets every frame alike. Deleting it keeps that offset, and needs nothing here.
+        """
         kept = _existing_empties(self.planned)
         rests = {handle.object: handle.rest for handle in self.old_handles}
         # None stands for an Empty that was removed from the file. That clears its children's parent, but unlike Clear
         # Parent it leaves their parent inverses.
-        gone = rests.keys() - set(kept)
+        gone = {empty for empty in rests if empty is None or (empty not in kept and keying.keyed_frames([empty]))}
         for empty in kept:
             has_lost_parent = empty.parent is not None or not empty.matrix_parent_inverse.is_identity
             if empty.parent in gone and has_lost_parent and not ownership.is_borrowed(self.obj, empty):

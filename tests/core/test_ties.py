@@ -328,6 +328,18 @@ def test_a_ring_of_shells_stays_closed():
 # Choices
 
 
+def test_a_hand_is_cut_from_the_hip_and_stays_on_the_wrist_of_the_same_shell():
+    model = figure(Build(joints="one piece", hand_gap=-0.004))
+    contacts = Rig(model, "head").ties.contacts
+    of_hand = [each for each in contacts if "hand.L" in model.part[[each.first, each.second]]]
+    hip, wrist = sorted(of_hand, key=lambda each: model.points[each.first, 2])
+    assert hip.is_tied
+    assert wrist.is_tied
+    cut = Rig(model, "head", [Choice(hip.first, hip.second, False)]).ties
+    assert [each[:2] for each in cut.contacts if not each.is_tied] == [hip[:2]]
+    assert len(np.unique(cut.body)) == 1
+
+
 def test_a_cut_part_is_loose_and_is_not_linked_again():
     model = mannequin()
     cut = Choice(first_of(model, "head"), first_of(model, "neck"), False)

@@ -1,8 +1,8 @@
 """Makes a file of format 3, at the path that is given. It needs the code of version 0.3.0.
 
-format_3.blend is from bpy 4.2. It has a flat rigid rig with a keyed bend and depth, and a rigid and a linear rig of three
-meshes each, with a follower and a cut tie. Each mesh holds what it showed then, in the attributes "frame 1", "frame 2"
-and "frame 5".
+format_3.blend is from bpy 4.2. It has a flat rigid rig with a keyed bend and depth, and a rigid and a linear rig of
+three meshes each, with a follower and a cut tie. Each mesh holds what it showed then, in the attributes "frame 1",
+"frame 2" and "frame 5".
 """
 
 import sys

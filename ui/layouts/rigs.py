@@ -167,9 +167,8 @@ def mesh_row(layout: UILayout, mesh: Object | None) -> None:
 
 def _ties(layout: UILayout, context: Context, obj: Object) -> None:
     """How many contacts are tied, and the ways to change that."""
-    contacts = ties.load_contacts(obj)
-    tied = sum(contact.is_tied for contact in contacts)
-    layout.label(text=f"{tied} tied, {len(contacts) - tied} free")
+    tied, free = ties.count_contacts(obj)
+    layout.label(text=f"{tied} tied, {free} free")
     row = layout.row(align=True)
     row.prop(obj.hessian, "show_ties", toggle=True)
     reset = row.row(align=True)

@@ -8,16 +8,16 @@ from .tied_surface import TiedSurface
 
 
 class Choice(NamedTuple):
-    """A user's decision about the shells of two vertices. Of several about the same two shells, the last one holds."""
+    """A user's decision about the shells of two vertices. Of several about one contact, the last one holds."""
 
     first: int
     second: int
     is_tied: bool
-    """False cuts all their ties. True keeps their contact, or ties the two vertices if they do not touch there."""
+    """False cuts their nearest contact. True keeps that, or ties the two vertices if they do not touch there."""
 
 
 class Contact(NamedTuple):
-    """Two shells that touch or are linked, by a vertex of each in the middle of where they do."""
+    """A place where two shells touch or are linked, by a vertex of each in the middle of it."""
 
     first: int
     second: int
@@ -31,7 +31,7 @@ class Ties:
     """How a surface's shells hold together."""
 
     contacts: list[Contact]
-    """One for each pair of shells, tied or not."""
+    """The tied ones and the free ones."""
     body: Ints
     """(vertices,) the connected body of each, numbered from 0."""
     surface: TiedSurface | None

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask, group_any, group_mean, lengths
-from ...errors import HessianError
 from ...geometry.surface import Surface
-from ...geometry.welding import edge_keys
 from ...tasks import Task, subtask
 from ..anchors import Anchor
 from .brushes import brushing_ties
+from .choices import NodeChoice, contact_labels, decide, on_nodes, without_undone
 from .clumps import Clumps
 from .contacts import Choice, Contact, Ties
 from .grouping import least_in_groups
@@ -47,7 +46,7 @@ class Tying:
     def tie(self, anchors: Sequence[Anchor], choices: Sequence[Choice]) -> Task[Ties]:
         """The ties for handles at these `anchors`."""
         surface = self._surface
-        decided = self._last_choices(choices)
+        node_choices = on_nodes(surface, choices)
         if surface.piece_count == 1 or np.ptp(surface.piece[surface.mass > 0]) == 0:
             return Ties([], surface.piece[surface.node_of], None)
         if self._found is None:
@@ -56,43 +55,31 @@ class Tying:
         yield 0.8
 
         handle_nodes = [np.unique(surface.node_of[list(anchor.vertices)]) for anchor in anchors]
-        ties = self._candidates(found, handle_nodes, decided)
-        keys = edge_keys(ties.shells, surface.piece_count)
-        is_chosen = np.isin(keys, list(decided))
-        is_tied = ~np.isin(keys, [key for key, choice in decided.items() if not choice.is_tied])
+        node_choices = without_undone(found.shells, node_choices)
+        ties = self._candidates(found, handle_nodes, node_choices)
+        if not len(ties):
+            return Ties([], surface.piece[surface.node_of], None)
+        contact = contact_labels(found.shells, found.clumps, ties)
+        is_chosen, is_cut = decide(found.shells, ties, contact, node_choices)
+        is_tied = ~is_cut
         # A chosen contact is judged like any other and then kept, so that tying one place never frees another.
         brushes = brushing_ties(found.shells, found.clumps, ties[is_tied], handle_nodes)
         is_tied[is_tied] = ~brushes | is_chosen[is_tied]
 
-        contacts = _contacts(found, ties, is_tied, is_chosen)
+        contacts = _contacts(found, ties, contact, is_tied, is_chosen)
         if not is_tied.any():
             return Ties(contacts, surface.piece[surface.node_of], None)
         tied = self._tied_surface(found.shells, ties[is_tied])
         return Ties(contacts, tied.piece[surface.node_of], tied)
 
-    def _last_choices(self, choices: Sequence[Choice]) -> dict[int, Choice]:
-        """The last choice for each pair of different shells, by the pair's key. Loose vertices are no shells."""
-        surface = self._surface
-        decided = {}
-        for choice in choices:
-            vertices = [choice.first, choice.second]
-            if min(vertices) < 0 or max(vertices) >= len(surface.node_of):
-                raise HessianError("A tie names a vertex that the mesh does not have. Remove that tie")
-            nodes = surface.node_of[vertices]
-            pair = surface.piece[nodes]
-            if pair[0] != pair[1] and surface.mass[nodes].all():
-                decided[int(edge_keys(pair[None], surface.piece_count)[0])] = choice
-        return decided
-
-    def _candidates(self, found: _Found, handle_nodes: Sequence[Ints], decided: dict[int, Choice]) -> Springs:
+    def _candidates(self, found: _Found, handle_nodes: Sequence[Ints], choices: list[NodeChoice]) -> Springs:
         """The ties of all contacts, of the links that the handles call for, and of those that the user has added.
 
         Cuts play no part here, so nothing is linked to make up for one.
         """
         shells = found.shells
         links = found.links
-        joined = [[choice.first, choice.second] for choice in decided.values() if choice.is_tied]
-        joined_nodes = self._surface.node_of[np.array(joined, dtype=int).reshape(-1, 2)]
+        joined_nodes = np.array([choice.nodes for choice in choices if choice.is_tied], dtype=int).reshape(-1, 2)
         handle_shells = [shell for nodes in handle_nodes for shell in _one_shell_per_island(found, nodes)]
         is_wanted = wanted_links(shells, links, np.array(handle_shells, dtype=int), shells.of_node[joined_nodes])
         ties = found.touching + links.ties[is_wanted[links.link_of_tie]]
@@ -154,15 +141,13 @@ def _are_tied_at(shells: Shells, ties: Springs, first: int, second: int) -> bool
     return False
 
 
-def _contacts(found: _Found, ties: Springs, is_tied: Mask, is_chosen: Mask) -> list[Contact]:
-    """A contact for each pair of shells, at the most central of its ties: of those that hold, if any do."""
-    if not len(ties):
-        return []
-    keys, pair = np.unique(edge_keys(ties.shells, found.shells.count), return_inverse=True)
-    is_shown = is_tied == group_any(is_tied, pair, len(keys))[pair]
-    centres = group_mean(ties.middles, pair, len(keys), ties.areas * is_shown)
-    off_centre = lengths(ties.middles - centres[pair]) + ties.gaps
-    central = least_in_groups(np.where(is_shown, off_centre, np.inf), pair)
+def _contacts(found: _Found, ties: Springs, contact: Ints, is_tied: Mask, is_chosen: Mask) -> list[Contact]:
+    """Each contact at the most central of its ties: of those that hold, if any do. `contact` (ties,) labels them."""
+    count = int(contact.max()) + 1
+    is_shown = is_tied == group_any(is_tied, contact, count)[contact]
+    centres = group_mean(ties.middles, contact, count, ties.areas * is_shown)
+    off_centre = lengths(ties.middles - centres[contact]) + ties.gaps
+    central = least_in_groups(np.where(is_shown, off_centre, np.inf), contact)
     firsts = found.vertex_of_node[ties.first[central].nearest_nodes].tolist()
     seconds = found.vertex_of_node[ties.second[central].nearest_nodes].tolist()
     return list(map(Contact, firsts, seconds, is_tied[central].tolist(), is_chosen[central].tolist()))

@@ -40,6 +40,13 @@ def load_contacts(owner: Object) -> list[StoredContact]:
     return [StoredContact(first, second, bool(is_tied), bool(is_chosen)) for first, second, is_tied, is_chosen in rows]
 
 
+def count_contacts(owner: Object) -> tuple[int, int]:
+    """How many contacts are tied, and how many are free. Hair can have thousands, so this makes no list of them."""
+    numbers = owner.hessian.get(CONTACTS)
+    flags = numbers.to_list()[StoredContact._fields.index("is_tied") :: len(StoredContact._fields)] if numbers else []
+    return flags.count(1), flags.count(0)
+
+
 def meshes_by_first_vertex(owner: Object) -> list[tuple[int, Object | None]]:
     """The meshes of the last bind in order, each after the number of its first vertex. A removed one is None."""
     return [(0, owner), *((entry.first_vertex, entry.object) for entry in owner.hessian.meshes if entry.first_vertex)]

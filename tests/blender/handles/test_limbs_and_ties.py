@@ -81,18 +81,21 @@ def test_a_cut_survives_binding_again(edit):
 
 
 def test_a_prop_is_tied_to_the_part_that_the_user_picks():
-    trunk, *_ = add_rig()
+    objects = trunk, *_ = add_rig()
     ball, faces = shapes.sphere(30)
-    prop = scenes.add_mesh(0.03 * ball + [0.2, 0, 0.1], faces, name="Prop")
+    prop = scenes.add_mesh(0.03 * ball + [0.3, 0, 0.1], faces, name="Prop")
     activate(trunk, prop)
     ops.hessian_add_meshes()
     bpy.context.scene.frame_set(1)
     rest = shown(prop)
-    ops.hessian_tie(action="CUT", start=rest[0], end=TRUNK_SIDE)
+    empties_of(trunk)[-1].delta_location.y = 0.2
+    assert np.linalg.norm(shown(prop) - rest, axis=1).mean() < 0.02
+    empties_of(trunk)[-1].delta_location.y = 0
     ops.hessian_tie(action="TIE", start=rest[0], end=REST[PINS[-1]])
     empties_of(trunk)[-1].delta_location.y = 0.2
-    assert np.linalg.norm(shown(prop) - rest, axis=1).min() > 0.1
-    assert [each.is_tied for each in trunk.hessian.ties] == [False, True]
+    hand_to_prop = np.linalg.norm(shown(prop) - all_shown(objects)[PINS[-1]], axis=1)
+    close(hand_to_prop, np.linalg.norm(rest - REST[PINS[-1]], axis=1), 0.01)
+    assert np.linalg.norm(shown(prop) - rest, axis=1).mean() > 0.04
     with refused("on one shell"):
         ops.hessian_tie(action="TIE", start=TRUNK_SIDE, end=(0.1, 0, 0))
     with refused("no contact"):
@@ -150,7 +153,9 @@ def test_a_followers_keys_outlive_its_posed_leader(how):
     objects = add_rig()
     *_, chest, hand = empties_of(objects[0])
     ops.hessian_handle_follow(index=3, leader=2)
-    chest.location.y += 0.2
+    for frame in (1, 5):
+        chest.keyframe_insert("location", frame=frame)
+        chest.location.y += 0.2
     activate(chest)
     if how == "operator":
         ops.hessian_handle_remove(index=2)
