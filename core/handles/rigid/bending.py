@@ -1,8 +1,8 @@
 """Bow the limbs that are pushed together, each to a side that is a continuous function of the handles.
 
 Such a limb has two poses of least energy, or a circle of them, and a solver that converges jumps between them. So
-the bow is set here, and too few steps follow for it to run off to another side. A bow is a vector across the limb: it
-points to the elbow, and its length is the angle between the limb's ends and its chord.
+the bow is set here, and the steps that follow are too damped to carry it to another side. A bow is a vector across the
+limb: it points to the elbow, and its length is the angle between the limb's ends and its chord.
 
 The constants are built into saved node trees, so changing one needs a new format.
 """
@@ -21,9 +21,9 @@ ONSET = 0.05
 """Radians². Below this the bow grows in proportion to the shortening. Its square root would start with a jerk."""
 MOST_SPARE = 4.0
 """Radians². A limb with this much length to spare is folded double."""
-PREFERENCE = 0.85
+PREFERENCE = 0.75
 """The preferred side yields to a swing against it whose sine is this many times the bow. Held longer, it strains."""
-CROSSING = 0.65
+CROSSING = 0.7
 """The elbow crosses over within this many times the bow to either side of that swing. A narrower band is a pop."""
 SETTLED = 0.15
 """A limb keeps the bow that it has while its spare length is less than about this share of that bow's square."""

@@ -14,7 +14,7 @@ from .tables import Gauges, Limbs, Steps
 
 LOAD_DAMPING = 0.2
 """The share of the most that a bent pose can add to the Hessian. That bound is far from tight."""
-BOW_DAMPING = 0.06
+BOW_DAMPING = 0.07
 """The same share for a limb's bow, for each round that follows the bowing. It sets how fast an elbow can cross over."""
 LEAST_DAMPING = 2e-3
 """Of a cluster's area. It bounds the step along turns that cost nothing."""

@@ -1,8 +1,9 @@
 """The rigid pose for one frame, from tables alone. The rig's node tree does the same, step for step.
 
 A frame works in each body's best rigid fit to its handles. One Newton step gives the clusters' first rotations, and a
-few rounds of Polyak's heavy ball swing the limbs into line. The limbs that are then too long are bowed, and some more
-rounds settle the rest. The counts are fixed, so the pose is a continuous function of the handles, and keeps no state.
+few rounds of Polyak's heavy ball, preconditioned by the Hessian at rest, swing the limbs into line. The limbs that are
+then too long are bowed, and some more rounds settle the rest. The counts are fixed, so the pose is a continuous
+function of the handles, and keeps no state.
 
 The constants are built into saved node trees, so changing one needs a new format.
 """
