@@ -284,6 +284,9 @@ def test_a_handle_added_after_a_stretch_is_drawn_about_as_large_as_the_others():
 def test_a_jump_of_a_buckled_pose_is_reported(capfd):
     obj, empties = rigid_rig(*BAR, shapes.nearest(BAR[0], [(-0.5, 0, 0), (0.5, 0, 0)]))
     empties[1].location = (-0.2, 0.1, 0)
+    # A new handle splits the limb that the bend has turned over.
+    for handle in obj.hessian.handles:
+        handle.bend = np.pi
     jumps = []
     for vertex in (200, 230, 25):
         before = shown(obj)
