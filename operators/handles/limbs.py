@@ -3,16 +3,18 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Floats
 from ...core.errors import HessianError
+from ...core.handles.rigid.bending import FIRM_BEND
 from ..common.jobs import Invocation, Outcome
 from ..scene import animation, meshes
-from ..scene.journal import set_id_properties, transaction
+from ..scene.journal import Journal, set_id_properties, transaction
 from . import checks
 from .editing import NO_INDEX, chosen_empties, handle_index
-from .rig import empties, ownership, storage
+from .rig import empties, ownership, picking, storage
 
 
 @dataclass
@@ -74,7 +76,7 @@ def _require_followable(leader: Object, followers: list[Object], rests: dict[Obj
 
 
 def flip_bend(call: Invocation, settings: FlipSettings) -> Outcome:
-    """Turn the bend of some handles by half a turn, and with auto keying on key it."""
+    """Send the limbs of some handles to their other side, and with auto keying on key it."""
     obj = ownership.active_rig(call.context)
     chosen = [empty for empty in chosen_empties(obj, settings.index) if empty]
     if not ownership.is_rigid(obj):
@@ -87,12 +89,40 @@ def flip_bend(call: Invocation, settings: FlipSettings) -> Outcome:
 
     with transaction() as journal:
         for empty in chosen:
-            bend = empty[ownership.BEND]
-            flipped = bend - math.pi if bend > math.pi / 2 else bend + math.pi
-            # Rounding must not leave a flip that is flipped back a hair off the automatic side.
-            set_id_properties(empty, journal, **{ownership.BEND: round(flipped, 6) + 0.0})
-            empty.update_tag()
+            _set_bend(empty, _flipped_bend(obj, empty), journal)
     if call.context.scene.tool_settings.use_keyframe_insert_auto:
         for empty in chosen:
             empty.keyframe_insert(f'["{ownership.BEND}"]')
     return Outcome(f"Flipped the bend of {len(chosen)} handle(s)")
+
+
+def _flipped_bend(obj: Object, empty: Object) -> float:
+    """The bend that puts the limb opposite to where it is, and is firm.
+
+    While the pose chooses the side, that is whichever of a half and a whole turn moves the meshes further.
+    """
+    bend = float(empty[ownership.BEND])
+    if abs(bend) >= FIRM_BEND:
+        return bend - math.pi if bend - math.pi >= FIRM_BEND else bend % math.tau + math.pi
+    present = _played(obj)
+
+    def change(candidate: float) -> float:
+        with Journal() as trial:
+            _set_bend(empty, candidate, trial)
+            return float(np.linalg.norm(_played(obj) - present))
+
+    return max((math.pi, math.tau), key=change)
+
+
+def _set_bend(empty: Object, bend: float, journal: Journal) -> None:
+    journal.callback(empty.update_tag)  # Writing a custom property updates no driver.
+    set_id_properties(empty, journal, **{ownership.BEND: bend})
+    empty.update_tag()
+
+
+def _played(obj: Object) -> Floats:
+    """(vertices, 3) the pose of the rig's meshes that are shown, all in the world's units."""
+    rig_meshes = ownership.listed_meshes(obj)
+    pairs = zip(rig_meshes, picking.played_positions(rig_meshes), strict=True)
+    shown = [meshes.transform(meshes.as_array(mesh.matrix_world), each) for mesh, each in pairs if each is not None]
+    return np.concatenate([np.zeros((0, 3)), *shown])

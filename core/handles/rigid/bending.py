@@ -33,6 +33,11 @@ FULL_BEND = 0.3
 """Radians². A handle's bend has its full effect from this slack on, which is at about 90% of the limb's reach."""
 UNBENDING = 0.8
 """Radians. A limb that is bowed at rest has further to go, so it takes this times that bow of slack more."""
+FIRM_BEND = np.pi / 2
+"""Radians. From this bend on, the elbow is that far round from the preferred side, however the limb is swung.
+
+A bend of zero leaves the side to the pose, so a whole turn is the way to insist on the preferred one.
+"""
 HOLD = 0.6
 """The share of the elbow's shift that a torque holds. The rest of that torque undoes the pull of the limb's swing."""
 
@@ -45,33 +50,37 @@ class Bowed(NamedTuple):
 
 
 def bow_limbs(limbs: Limbs, rotations: Floats, sources: Floats, bends: Floats, is_flat: bool) -> Bowed:
-    """The clusters' `rotations` with each limb's spare length taken up by a bow, swivelled by `bends` (handles,)."""
+    """The clusters' `rotations` with each limb's spare length taken up by a bow, on the side that `bends` choose."""
     gauges = Gauges(*weighted_sum(limbs.gauges, rotations))
     axis = unit(gauges.axis)
     bow = _across(gauges.bow, axis)
     chords = limbs.chords + product(limbs.chord_change, sources)
     excess = dot(gauges.reach - chords, axis)
-    automatic = _automatic_bow(limbs, gauges, axis, bow, excess)
+    side = unit(_across(gauges.side, axis))
+    automatic, angle = _automatic_bow(limbs, gauges, axis, side, bow, excess)
 
     slack = BOW_GAIN * (dot(bow, bow) - limbs.rest_bows**2) + excess * limbs.bow_per_length
     effect = np.clip(slack / (FULL_BEND + UNBENDING * limbs.rest_bows), 0, 1)
+    say = (effect * np.minimum(np.abs(bends) / FIRM_BEND, 1))[:, None]
     # An elbow cannot leave a flat mesh's plane, so it passes through the straight limb.
-    sideways = np.zeros(len(bends)) if is_flat else effect * np.sin(bends)
-    backwards = effect * (np.cos(bends) - 1)
+    sideways = np.zeros(len(bends)) if is_flat else np.sin(bends)
+    direction = np.cos(bends)[:, None] * side + sideways[:, None] * np.cross(axis, side)
+    chosen = angle[:, None] * direction
+    turns = np.cross(axis, automatic + say * (chosen - automatic) - bow)
 
-    def shift(bows: Floats) -> Floats:
-        return backwards[:, None] * bows + sideways[:, None] * np.cross(axis, bows)
-
-    turns = np.cross(axis, automatic + shift(automatic) - bow)
-    held = np.cross(axis, shift(bow + HOLD * (automatic - bow)))
+    shift_of_present = lengths(bow)[:, None] * direction - bow
+    held = np.cross(axis, say * ((1 - HOLD) * shift_of_present + HOLD * (chosen - automatic)))
     cluster_turns, torques = weighted_sum(limbs.modes, np.stack([turns, held, np.zeros_like(held)], axis=2))
     return Bowed(as_matrices(cluster_turns) @ rotations, torques)
 
 
-def _automatic_bow(limbs: Limbs, gauges: Gauges[Floats], axis: Floats, bow: Floats, excess: Floats) -> Floats:
-    """(handles, 3) the present `bow`, grown to take up the `excess` (handles,) by which each limb is too long.
+def _automatic_bow(
+    limbs: Limbs, gauges: Gauges[Floats], axis: Floats, side: Floats, bow: Floats, excess: Floats
+) -> tuple[Floats, Floats]:
+    """(handles, 3) the present `bow`, grown to take up each limb's `excess` length, and (handles,) the angle that does.
 
-    A swung limb bows towards where its root points, as that strains it least. A straight one takes its preferred side.
+    A swung limb bows towards where its root points, as that strains it least. A straight one takes its preferred
+    `side`. The bow falls short of the angle while it crosses from the one to the other.
     """
     spare = np.clip((excess - EARLY * limbs.critical) * limbs.bow_per_length, 0, MOST_SPARE)
     spare = spare * spare / (spare + ONSET)
@@ -79,10 +88,10 @@ def _automatic_bow(limbs: Limbs, gauges: Gauges[Floats], axis: Floats, bow: Floa
     angle = np.sqrt(squared_bow + spare)
 
     preference = PREFERENCE * spare / np.maximum(angle, TINY)
-    lean = _across(gauges.root, axis) + preference[:, None] * unit(_across(gauges.side, axis))
+    lean = _across(gauges.root, axis) + preference[:, None] * side
     scale = angle / np.maximum(np.maximum(lengths(lean), CROSSING * angle), TINY)
     share = spare / np.maximum(spare + SETTLED * squared_bow, TINY)
-    return bow + share[:, None] * (scale[:, None] * lean - bow)
+    return bow + share[:, None] * (scale[:, None] * lean - bow), angle
 
 
 def _across(vectors: Floats, axis: Floats) -> Floats:

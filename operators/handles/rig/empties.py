@@ -69,8 +69,8 @@ def add_depth(empty: Object, journal: Journal) -> None:
 def add_bend(empty: Object, journal: Journal) -> None:
     """Give the Empty its bend property if it has none, and set that property's tooltip and range."""
     _add_property(empty, BEND, journal)
-    description = "Turn the way that the limb which ends here bends when it is pushed together. 180° is the other side"
-    empty.id_properties_ui(BEND).update(description=description, subtype="ANGLE", soft_min=-np.pi, soft_max=np.pi)
+    description = "Choose where this limb's elbow goes: 0° is automatic, 180° its far side and 360° its usual one"
+    empty.id_properties_ui(BEND).update(description=description, subtype="ANGLE", soft_min=0.0, soft_max=2 * np.pi)
 
 
 def _add_property(empty: Object, name: str, journal: Journal) -> None:

@@ -51,6 +51,7 @@ def test_scripts_get_loose_shells_and_buttons_get_one_body(posing):
 
 
 @pytest.mark.parametrize("edit", ["none", "subdivide", "apply transform", "new owner", "join"])
+@pytest.mark.slow
 def test_a_cut_survives_binding_again(edit):
     objects = trunk, arm, hat = add_rig()
     ops.hessian_bind(loose_follow=False)
@@ -149,6 +150,7 @@ def test_followers_stay_at_rest_when_the_mesh_is_edited_or_their_leader_goes():
 
 
 @pytest.mark.parametrize("how", ["operator", "deleted", "removed"])
+@pytest.mark.slow
 def test_a_followers_keys_outlive_its_posed_leader(how):
     objects = add_rig()
     *_, chest, hand = empties_of(objects[0])

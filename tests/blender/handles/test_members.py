@@ -20,9 +20,8 @@ from hessian_tools.operators.scene.animation import HAS_SLOTS
 from .character import HAND_MOVE, PARTS, PINS, REST, add_parts, add_rig, all_frames, all_shown, animate_hand, named
 
 ops = bpy.ops.object
-POSINGS = pytest.mark.parametrize("posing", ["RIGID", "LINEAR"])
+POSINGS = pytest.mark.parametrize("posing", ["RIGID", pytest.param("LINEAR", marks=pytest.mark.slow)])
 TRUNK_AND_ARM = slice(len(REST) - len(PARTS["Hat"][0]))
-ARM_AND_HAT = slice(len(PARTS["Trunk"][0]), None)
 
 
 def is_bare(obj):
@@ -122,6 +121,7 @@ def test_a_bounded_rig_becomes_one_armature():
 
 @POSINGS
 @pytest.mark.parametrize("ending", ["remove rig", "last handle first", "meshes first"])
+@pytest.mark.slow
 def test_it_leaves_no_trace(posing, ending):
     objects = add_parts()
     before = snapshot()
@@ -141,6 +141,7 @@ def test_it_leaves_no_trace(posing, ending):
 
 
 @POSINGS
+@pytest.mark.slow
 def test_a_mesh_is_added_to_an_animated_rig_and_taken_out(posing):
     objects = trunk, arm, hat = add_parts()
     activate(trunk, arm)
@@ -191,6 +192,7 @@ def test_the_rig_outlives_its_owner(posing, how):
 
 
 @pytest.mark.parametrize("change", ["deleted", "removed", "nudged", "subdivided", "moved", "modifier", "attribute"])
+@pytest.mark.slow
 def test_a_change_to_one_member_makes_the_bind_stale_and_harms_no_other(change):
     trunk, arm, hat = add_rig()
     expected = all_frames([trunk, arm])
@@ -220,6 +222,7 @@ def test_a_change_to_one_member_makes_the_bind_stale_and_harms_no_other(change):
     close(all_frames([trunk, arm])[:, PINS], expected[:, PINS], 1e-4)
 
 
+@pytest.mark.slow
 def test_moving_the_whole_character_is_no_change():
     objects = add_rig()
     expected = all_frames(objects)
@@ -248,6 +251,7 @@ def test_applying_transforms(posing, names):
 
 @pytest.mark.parametrize("with_empties", [False, True])
 @pytest.mark.parametrize("linked", [False, True])
+@pytest.mark.slow
 def test_duplicating_the_character(with_empties, linked):
     objects = add_rig()
     expected = all_frames(objects)
@@ -266,6 +270,7 @@ def test_duplicating_the_character(with_empties, linked):
     assert not is_stale(objects[0])
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_member_is_taken_in_though_it_shares_its_data():
     objects = trunk, arm, _ = add_rig()
     activate(arm)
@@ -283,6 +288,7 @@ def test_a_copy_of_a_member_is_taken_in_though_it_shares_its_data():
 
 
 @pytest.mark.parametrize("target", ["Trunk", "Arm"])
+@pytest.mark.slow
 def test_joining_the_meshes_keeps_the_pose_and_the_handles(target):
     objects = add_rig()
     expected = all_shown(objects)
@@ -333,6 +339,7 @@ def test_undo_takes_back_adding_a_mesh():
         assert not is_stale(bpy.data.objects["Trunk"])
 
 
+@pytest.mark.slow
 def test_a_region_and_a_stiffness_group_on_a_member():
     objects = trunk, arm, hat = add_rig()
     scenes.select(trunk, np.ones(len(trunk.data.vertices), bool))
@@ -360,6 +367,7 @@ def test_a_mesh_that_wraps_onto_another_does_not_own_the_rig(capfd):
 
 
 @pytest.mark.parametrize("chosen", ["empty", "collection", "all"])
+@pytest.mark.slow
 def test_an_imported_character_is_gathered_and_put_to_rest(chosen):
     objects = add_parts()
     armature = scenes.add_armature({"Bone": ((0, 0, 0), (0, 0, 1))})
@@ -387,6 +395,7 @@ def test_an_imported_character_is_gathered_and_put_to_rest(chosen):
 
 
 @pytest.mark.parametrize("how", ["deleted", "removed, with no update"])
+@pytest.mark.slow
 def test_a_character_can_be_moved_and_saved_after_it_has_lost_its_owner(how, tmp_path):
     trunk, arm, hat = add_parts()
     if how == "deleted":
@@ -420,6 +429,7 @@ def test_joining_a_whole_character_into_another_mesh_hands_over_its_handles():
     assert bpy.context.scene.objects[:] == [target]
 
 
+@pytest.mark.slow
 def test_a_rig_that_is_joined_into_a_member_hands_its_handles_to_the_owner():
     objects = trunk, _, hat = add_rig()
     plume = scenes.add_mesh(PARTS["Hat"][0] + np.array([0, 0, 0.2]), PARTS["Hat"][1], name="Plume")
@@ -436,6 +446,7 @@ def test_a_rig_that_is_joined_into_a_member_hands_its_handles_to_the_owner():
 
 
 @pytest.mark.parametrize("name", ["Trunk", "Arm"])
+@pytest.mark.slow
 def test_a_part_that_is_separated_stays_in_the_rig(name):
     objects = add_rig()
     expected = all_shown(objects)
@@ -453,6 +464,7 @@ def test_a_part_that_is_separated_stays_in_the_rig(name):
     close(np.linalg.norm(all_shown(objects)[:, None] - expected, axis=2).min(axis=1), 0, 0.01)
 
 
+@pytest.mark.slow
 def test_a_modifier_that_was_applied_on_one_mesh_does_not_count_twice():
     objects = trunk, arm, _ = add_rig()
     ops.modifier_apply(modifier=activate(arm).modifiers[0].name)
@@ -465,6 +477,7 @@ def test_a_modifier_that_was_applied_on_one_mesh_does_not_count_twice():
     close(all_shown(objects), expected, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_member_without_vertices_and_one_that_takes_the_stiffness_along():
     _, arm, hat = add_rig()
     scenes.set_group(hat, "Stiff", np.ones(len(hat.data.vertices)))
@@ -477,6 +490,7 @@ def test_a_member_without_vertices_and_one_that_takes_the_stiffness_along():
     close(shown(arm), expected, 0.05)
 
 
+@pytest.mark.slow
 def test_refusals():
     trunk, arm, hat = add_parts()
     add_handles(activate(hat), REST[-3:])
@@ -504,6 +518,7 @@ def test_refusals():
         ops.hessian_bind()
 
 
+@pytest.mark.slow
 def test_a_deleted_character_is_not_saved(tmp_path):
     add_rig()
     ops.select_all(action="SELECT")

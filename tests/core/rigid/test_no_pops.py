@@ -142,25 +142,22 @@ def test_a_pushed_limb_is_strained_little_more_than_by_libigl(name, bow):
 
 @LIMB_CASES
 @pytest.mark.parametrize("reach", [0.6, 0.75])
-def test_half_a_turn_of_bend_gives_the_opposite_elbow_but_where_the_limb_changes_sides(name, bow, reach):
+def test_a_half_and_a_whole_turn_of_bend_give_opposite_elbows_wherever_the_limb_is_swung(name, bow, reach):
     limb = limb_of(name, bow)
-    unclear = []
     for swing in np.linspace(-1.25, 1.25, 11):
-        usual, opposite = (limb.elbow(limb.pose(limb.place(reach, swing), bend)) for bend in (0, np.pi))
+        usual, opposite = (limb.elbow(limb.pose(limb.place(reach, swing), bend)) for bend in (2 * np.pi, np.pi))
         size = np.linalg.norm(usual)
-        if size < CLEAR_ELBOW or opposite @ usual > -CLEAR_ELBOW * size:
-            unclear.append(swing)
-    assert 0 not in unclear
-    assert not unclear or np.ptp(unclear) <= 0.5
+        assert size > CLEAR_ELBOW, swing
+        assert opposite @ usual < -CLEAR_ELBOW * size, swing
 
 
-@pytest.mark.parametrize("bend", [-2.0, 1.0, np.pi / 2])
+@pytest.mark.parametrize("bend", [-2.0, np.pi / 2, 4.0])
 def test_on_a_curved_mesh_the_bend_swivels_the_elbow_about_the_limb(bend):
     limb = limb_of("club")
     place = limb.place(0.7, 0)
-    usual, swivelled = (complex(*limb.elbow(limb.pose(place, each))[:2]) for each in (0, bend))
-    # The handle is on the side of the arm, which draws the unswivelled elbow a little away from its preferred side.
-    assert np.angle(swivelled / usual) == pytest.approx(bend, abs=0.5)
+    usual, swivelled = (complex(*limb.elbow(limb.pose(place, each))[:2]) for each in (2 * np.pi, bend))
+    # The handle is on the side of the arm, which draws each elbow a little toward its own side.
+    assert np.angle(swivelled / usual / np.exp(1j * bend)) == pytest.approx(0, abs=0.5)
 
 
 @LIMB_CASES
@@ -168,9 +165,10 @@ def test_the_pose_is_continuous_in_the_bend(name, bow):
     limb = limb_of(name, bow)
     bends = np.linspace(0, 2 * np.pi, 41)
     poses = [limb.pose(limb.place(0.7, 0.2), bend) for bend in bends]
-    # An elbow that jumped across would move by over twice this.
-    assert largest_step(poses) < 0.2 * np.linalg.norm(limb.span)
-    np.testing.assert_allclose(poses[-1], poses[0], atol=1e-9)
+    # A jump would stay as large when its step is divided.
+    worst = np.linalg.norm(np.diff(poses, axis=0), axis=2).max(axis=1).argmax()
+    finer = [limb.pose(limb.place(0.7, 0.2), bend) for bend in np.linspace(bends[worst], bends[worst + 1], 11)]
+    assert largest_step(finer) < 0.15 * largest_step(poses)
     if limb.is_flat:
         np.testing.assert_allclose(np.array(poses)[:, :, 2], 0, atol=1e-9)
 

@@ -19,19 +19,20 @@ def bow_limbs(g: Graph, limbs: Inputs, is_flat: Value, points: Value, sources: V
     excess = (gauges.reach - table.vectors("chords") - chord_change(g.index())).dot(axis)
     bow_per_length = table.numbers("bow_per_length")
     spare = (excess - bending.EARLY * table.numbers("critical")) * bow_per_length
-    automatic = _automatic_bow(g, gauges, axis, bow, spare)
+    side = _across(gauges.side, axis).unit()
+    automatic, angle = _automatic_bow(g, gauges, axis, side, bow, spare)
 
     rest_bow = table.numbers("rest_bows")
     slack = bending.BOW_GAIN * (bow.dot(bow) - rest_bow * rest_bow) + excess * bow_per_length
     effect = (slack / (bending.FULL_BEND + bending.UNBENDING * rest_bow)).clamped()
-    sideways = effect * g.math("SINE", bends) * (1 - is_flat)
-    backwards = effect * (g.math("COSINE", bends) - 1)
+    say = effect * (abs(bends) / bending.FIRM_BEND).clamped()
+    sideways = g.math("SINE", bends) * (1 - is_flat)
+    direction = side * g.math("COSINE", bends) + axis.cross(side) * sideways
+    shift = direction * angle - automatic
+    turn = axis.cross(automatic + shift * say - bow)
 
-    def shift(bows: Value) -> Value:
-        return bows * backwards + axis.cross(bows) * sideways
-
-    turn = axis.cross(automatic + shift(automatic) - bow)
-    held = axis.cross(shift(bow + (automatic - bow) * bending.HOLD))
+    shift_of_present = direction * bow.length() - bow
+    held = axis.cross((shift_of_present * (1 - bending.HOLD) + shift * bending.HOLD) * say)
     limb_points, bows = g.capture(g.points(count), g.matrix([turn, held, ZERO]))
     cluster_turn, torque = blocks(g, weighted_sum(g, table.grid("modes"), limb_points, bows), g.point_count(points), 2)
 
@@ -41,17 +42,19 @@ def bow_limbs(g: Graph, limbs: Inputs, is_flat: Value, points: Value, sources: V
     return (store_pulled(g, points, columns),)
 
 
-def _automatic_bow(g: Graph, gauges: Gauges[Value], axis: Value, bow: Value, spare: Value) -> Value:
+def _automatic_bow(
+    g: Graph, gauges: Gauges[Value], axis: Value, side: Value, bow: Value, spare: Value
+) -> tuple[Value, Value]:
     spare = g.value("ShaderNodeClamp", {"Value": spare, "Max": bending.MOST_SPARE})
     spare = spare * spare / (spare + bending.ONSET)
     squared_bow = bow.dot(bow)
     angle = g.math("SQRT", squared_bow + spare)
 
     preference = bending.PREFERENCE * spare / angle
-    lean = _across(gauges.root, axis) + _across(gauges.side, axis).unit() * preference
+    lean = _across(gauges.root, axis) + side * preference
     scale = angle / g.math("MAXIMUM", lean.length(), bending.CROSSING * angle)
     share = spare / (spare + bending.SETTLED * squared_bow)
-    return bow + (lean * scale - bow) * share
+    return bow + (lean * scale - bow) * share, angle
 
 
 def _across(vector: Value, axis: Value) -> Value:
