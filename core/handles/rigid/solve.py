@@ -31,6 +31,8 @@ CURVED_ROUNDS = Rounds(swing=5, settle=12)
 """A curved mesh can roll about a row of handles at little cost, and that takes many rounds to settle."""
 MOMENTUM = 0.3
 """In all rounds but the first."""
+SLACK = 5e-5
+"""Radians. This much of each step is ignored, or the nodes' 32-bit rounding would move a mesh that is at rest."""
 
 
 def rounds_for(is_flat: bool) -> Rounds:
@@ -65,6 +67,7 @@ def _descend(tables: Tables, pulled: Floats, rotations: Floats, freedom: Floats,
         softening = steps.stiffness / (steps.stiffness + tensions)
         step = np.tensordot(steps.preconditioner, torques * freedom, 2).T * freedom * softening[:, None]
         momentum = MOMENTUM if index else 0
-        velocity = momentum * velocity + (1 + momentum) * step
+        change = (1 + momentum) * step
+        velocity = momentum * velocity + change - np.clip(change, -SLACK, SLACK)
         rotations = rotations @ as_matrices(velocity)
     return rotations

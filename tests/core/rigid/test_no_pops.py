@@ -157,7 +157,7 @@ def test_on_a_curved_mesh_the_bend_swivels_the_elbow_about_the_limb(bend):
     place = limb.place(0.7, 0)
     usual, swivelled = (complex(*limb.elbow(limb.pose(place, each))[:2]) for each in (2 * np.pi, bend))
     # The handle is on the side of the arm, which draws each elbow a little toward its own side.
-    assert np.angle(swivelled / usual / np.exp(1j * bend)) == pytest.approx(0, abs=0.5)
+    assert np.angle(swivelled / usual / complex(np.cos(bend), np.sin(bend))) == pytest.approx(0, abs=0.5)
 
 
 @LIMB_CASES

@@ -39,7 +39,7 @@ def scenario(user):
     assert owner.hessian.hold_together
     rest = shown()
     hand = centre("hand.L")
-    move = np.array([0.2, 0, 0.2])
+    move = np.array([-0.03, 0, 0.2])
     yield from user.drag(user.pixel(hand), user.pixel(hand + move))
     yield from user.send("LEFTMOUSE", "RELEASE")
     yield from user.idle()

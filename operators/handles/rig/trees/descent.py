@@ -102,6 +102,7 @@ def _heavy_ball(g: Graph, points: Value, rounds: Value, push: Push) -> Value:
         tension = g.math("MAXIMUM", trace - g.attribute("trace", "VALUE"), 0)
         momentum = g.math("MINIMUM", index, solve.MOMENTUM)
         change = direction * ((1 + momentum) * stiffness / (stiffness + tension))
+        change = change - g.math("MINIMUM", g.math("MAXIMUM", change, -solve.SLACK), solve.SLACK)
         points = g.store(points, velocity=g.math("MULTIPLY_ADD", velocity, momentum, change))
         return [g.store(points, rotation=rotation @ g.rotation(velocity, velocity.length()))]
 
