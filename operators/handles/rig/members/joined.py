@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Object
@@ -24,6 +24,14 @@ class Part(NamedTuple):
     """(4, 4) from there to the owner's space."""
     vertices: slice
     """Those of the joined surface that are this mesh's."""
+
+
+class _BoundMember(NamedTuple):
+    """A copy of an entry in the owner's list. The entry itself would crash Blender if the owner went during a solve."""
+
+    object: Object | None
+    first_vertex: int
+    bound_edges: str
 
 
 def to_owner_space(owner: Object, mesh: Object) -> Floats:
@@ -90,9 +98,10 @@ class JoinedMeshes:
         return sum(entry.first_vertex <= vertex for entry in self._bound_entries)
 
     @cached_property
-    def _bound_entries(self) -> list[Any]:
+    def _bound_entries(self) -> list[_BoundMember]:
         """The owner's list, without any meshes that were put on it before there were handles to bind."""
-        return [entry for entry in self.owner.hessian.meshes if entry.first_vertex]
+        entries = [entry for entry in self.owner.hessian.meshes if entry.first_vertex]
+        return [_BoundMember(entry.object, entry.first_vertex, entry.bound_edges) for entry in entries]
 
     @property
     def _bound_objects(self) -> list[Object | None]:
