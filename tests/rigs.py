@@ -40,3 +40,18 @@ def rigid_rig(points, faces, pins):
     empties = add_handles(obj, points[pins])
     bpy.ops.object.hessian_bind(posing="RIGID")
     return obj, empties
+
+
+def use_from_library(objects, how, path):
+    """Save the objects as a collection, and "append" or "override" that in an empty scene."""
+    character = bpy.data.collections.new("Character")
+    for obj in objects:
+        character.objects.link(obj)
+    bpy.data.libraries.write(str(path), {character})
+    scenes.reset()
+    with bpy.data.libraries.load(str(path), link=how == "override") as (_, taken):
+        taken.collections = ["Character"]
+    bpy.context.scene.collection.children.link(taken.collections[0])
+    if how == "override":
+        layer = bpy.context.view_layer
+        taken.collections[0].override_hierarchy_create(bpy.context.scene, layer, do_fully_editable=True)

@@ -11,7 +11,7 @@ import bpy
 import numpy as np
 import scenes
 import shapes
-from blender.handles.character import add_parts, add_rig
+from blender.characters.character import add_parts, add_rig
 from rigs import at_frames
 
 ops = bpy.ops.object

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scenes
 from checks import close, differences, refused, snapshot, undoable
-from rigs import POINTS, QUADS, animate, at_frames, is_stale, make_rig
+from rigs import POINTS, QUADS, animate, at_frames, is_stale, make_rig, use_from_library
 from scenes import activate, add_handles, empties_of, shown
 
 ops = bpy.ops.object
@@ -132,18 +132,8 @@ def test_joining_two_rigid_rigs_keeps_both_after_binding(rigid):
 
 @pytest.mark.parametrize("how", ["append", "override"])
 def test_using_it_from_another_file(rigid, how, tmp_path):
-    expected, character = at_frames(rigid), bpy.data.collections.new("Character")
-    for obj in (rigid, *empties_of(rigid)):
-        character.objects.link(obj)
-    bpy.data.libraries.write(str(tmp_path / "rig.blend"), {character})
-    scenes.reset()
-    with bpy.data.libraries.load(str(tmp_path / "rig.blend"), link=how == "override") as (_, taken):
-        taken.collections = ["Character"]
-    bpy.context.scene.collection.children.link(taken.collections[0])
-    if how == "override":
-        taken.collections[0].override_hierarchy_create(
-            bpy.context.scene, bpy.context.view_layer, do_fully_editable=True
-        )
+    expected = at_frames(rigid)
+    use_from_library([rigid, *empties_of(rigid)], how, tmp_path / "rig.blend")
     bpy.data.objects["Handle 2", None]["hessian_depth"] = 10.0
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))

@@ -2,6 +2,7 @@
 
 import bpy
 import numpy as np
+import pytest
 import scenes
 import shapes
 from mathutils import Euler, Matrix
@@ -19,9 +20,11 @@ TRANSFORMS = {
     "Hat": Matrix.Translation((0, 0, 0.6)),
 }
 REST = np.concatenate([points for points, _ in PARTS.values()])
+TRUNK_AND_ARM = slice(len(REST) - len(PARTS["Hat"][0]))
 PINS = shapes.nearest(REST, [(0.1, 0, 0), (-0.1, 0, 0), (0, -0.1, 0.45), (0.56, 0, 0.54)])
 """Two at the foot, one on the chest, and the hand."""
 HAND_MOVE = np.array([-0.12, -0.1, 0.25])
+POSINGS = pytest.mark.parametrize("posing", ["RIGID", pytest.param("LINEAR", marks=pytest.mark.slow)])
 
 
 def add_parts():
@@ -62,3 +65,9 @@ def all_shown(objects):
 
 def all_frames(objects):
     return np.array([bpy.context.scene.frame_set(frame) or all_shown(objects) for frame in (1, 3, 5)])
+
+
+def is_bare(obj):
+    """Whether no trace of a rig is left on it."""
+    has_attributes = any(name.startswith("hessian") for name in obj.data.attributes.keys())  # noqa: SIM118
+    return not (obj.is_property_set("hessian") or obj.modifiers or has_attributes or obj.animation_data)
