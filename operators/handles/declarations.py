@@ -4,7 +4,7 @@ Each names the function that does its work in `job`, and imports it only there, 
 neither numpy nor scipy. An operator's docstring is its tooltip.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty, StringProperty
@@ -26,6 +26,11 @@ from .rig.ownership import (
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
+
+
+def _index_or_selected(role: str = "handle") -> Any:
+    description = f"Number the {role} from 0, or give -1 for the selected ones, or else the active one"
+    return IntProperty(name="Index", description=description, default=-1, options=options.UNSEEN)
 
 
 class RigOperator(JobOperator):
@@ -126,13 +131,13 @@ class OBJECT_OT_hessian_bind(RigOperator):
     bl_label = "Bind Hessian Handles"
 
     # Each of these changes the rig's own setting if it is given.
-    posing: options.posing(options={"HIDDEN", "SKIP_SAVE"})
-    stiffness_group: StringProperty(name="Stiffness", options={"HIDDEN", "SKIP_SAVE"})
-    bounded: BoolProperty(name="Bounded", options={"HIDDEN", "SKIP_SAVE"})
-    loose_follow: BoolProperty(name="Loose Parts Follow", default=True, options={"HIDDEN", "SKIP_SAVE"})
-    energy: EnumProperty(name="Energy", items=options.ENERGIES, options={"HIDDEN", "SKIP_SAVE"})
-    weld: BoolProperty(name="Weld Seams", default=True, options={"HIDDEN", "SKIP_SAVE"})
-    hold_together: BoolProperty(name="Hold Together", options={"HIDDEN", "SKIP_SAVE"})
+    posing: options.posing(options=options.UNSEEN)
+    stiffness_group: StringProperty(name="Stiffness", options=options.UNSEEN)
+    bounded: BoolProperty(name="Bounded", options=options.UNSEEN)
+    loose_follow: BoolProperty(name="Loose Parts Follow", default=True, options=options.UNSEEN)
+    energy: EnumProperty(name="Energy", items=options.ENERGIES, options=options.UNSEEN)
+    weld: BoolProperty(name="Weld Seams", default=True, options=options.UNSEEN)
+    hold_together: BoolProperty(name="Hold Together", options=options.UNSEEN)
 
     @classmethod
     def description(cls, context: Context, properties: OperatorProperties) -> str:
@@ -155,12 +160,7 @@ class OBJECT_OT_hessian_hold_rotation(RigOperator):
     bl_idname = "object.hessian_hold_rotation"
     bl_label = "Hold Hessian Handle Rotation"
 
-    index: IntProperty(
-        name="Index",
-        description="Number the handle from 0, or give -1 for the selected ones, or else the active one",
-        default=-1,
-        options={"SKIP_SAVE", "HIDDEN"},
-    )
+    index: _index_or_selected()
     hold: BoolProperty(name="Hold", description="Follow the Empty", default=True, options={"SKIP_SAVE"})
 
     @staticmethod
@@ -229,16 +229,16 @@ class OBJECT_OT_hessian_tie(RigOperator):
             ("CUT", "Cut", "Let the two shells part"),
             ("RESET", "Reset", "Forget every tie that was added or cut"),
         ],
-        options={"SKIP_SAVE", "HIDDEN"},
+        options=options.UNSEEN,
     )
     start: FloatVectorProperty(
-        name="Start", description="Give a point on one shell, in world space", options={"SKIP_SAVE", "HIDDEN"}
+        name="Start", description="Give a point on one shell, in world space", options=options.UNSEEN
     )
     end: FloatVectorProperty(
-        name="End", description="Give a point on the other shell, in world space", options={"SKIP_SAVE", "HIDDEN"}
+        name="End", description="Give a point on the other shell, in world space", options=options.UNSEEN
     )
     contacts: StringProperty(
-        name="Contacts", description="Number the contacts that the tool has picked", options={"SKIP_SAVE", "HIDDEN"}
+        name="Contacts", description="Number the contacts that the tool has picked", options=options.UNSEEN
     )
 
     @staticmethod
@@ -254,23 +254,18 @@ class OBJECT_OT_hessian_handle_follow(RigOperator):
     bl_idname = "object.hessian_handle_follow"
     bl_label = "Follow Hessian Handle"
 
-    index: IntProperty(
-        name="Index",
-        description="Number the follower from 0, or give -1 for the selected ones, or else the active one",
-        default=-1,
-        options={"SKIP_SAVE", "HIDDEN"},
-    )
+    index: _index_or_selected("follower")
     leader: IntProperty(
         name="Leader",
         description="Number the handle to follow from 0, or give -1 for the active one",
         default=-1,
-        options={"SKIP_SAVE", "HIDDEN"},
+        options=options.UNSEEN,
     )
     follow: BoolProperty(
         name="Follow",
         description="Follow the leader, instead of no handle",
         default=True,
-        options={"SKIP_SAVE", "HIDDEN"},
+        options=options.UNSEEN,
     )
 
     @staticmethod
@@ -286,12 +281,7 @@ class OBJECT_OT_hessian_flip_bend(RigOperator):
     bl_idname = "object.hessian_flip_bend"
     bl_label = "Flip Hessian Bend"
 
-    index: IntProperty(
-        name="Index",
-        description="Number the handle from 0, or give -1 for the selected ones, or else the active one",
-        default=-1,
-        options={"SKIP_SAVE", "HIDDEN"},
-    )
+    index: _index_or_selected()
 
     @staticmethod
     def job() -> "Job":

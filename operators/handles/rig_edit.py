@@ -31,7 +31,6 @@ from scipy import linalg
 from ...core.arrays import Floats, lengths
 from ...core.errors import HessianError
 from ...core.handles.anchors import Anchor, constraint_rank
-from ...core.handles.deformation import shear_free_frames
 from ...core.handles.rigid.binding import RigidBinding
 from ...core.handles.subspace import Material, subspace_energy
 from ...core.handles.ties import Ties
@@ -44,9 +43,10 @@ from ..common.settings import SurfaceSettings
 from ..scene import meshes
 from ..scene.frames import keeping_frame
 from ..scene.journal import Journal, set_properties, transaction
-from . import anchoring, checks, rig_write, tie_choices
+from . import anchoring, applied_modifier, checks, rig_write, tie_choices
+from .planned_handles import ROUNDING, EmptyWriter, PlannedHandle, existing_empties
 from .present_pose import NewHandle, PresentPose
-from .rig import bakes, bind_digests, duplicates, empties, keying, ownership, picking, storage, watch
+from .rig import bakes, bind_digests, duplicates, empties, keying, ownership, storage, watch
 from .rig import basis as bases
 from .rig.members import succession
 from .rig.members.joined import JoinedMeshes
@@ -61,12 +61,8 @@ TURN_TOLERANCE = 0.01
 """3×3 maps whose entries differ by no more than this count as the same. It is about half a degree, or 1% of scale."""
 STRETCH_TOLERANCE = 1e-4
 """Two linear maps give a mesh the same proportions if their Gram matrices, scaled to trace 1, agree this well."""
-ROUNDING = 1e-6
-"""A relative difference that may be no more than the rounding of Blender's 32-bit floats."""
 SAME_PLACE = 1e-4
 """A handle that finds a surface this near, as a share of the mesh's size, has found its own again, as after Join."""
-EMPTY_SIZE = 0.012
-"""How large a new Empty is drawn, as a share of the mesh's size."""
 
 Placements: TypeAlias = dict[Object, Floats]
 """The (4, 4) matrix at which each of some objects is to be put."""
@@ -82,18 +78,6 @@ class RigSettings(SurfaceSettings):
     stiffness_group: str
     overlap_gap: float
     hold_together: bool
-
-
-@dataclass(eq=False)
-class PlannedHandle:
-    """A handle that the rig will have after the edit."""
-
-    anchor: Anchor
-    stored: storage.Handle | None = None
-    """The handle as it was before the edit, or None for a new one."""
-    suffix: str = ""
-    """The end of a new Empty's name: ".L" or ".R" if it is one of a mirrored pair."""
-    hold_rotation: bool = False
 
 
 class RigEdit:
@@ -140,8 +124,8 @@ class RigEdit:
         self._has_skipped_a_repeat = False
         self._ties: Ties | None = None
 
-        self._modifier_was_applied = _is_pose_applied(obj, self._points, kept, self._anchors)
-        _refuse_half_applied(self.joined, kept)
+        self._modifier_was_applied = applied_modifier.is_pose_applied(obj, self._points, kept, self._anchors)
+        applied_modifier.refuse_half_applied(self.joined, kept)
         self._metric = _bind_metric(obj, self._world, adopt_stretch)
         if self._is_rigid and not ownership.is_rigid(obj):
             self._hold_turned_handles(kept)
@@ -216,7 +200,7 @@ class RigEdit:
 
         Call it at most once for an edit.
         """
-        checks.require_own_empties(self.obj, _existing_empties(chosen))
+        checks.require_own_empties(self.obj, existing_empties(chosen))
         self.toggled = [planned for planned in chosen if planned.hold_rotation != hold]
         for planned in self.toggled:
             planned.hold_rotation = hold
@@ -360,7 +344,7 @@ class RigEdit:
         Other edits key nothing, and get an empty result.
         """
         scene = bpy.context.scene
-        frames = keying.keyed_frames(_existing_empties(self.planned))
+        frames = keying.keyed_frames(existing_empties(self.planned))
         starts_holding = any(planned.hold_rotation for planned in self.toggled)
         by_frame = {}
         if frames and starts_holding:
@@ -378,7 +362,16 @@ class RigEdit:
         obj = self.obj
         # Duplicates of the mesh that share this rig's Empties get copies, so that they do not change with it.
         duplicates.detach_borrowers(obj, journal)
-        handles = self._write_empties(pose, journal)
+        writer = EmptyWriter(
+            joined=self.joined,
+            world=self._world,
+            size_in_world=self._size_in_world,
+            planned=self.planned,
+            old_handles=self.old_handles,
+            is_rigid=self._is_rigid,
+            modifier_was_applied=self._modifier_was_applied,
+        )
+        handles = writer.write(pose, journal)
         if self.added:
             first_new = len(self.planned) - len(self.added)
             set_properties(obj.hessian, journal, active_index=first_new)
@@ -389,121 +382,11 @@ class RigEdit:
         bind = rig_write.Bind(self.joined, vars(self._settings), handles, self._anchors, result, self.choices, contacts)
         rig_write.write(bind, journal)
 
-    def _write_empties(self, pose: PresentPose | None, journal: Journal) -> list[storage.Handle]:
-        """The planned handles in the form that is stored, after making or adjusting the Empty of each.
-
-        The `pose` is needed only if some are new.
-        """
-        # A new Empty goes where the user sees its anchor, which is with the shape keys mixed in.
-        shown = self._points
-        if self.added:
-            shown = self.joined.in_owner_space(picking.mixed_positions(self.joined.objects))
-        # If this mesh is a duplicate that shares its original's Empties, it gets copies of its own.
-        copies = duplicates.copy_borrowed_empties(self.obj, _existing_empties(self.planned), journal)
-
-        kept = [planned for planned in self.planned if planned.stored]
-        self._free_followers(journal)
-        updated = self._update_rests(kept, copies, journal)
-
-        handles = []
-        for planned in self.planned:
-            anchor = planned.anchor
-            location = anchor.mean(self._points)
-            if planned.stored:
-                handle = updated[planned]
-            else:
-                assert pose is not None
-                handle = self._create_handle(planned, anchor.mean(shown), pose, journal)
-            handle = replace(handle, location=location, hold_rotation=planned.hold_rotation)
-            if anchor.is_region:
-                handles.append(replace(handle, kind="REGION"))
-            else:
-                handles.append(replace(handle, kind="POINT", vertices=anchor.vertices, shares=anchor.shares))
-        return handles
-
-    def _free_followers(self, journal: Journal) -> None:
-        """Pass the followers of each handle that goes to its own leader, or to the mesh, with their keys intact.
-
-        A leader that is not animated offsets every frame alike. Deleting it keeps that offset, and needs nothing here.
-        """
-        kept = _existing_empties(self.planned)
-        rests = {handle.object: handle.rest for handle in self.old_handles}
-        # None stands for an Empty that was removed from the file. That clears its children's parent, but unlike Clear
-        # Parent it leaves their parent inverses.
-        gone = {empty for empty in rests if empty is None or (empty not in kept and keying.keyed_frames([empty]))}
-        for empty in kept:
-            has_lost_parent = empty.parent is not None or not empty.matrix_parent_inverse.is_identity
-            if empty.parent in gone and has_lost_parent and not ownership.is_borrowed(self.obj, empty):
-                leader = empty.parent
-                while leader and leader not in kept:
-                    leader = leader.parent
-                empties.reparent(self.obj, empty, leader or self.obj, rests, journal)
-
-    def _update_rests(
-        self, kept: list[PlannedHandle], copies: dict[Object, Object], journal: Journal
-    ) -> dict[PlannedHandle, storage.Handle]:
-        """The kept handles with rest matrices that suit the mesh as it is, and with any `copies` of their Empties.
-
-        If the modifier was applied, an Empty is at rest where it stands, or the pose would count twice. If an edit of
-        the mesh has moved an anchor, the Empty and its rest matrix move along.
-        """
-        updated = {}
-        offsets = {}
-        for planned in kept:
-            assert planned.stored
-            handle = replace(planned.stored, object=copies.get(planned.stored.object, planned.stored.object))
-            offset = planned.anchor.mean(self._points) - handle.location
-            if self._modifier_was_applied:
-                handle = replace(handle, rest=storage.motions(self.obj, [planned.stored])[0] @ handle.rest)
-            elif lengths(offset) > ROUNDING * np.abs(self._points).max():
-                offsets[handle.object] = offset
-            updated[planned] = handle
-        rests = {handle.object: handle.rest for handle in updated.values()}
-        shifted = empties.shift_all(self.obj, rests, offsets, journal)
-        return {planned: replace(handle, rest=shifted[handle.object]) for planned, handle in updated.items()}
-
-    def _create_handle(
-        self, planned: PlannedHandle, position: Floats, pose: PresentPose, journal: Journal
-    ) -> storage.Handle:
-        """A handle with a new Empty that rests at `position` (3,). The caller fills in its anchor.
-
-        The Empty starts with the motion that the `pose` already has there, so that adding it moves nothing.
-        """
-        motion = pose.motion_at(planned.anchor, planned.hold_rotation)
-        world_position = meshes.transform(self._world, position)
-        world_motion = self._world @ motion @ np.linalg.inv(self._world)
-        # An Empty has only location, rotation and scale, so it needs axes along which the motion has no shear.
-        world_rest, world_posed = shear_free_frames(world_position, world_motion)
-
-        is_region = planned.anchor.is_region
-        stem = "Region" if is_region else "Handle"
-        empty, rest = empties.create(self.obj, (stem, planned.suffix), world_rest, world_posed, journal)
-        empty.empty_display_type = "CUBE" if is_region else "SPHERE"
-        empty.empty_display_size = EMPTY_SIZE * self._size_in_world
-        if self._is_rigid and ownership.flat_normal(self.obj) is not None:
-            empty[ownership.DEPTH] = self._depth_at(planned.anchor)
-        return storage.Handle(empty, "POINT", rest, position)
-
-    def _depth_at(self, anchor: Anchor) -> float:
-        """The depth that the old handles of a flat rigid rig give to an anchor, to two decimals.
-
-        A new handle starts with it, so that its part stays in its layer. On a rigid rig, a handle's attribute is
-        its share in each vertex's depth.
-        """
-        shares = [anchor.mean(self.joined.read_attribute(handle.attribute)) for handle in self.old_handles]
-        depth = float(np.dot(shares, [handle.depth for handle in self.obj.hessian.handles]))
-        return round(depth, 2) + 0.0  # Adding zero turns −0.0 into 0.0.
-
 
 def require_handle_limit(count: int) -> None:
     """Refuse a rig of more than `MAX_HANDLES`."""
     if count > MAX_HANDLES:
         raise HessianError(f"That makes {count} handles, and a rig holds {MAX_HANDLES}. Select less, or use regions")
-
-
-def _existing_empties(handles: list[PlannedHandle]) -> list[Object]:
-    """The Empties of those handles that are not new."""
-    return [planned.stored.object for planned in handles if planned.stored]
 
 
 def _read_settings(obj: Object, changes: Mapping[str, object]) -> RigSettings:
@@ -516,39 +399,6 @@ def _read_settings(obj: Object, changes: Mapping[str, object]) -> RigSettings:
 def _kept_handles(handles: list[storage.Handle], without: int | None) -> list[storage.Handle]:
     """The handles but for the one at the index `without`, and any whose Empty the user has deleted."""
     return [handle for index, handle in enumerate(handles) if index != without and ownership.is_alive(handle.object)]
-
-
-def _is_pose_applied(obj: Object, points: Floats, handles: list[storage.Handle], anchors: list[Anchor]) -> bool:
-    """Whether the user has applied the rig's modifier, so that the mesh's own `points` (vertices, 3) hold the pose.
-
-    Applying a modifier removes it, but so does deleting it. The anchors tell the two apart. After applying, they lie
-    where their handles would move them, and after deleting, where they were bound. The first must be twice as near.
-    """
-    if not handles or ownership.find_modifier(obj) is not None:
-        return False
-    present = np.array([anchor.mean(points) for anchor in anchors])
-    at_rest = [handle.location for handle in handles]
-    motions = storage.motions(obj, handles)
-    posed = [meshes.transform(motion, location) for motion, location in zip(motions, at_rest, strict=True)]
-    return bool(lengths(present - posed).sum() < 0.5 * lengths(present - at_rest).sum())
-
-
-def _refuse_half_applied(joined: JoinedMeshes, handles: list[storage.Handle]) -> None:
-    """Refuse a posed rig whose modifier was applied on some of its meshes. No one rest pose would suit them all."""
-    owner = joined.owner
-    bound_shapes = {entry.object: entry.bound_shape for entry in owner.hessian.meshes}
-    bound_shapes[owner] = owner.hessian.bound_shape
-    bare = [part for part in joined.parts if bound_shapes.get(part.obj) and not ownership.find_modifier(part.obj)]
-    applied = [part.obj for part in bare if meshes.digest(part.geometry.positions) != bound_shapes[part.obj]]
-    if not applied or not any(ownership.find_modifier(mesh) for mesh in joined.objects):
-        return
-    size = lengths(np.ptp(joined.points, axis=0))
-    changes = storage.motions(owner, handles) - np.eye(4)
-    if np.abs(changes / [1, 1, 1, size]).max(initial=0) > SAME_PLACE:
-        raise HessianError(
-            f'The modifier was applied on "{applied[0].name}" alone, so its pose would count twice. '
-            "Undo that and use Apply Pose, or press Reset Pose first"
-        )
 
 
 def _turned_handles(obj: Object, handles: list[storage.Handle]) -> list[bool]:

@@ -30,6 +30,8 @@ BEND = "hessian_bend"
 """The custom property of a rigid rig's Empties: the angle by which the limb that ends there bends another way."""
 MARK_COUNT = 4
 """How many marks a member is recognised by. Four in general position tell any affine change of it."""
+MATRIX_ROUNDING = 2e-5
+"""A generous bound on the relative error that products and inverses of 32-bit matrices leave."""
 IN_DOUBT = "in doubt"
 """Replaces the digest in `bound_shape` when a transform may have been applied in a way that could not be followed."""
 CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")

@@ -3,6 +3,8 @@
 Their names and meanings are the file format. Jobs read and write the handles through `storage.py`.
 """
 
+from typing import Any
+
 from bpy.props import (
     BoolProperty,
     CollectionProperty,
@@ -23,25 +25,18 @@ OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 """Without this on a property and on all that lead to it, a library override reverts it when the file is reopened."""
 
 
-def _get_depth(handle: PropertyGroup) -> float:
-    return handle.object.get(DEPTH, 0.0) if handle.object else 0.0
+def _on_empty(key: str, **keywords: Any) -> Any:
+    """A number of a handle that is kept in the custom property `key` of its Empty, where it can be keyed."""
 
+    def read(handle: PropertyGroup) -> float:
+        return handle.object.get(key, 0.0) if handle.object else 0.0
 
-def _set_depth(handle: PropertyGroup, value: float) -> None:
-    """Write the depth to the handle's Empty, and tag that, since writing a custom property updates no driver."""
-    if handle.object:
-        handle.object[DEPTH] = value
-        handle.object.update_tag()
+    def write(handle: PropertyGroup, value: float) -> None:
+        if handle.object:
+            handle.object[key] = value
+            handle.object.update_tag()  # Writing a custom property updates no driver.
 
-
-def _get_bend(handle: PropertyGroup) -> float:
-    return handle.object.get(BEND, 0.0) if handle.object else 0.0
-
-
-def _set_bend(handle: PropertyGroup, value: float) -> None:
-    if handle.object:
-        handle.object[BEND] = value
-        handle.object.update_tag()
+    return FloatProperty(get=read, set=write, options=set(), **keywords)
 
 
 def _select_mesh(rig: PropertyGroup, context: Context) -> None:
@@ -81,20 +76,16 @@ class HessianHandle(PropertyGroup):
         description="Follow the Empty's rotation and scale, instead of finding a rotation. It takes effect on binding",
         options=set(),
     )
-    depth: FloatProperty(
+    depth: _on_empty(
+        DEPTH,
         name="Depth",
         description="Set the depth of a flat rig's handle. To key it, key its Empty's hessian_depth",
-        get=_get_depth,
-        set=_set_depth,
-        options=set(),
     )
-    bend: FloatProperty(
+    bend: _on_empty(
+        BEND,
         name="Bend",
         description="Turn the way that a rigid rig's limb bends. To key it, key its Empty's hessian_bend",
         subtype="ANGLE",
-        get=_get_bend,
-        set=_set_bend,
-        options=set(),
     )
 
 

@@ -7,27 +7,19 @@ to `following/`, which repairs a rig after Apply Transform, Set Origin and Join.
 Panels import this module, so whatever needs numpy is imported inside the functions.
 """
 
-from typing import Any
-
 import bpy
 from bpy.types import Collection, Depsgraph, Mesh, Object, Scene
-from mathutils import Matrix, Vector
+from mathutils import Matrix
 
 from . import ownership
 from .following.reports import NO_COMMAND, Report, read_reports
-
-MARK_ROUNDING = 2e-5
-"""A generous bound on the relative error that 32-bit matrices leave in a member's marks."""
+from .members import staleness
 
 # All of these go by the mesh object's `session_uid`, which survives undo and renaming.
 _edited: set[int] = set()
 """The rigs whose mesh differs from the one that was bound."""
 _table_faults: dict[int, str] = {}
 """What is wrong with the tables of each rigid rig, or an empty string."""
-_member_marks: dict[int, list[Vector] | None] = {}
-"""The marks of each member in its own space, or None if it was edited. `members/fit.py` explains them."""
-_copied: set[int] = set()
-"""The rigs that a mesh points to which is not on their list, as a copy of a member does."""
 _watched: set[int] = set()
 """The rigs that have been seen since the file was opened."""
 
@@ -50,57 +42,13 @@ def stale_reason(obj: Object) -> str:
     if obj.session_uid in _edited:
         has_stiffness = ownership.is_rigid(obj) and rig.stiffness_group
         return "The mesh or its stiffness was edited" if has_stiffness else "The mesh was edited"
-    for entry in rig.meshes:
-        if reason := _member_reason(obj, entry):
-            return reason
-    if obj.session_uid in _copied:
-        return "One of its meshes was copied. Binding takes the copy in"
+    if reason := staleness.stale_reason(obj):
+        return reason
     if ownership.find_modifier(obj) is None:
         return "The modifier is gone"
     if rig.bound_settings != ownership.settings_key(obj):
         return "The settings have changed"
     return ""
-
-
-def _member_reason(owner: Object, entry: Any) -> str:
-    """Why one entry of the owner's list of members makes the bind stale, or an empty string."""
-    member = entry.object
-    if not ownership.is_alive(member):
-        return "A mesh was deleted"
-    if ownership.owner_of(member) != owner:
-        return f'"{member.name}" is not one of this copy\'s meshes'
-    if ownership.find_modifier(member) is None:
-        return f'The modifier is gone from "{member.name}"'
-    marks = _member_marks.get(member.session_uid, [])
-    if marks is None:
-        return f'"{member.name}" was edited'
-    reach = max(entry.bound_reach, owner.matrix_world.translation.length, member.matrix_world.translation.length)
-    for index, mark in enumerate(marks):
-        bound_mark = owner.matrix_world @ Vector(entry.marks[3 * index : 3 * index + 3])
-        if (member.matrix_world @ mark - bound_mark).length > MARK_ROUNDING * max(bound_mark.length, reach):
-            return f'"{member.name}" was edited, or moved against the other meshes'
-    return ""
-
-
-def _check_member(member: Object) -> None:
-    """Compare a member's mesh with the one that was bound, and keep the verdict for `stale_reason`."""
-    from . import bind_digests
-    from .members import fit
-
-    owner = member.hessian.owner
-    entry = next((each for each in ownership.member_entries(owner) if each.object == member), None)
-    if entry is None or member.mode == "EDIT" or not ownership.handles_of(owner):
-        return
-    has_weights = bind_digests.has_weights(owner, member)
-    _member_marks[member.session_uid] = fit.present_marks(entry) if has_weights else None
-
-
-def _check_for_copies(owner: Object) -> None:
-    listed = {entry.object for entry in ownership.member_entries(owner)}
-    if any(member not in listed and ownership.is_alive(member) for member in ownership.all_members(owner)):
-        _copied.add(owner.session_uid)
-    else:
-        _copied.discard(owner.session_uid)
 
 
 def _is_member(obj: Object) -> bool:
@@ -110,9 +58,9 @@ def _is_member(obj: Object) -> bool:
 def _check_members(members: list[Object]) -> None:
     """Check members whose meshes have changed, or that are new. Their stiffness counts with their owners'."""
     for member in members:
-        _check_member(member)
+        staleness.check(member)
     for owner in {member.hessian.owner for member in members}:
-        _check_for_copies(owner)
+        staleness.check_for_copies(owner)
         if ownership.is_rigid(owner) and owner.hessian.stiffness_group:
             check(owner)
 
@@ -146,7 +94,7 @@ def check_with_members(obj: Object) -> None:
 def check_all() -> None:
     """`check` every rig afresh, as after undo, when any of them may have changed."""
     _edited.clear()
-    _copied.clear()
+    staleness.recheck_copies()
     for obj in filter(ownership.handles_of, bpy.data.objects):
         check(obj)
     _check_members(list(filter(_is_member, bpy.data.objects)))
@@ -156,13 +104,8 @@ def mark_bound(obj: Object) -> None:
     """Note that the rig has just been bound, and so fits its mesh and its tables."""
     _edited.discard(obj.session_uid)
     _table_faults.pop(obj.session_uid, None)
-    _copied.discard(obj.session_uid)
+    staleness.mark_bound(obj)
     if ownership.handles_of(obj):
-        for entry in obj.hessian.meshes:
-            own = entry.own_marks
-            _member_marks[entry.object.session_uid] = [
-                Vector(own[start : start + 3]) for start in range(0, len(own), 3)
-            ]
         _record(obj, obj.matrix_world)
 
 
@@ -180,10 +123,8 @@ def note_update(depsgraph: Depsgraph, meshes: set[Mesh]) -> None:
     for obj in filter(ownership.handles_of, updated):
         _follow(obj, depsgraph, mesh_changed=obj.data in meshes, report=reports.get(obj, NO_COMMAND))
     members = filter(_is_member, updated)
-    _check_members([obj for obj in members if obj.data in meshes or obj.session_uid not in _member_marks])
-    if _copied:  # Blender does not say which object it has deleted.
-        for obj in [obj for obj in bpy.data.objects if obj.session_uid in _copied]:
-            _check_for_copies(obj)
+    _check_members([obj for obj in members if obj.data in meshes or not staleness.is_checked(obj)])
+    staleness.recheck_copies()
     _recheck_faulty_tables(depsgraph.scene)
 
 
@@ -191,10 +132,11 @@ def note_frame(scene: Scene, depsgraph: Depsgraph) -> None:
     """Follow the rigs after a change of frame, which moves things without an update. Renders are passed over."""
     if not _watched or depsgraph.mode != "VIEWPORT":
         return
-    _pass_on_rigs()  # A script may have removed an owner, with no update since.
-    for obj in scene.objects:
-        if obj.session_uid in _watched and ownership.handles_of(obj):
-            _follow(obj, depsgraph)
+    present = [obj for obj in scene.objects if obj.session_uid in _watched]
+    if len(present) < len(_watched):
+        _pass_on_rigs()  # A script may have removed an owner, with no update since.
+    for obj in filter(ownership.handles_of, present):
+        _follow(obj, depsgraph)
 
 
 def note_save() -> None:
@@ -227,9 +169,8 @@ def forget() -> None:
         placement.forget()
     _edited.clear()
     _table_faults.clear()
-    _member_marks.clear()
-    _copied.clear()
     _watched.clear()
+    staleness.forget()
 
 
 def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool = False, report: Report = NO_COMMAND) -> None:
@@ -237,7 +178,7 @@ def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool = False, repor
     from .following import applied_transforms, heirs, placement
 
     if heirs.demote_lone_copy(obj):
-        _check_for_copies(obj.hessian.owner)
+        staleness.check_for_copies(obj.hessian.owner)
         return
     world = obj.evaluated_get(depsgraph).matrix_world.copy()
     was_repaired = placement.can_record(obj) and applied_transforms.follow(obj, world, report)
@@ -248,26 +189,29 @@ def _follow(obj: Object, depsgraph: Depsgraph, mesh_changed: bool = False, repor
 
 def _record(obj: Object, world: Matrix, depsgraph: Depsgraph | None = None) -> None:
     """Watch the rig, and keep how it stands now, for the next update to be compared with."""
-    from .following import heirs, joins, placement
+    from .following import heirs, joins, placement, seen_handles
 
     _watched.add(obj.session_uid)
     if placement.can_record(obj) and ownership.is_alive(obj):
         matched_bind = obj.session_uid not in _edited
         placement.write(obj, world, matched_bind, depsgraph)
-        joins.remember(obj, world)
-        heirs.remember(obj, world)
+        handles = seen_handles.of(obj)
+        joins.remember(obj, world, handles)
+        heirs.remember(obj, world, handles)
 
 
 def _follow_joins(depsgraph: Depsgraph, edited: list[Object]) -> None:
     """Give the `edited` meshes the handles of any rigs that were joined into them, and an heir to a deleted owner."""
-    from .following import joins
+    from .following import heirs, joins
 
     targets = [obj for obj in edited if obj.mode == "OBJECT" and not obj.data.library]
     worlds = {obj: obj.evaluated_get(depsgraph).matrix_world for obj in targets}
     # Deleting an object updates the collection or scene that held it, so other updates are spared the search.
-    if worlds or any(isinstance(update.id, Collection | Scene) for update in depsgraph.updates):
+    may_have_deleted = worlds or any(isinstance(update.id, Collection | Scene) for update in depsgraph.updates)
+    if may_have_deleted:
         joins.note_deletions(worlds)
-    _pass_on_rigs()
+    if may_have_deleted or heirs.knows_deletions():
+        _pass_on_rigs()
     for obj, world in worlds.items():
         joins.adopt_joined_rigs(obj, world)
 

@@ -19,7 +19,7 @@ from .. import basis as bases
 from .. import ownership, storage, ties
 from ..members import records, succession
 from ..trees import nodes
-from .joins import SeenHandle, orphaned_empties, seen_handles
+from .seen_handles import SeenHandle, orphaned_empties
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ _deleted: dict[int, _SeenOwner] = {}
 """Those that have been deleted since the file was opened."""
 
 
-def remember(obj: Object, world: Matrix) -> None:
+def remember(obj: Object, world: Matrix, handles: dict[int, SeenHandle]) -> None:
     """Keep what is needed to pass the rig on, in case the next update deletes its owner."""
     rig = obj.hessian
     basis = bases.load(obj) if rig.meshes else None
@@ -56,13 +56,18 @@ def remember(obj: Object, world: Matrix) -> None:
     _last_seen[obj.session_uid] = _SeenOwner(
         world=meshes.as_array(world),
         settings={name: getattr(rig, name) for name in (*ownership.SETTINGS, "bound_settings")},
-        handles=seen_handles(obj),
+        handles=handles,
         basis=replace(basis, tables=None),
         tables=basis.tables.session_uid if basis.tables else None,
         tree=modifier.node_group.session_uid if modifier else None,
         members=[entry.object.session_uid for entry in rig.meshes if entry.object],
         choices=ties.load_choices(obj),
     )
+
+
+def knows_deletions() -> bool:
+    """Whether an owner has been deleted. Any update may then follow an undo to just after that."""
+    return bool(_deleted)
 
 
 def inherit_rigs() -> list[Object]:

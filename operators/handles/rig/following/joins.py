@@ -6,7 +6,6 @@ to another mesh. Undo can return to just after that update, before the handing o
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -19,19 +18,11 @@ from ....scene.journal import Journal, set_properties
 from .. import basis as bases
 from .. import ownership, storage
 from . import placement
+from .seen_handles import SeenHandle, orphaned_empties
 
 SEARCH_RADIUS = 1e-4
 """A vertex this near to where a rig's first vertex should be, relative to the coordinates' size, may be that vertex.
-It only narrows the search, and so is wider than `placement.ROUNDING`, which decides."""
-
-
-class SeenHandle(NamedTuple):
-    """A handle as it was last seen."""
-
-    handle: storage.Handle
-    """Without its Empty."""
-    parent_inverse: Floats | None
-    """(4, 4) that of the Empty if it was a child of the mesh, or else None."""
+It only narrows the search, and so is wider than `ownership.MATRIX_ROUNDING`, which decides."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +59,7 @@ _joins: list[_Join] = []
 """The joins since the file was opened, oldest first."""
 
 
-def remember(obj: Object, world: Matrix) -> None:
+def remember(obj: Object, world: Matrix, handles: dict[int, SeenHandle]) -> None:
     """Keep what is needed to hand the rig over, in case the next update deletes it."""
     vertex_count = len(obj.data.vertices)
     _last_seen[obj.session_uid] = _SeenRig(
@@ -78,19 +69,8 @@ def remember(obj: Object, world: Matrix) -> None:
         settings={name: getattr(obj.hessian, name) for name in ownership.SETTINGS},
         attribute_names=bases.attribute_names(obj),
         has_members=bool(obj.hessian.meshes),
-        handles=seen_handles(obj),
+        handles=handles,
     )
-
-
-def seen_handles(obj: Object) -> dict[int, SeenHandle]:
-    """The rig's handles in order, by their Empties' `session_uid`. One with no Empty gets a negative key."""
-    handles = {}
-    for index, handle in enumerate(storage.load(obj)):
-        empty = handle.object
-        is_child = empty is not None and empty.parent == obj
-        parent_inverse = meshes.as_array(empty.matrix_parent_inverse) if empty and is_child else None
-        handles[empty.session_uid if empty else -1 - index] = SeenHandle(replace(handle, object=None), parent_inverse)
-    return handles
 
 
 def note_deletions(edited_worlds: dict[Object, Matrix]) -> None:
@@ -126,13 +106,6 @@ def forget() -> None:
     """Drop the remembered rigs and joins, for when another file is opened."""
     _last_seen.clear()
     _joins.clear()
-
-
-def orphaned_empties(handles: dict[int, SeenHandle]) -> list[Object]:
-    """Those of a deleted rig's Empties that are still in a scene, and that no rig in a scene uses."""
-    objects = {obj.session_uid: obj for obj in bpy.data.objects}
-    alive = [objects[uid] for uid in handles if ownership.is_alive(objects.get(uid))]
-    return [empty for empty in alive if not ownership.is_alive(ownership.rig_owner(empty))]
 
 
 def _change_of_space(rig: _SeenRig, world: Matrix) -> Floats:

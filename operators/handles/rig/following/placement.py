@@ -32,8 +32,6 @@ PROBE_COUNT = 8
 """How many vertices are sampled. Reading them all at every update would be too slow on a large mesh."""
 GOLDEN_FRACTION = 0.618034
 """The golden ratio less 1. Its multiples, modulo 1, spread evenly but follow no period, such as a grid's rows."""
-ROUNDING = 2e-5
-"""A generous bound on the relative error that products and inverses of 32-bit matrices leave."""
 DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
 """An object's Delta Transform, which Apply Transform clears along with its location, rotation and scale."""
 RECORDED_CHANNELS = (*ownership.CHANNELS, *DELTAS)
@@ -114,7 +112,7 @@ def coincide(a: Floats, b: Floats, scale: float = 0.0) -> bool:
     whose rounding they inherit.
     """
     magnitude = max(np.abs(a).max(), np.abs(b).max(), scale)
-    return bool(np.abs(a - b).max() <= ROUNDING * magnitude)
+    return bool(np.abs(a - b).max() <= ownership.MATRIX_ROUNDING * magnitude)
 
 
 def can_record(obj: Object) -> bool:

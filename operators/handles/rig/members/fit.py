@@ -13,11 +13,8 @@ from mathutils import Vector
 
 from .....core.arrays import Floats
 from ....scene import meshes
-from ..ownership import MARK_COUNT
+from ..ownership import MARK_COUNT, MATRIX_ROUNDING
 from .joined import Part, edges_digest
-
-ROUNDING = 2e-5
-"""A generous bound on the relative error that products and inverses of 32-bit matrices leave."""
 
 
 def marks(positions: Floats) -> Floats:
@@ -48,7 +45,7 @@ def present_marks(entry: Any) -> list[Vector] | None:
     own_marks = marks(positions)
     if meshes.digest(positions) != entry.bound_shape:
         bound_marks = meshes.as_array(entry.own_marks).reshape(-1, 3)
-        is_slight_edit = np.abs(own_marks - bound_marks).max() <= ROUNDING * np.abs(bound_marks).max()
+        is_slight_edit = np.abs(own_marks - bound_marks).max() <= MATRIX_ROUNDING * np.abs(bound_marks).max()
         if is_slight_edit:
             return None  # A new space would have moved the marks, and they would not show an edit so slight.
     return [Vector(mark) for mark in own_marks]
