@@ -36,7 +36,7 @@ UNBENDING = 0.8
 FIRM_BEND = np.pi / 2
 """Radians. From this bend on, the elbow is that far round from the preferred side, however the limb is swung.
 
-A bend of zero leaves the side to the pose, so a whole turn is the way to insist on the preferred one.
+But for a knee, a bend of zero leaves the side to the pose. A whole turn is the way to insist on the preferred one.
 """
 HOLD = 0.6
 """The share of the elbow's shift that a torque holds. The rest of that torque undoes the pull of the limb's swing."""
@@ -46,7 +46,7 @@ class Bowed(NamedTuple):
     rotations: Floats
     """(clusters, 3, 3)"""
     torques: Floats
-    """(clusters, 3) that hold the elbows where the handles' bends have put them. They are zero for bends of zero."""
+    """(clusters, 3) that hold the knees, and the elbows that have a bend, on their sides."""
 
 
 def bow_limbs(limbs: Limbs, rotations: Floats, sources: Floats, bends: Floats, is_flat: bool) -> Bowed:
@@ -61,7 +61,8 @@ def bow_limbs(limbs: Limbs, rotations: Floats, sources: Floats, bends: Floats, i
 
     slack = BOW_GAIN * (dot(bow, bow) - limbs.rest_bows**2) + excess * limbs.bow_per_length
     effect = np.clip(slack / (FULL_BEND + UNBENDING * limbs.rest_bows), 0, 1)
-    say = (effect * np.minimum(np.abs(bends) / FIRM_BEND, 1))[:, None]
+    firmness = np.minimum(limbs.firmness + np.abs(bends) / FIRM_BEND, 1)
+    say = (effect * firmness)[:, None]
     # An elbow cannot leave a flat mesh's plane, so it passes through the straight limb.
     sideways = np.zeros(len(bends)) if is_flat else np.sin(bends)
     direction = np.cos(bends)[:, None] * side + sideways[:, None] * np.cross(axis, side)

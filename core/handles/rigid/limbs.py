@@ -7,6 +7,7 @@ limb's bow is the softest buckling mode under that load, as in Euler's column.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -15,6 +16,7 @@ from ...arrays import Floats, Ints, Mask, from_triplets, lengths, unit
 from ..anchors import Anchor
 from ..subspace import Subspace
 from .elimination import Eliminated
+from .legs import LimbShape, knee_sides
 from .sides import preferred_side
 from .tables import Gauges, Limbs
 
@@ -66,6 +68,14 @@ class _Mode:
     bow_per_length: float
 
 
+class _Limb(NamedTuple):
+    load: _Load
+    mode: _Mode
+    potentials: Floats
+    """(clusters,) the load's potential at their centres."""
+    shape: LimbShape
+
+
 def find_limbs(subspace: Subspace, anchors: Sequence[Anchor], bubbles: Floats, energy: Eliminated) -> Limbs:
     """The table of limbs. `bubbles` is (nodes, handles)."""
     count = len(anchors)
@@ -75,21 +85,28 @@ def find_limbs(subspace: Subspace, anchors: Sequence[Anchor], bubbles: Floats, e
     how_remote = remoteness(subspace, anchors)
     beyond = _handles_beyond(subspace, anchors, how_remote)
 
-    limbs = _no_limbs(count, cluster_count)
-    modes: list[_Mode] = []
-    for handle in np.argsort(how_remote, kind="stable")[::-1]:
+    found: dict[int, _Limb] = {}
+    for handle in np.argsort(how_remote, kind="stable")[::-1].tolist():
         load = _load(energy, beyond[handle])
         if load is None:
             continue
         potentials = np.clip(basis_at_centres @ load.potential, 0, 1)
         mode = _softest_mode(energy, load, potentials, subspace.is_flat)
         is_stubby = mode.critical > STUBBIEST * lengths(load.spans).sum()
-        is_taken = any(abs(mode.weights @ other.angles) > SAME_MODE for other in modes)
-        if is_stubby or is_taken:
-            continue
-        modes.append(mode)
-        shares = load.slenderness * lengths(load.spans)
-        side = preferred_side(subspace, _on_nodes(subspace, bubbles, load.potential), load.axis, shares)
+        is_taken = any(abs(mode.weights @ other.mode.angles) > SAME_MODE for other in found.values())
+        if not (is_stubby or is_taken):
+            end = int(subspace.surface.node_of[anchors[handle].vertices[0]])
+            shape = LimbShape(_on_nodes(subspace, bubbles, load.potential), load.axis, end)
+            found[handle] = _Limb(load, mode, potentials, shape)
+
+    limbs = _no_limbs(count, cluster_count)
+    knees = knee_sides(subspace, {handle: limb.shape for handle, limb in found.items()})
+    for handle, (load, mode, potentials, shape) in found.items():
+        if handle in knees:
+            side = knees[handle]
+            limbs.firmness[handle] = 1
+        else:
+            side = preferred_side(subspace, shape.potential, shape.axis, load.slenderness * lengths(load.spans))
         limbs.gauges[:, handle] = _gauges(load, mode, potentials, side)
         _enter(limbs, handle, energy, load, mode)
     return limbs
@@ -179,6 +196,7 @@ def _no_limbs(count: int, cluster_count: int) -> Limbs:
         bow_per_length=np.zeros(count),
         critical=np.zeros(count),
         rest_bows=np.zeros(count),
+        firmness=np.zeros(count),
         modes=np.zeros((2, cluster_count, count, 3)),
     )
 

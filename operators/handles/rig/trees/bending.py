@@ -25,7 +25,8 @@ def bow_limbs(g: Graph, limbs: Inputs, is_flat: Value, points: Value, sources: V
     rest_bow = table.numbers("rest_bows")
     slack = bending.BOW_GAIN * (bow.dot(bow) - rest_bow * rest_bow) + excess * bow_per_length
     effect = (slack / (bending.FULL_BEND + bending.UNBENDING * rest_bow)).clamped()
-    say = effect * (abs(bends) / bending.FIRM_BEND).clamped()
+    firmness = (table.numbers("firmness") + abs(bends) / bending.FIRM_BEND).clamped()
+    say = effect * firmness
     sideways = g.math("SINE", bends) * (1 - is_flat)
     direction = side * g.math("COSINE", bends) + axis.cross(side) * sideways
     shift = direction * angle - automatic
