@@ -36,7 +36,7 @@ UNBENDING = 0.8
 FIRM_BEND = np.pi / 2
 """Radians. From this bend on, the elbow is that far round from the preferred side, however the limb is swung.
 
-But for a knee, a bend of zero leaves the side to the pose. A whole turn is the way to insist on the preferred one.
+Unless the limb is firm, a bend of zero leaves the side to the pose. A whole turn insists on the preferred one.
 """
 HOLD = 0.6
 """The share of the elbow's shift that a torque holds. The rest of that torque undoes the pull of the limb's swing."""

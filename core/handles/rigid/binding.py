@@ -98,7 +98,7 @@ def bind_rigid(subspace: Subspace, anchors: Sequence[Anchor], held: Sequence[boo
 
     handles = _handles(subspace, anchors, held, rows, node_body)
     carrier_nodes = surface.node_of[[anchor.vertices[0] for anchor in subspace.carriers]]
-    limbs = find_limbs(subspace, anchors, bubbles, energy)
+    limbs = find_limbs(subspace, anchors, held, bubbles, energy)
     tables = Tables(
         handles=handles,
         clusters=energy.clusters,

@@ -1,7 +1,7 @@
 """Tell the legs of a curved mesh that stands on two, and the way that its knees point.
 
 Least strain bends a leg backwards whenever its foot is ahead of its hip, and the foot makes it look bent that way at
-rest too. No animator wants that, so a knee keeps to the front.
+rest too. No animator wants that, so a knee prefers the front.
 """
 
 from typing import NamedTuple

@@ -76,8 +76,10 @@ class _Limb(NamedTuple):
     shape: LimbShape
 
 
-def find_limbs(subspace: Subspace, anchors: Sequence[Anchor], bubbles: Floats, energy: Eliminated) -> Limbs:
-    """The table of limbs. `bubbles` is (nodes, handles)."""
+def find_limbs(
+    subspace: Subspace, anchors: Sequence[Anchor], held: Sequence[bool], bubbles: Floats, energy: Eliminated
+) -> Limbs:
+    """The table of limbs. `held` tells which handles hold their rotation, and `bubbles` is (nodes, handles)."""
     count = len(anchors)
     cluster_count = len(energy.clusters)
     at_centres = from_triplets(1.0, np.arange(cluster_count), subspace.cluster_nodes, (cluster_count, len(bubbles)))
@@ -104,7 +106,8 @@ def find_limbs(subspace: Subspace, anchors: Sequence[Anchor], bubbles: Floats, e
     for handle, (load, mode, potentials, shape) in found.items():
         if handle in knees:
             side = knees[handle]
-            limbs.firmness[handle] = 1
+            # A free foot takes up slack by tipping, and under a forced knee a large one swings round with a pop.
+            limbs.firmness[handle] = held[handle]
         else:
             side = preferred_side(subspace, shape.potential, shape.axis, load.slenderness * lengths(load.spans))
         limbs.gauges[:, handle] = _gauges(load, mode, potentials, side)

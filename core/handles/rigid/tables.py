@@ -117,7 +117,7 @@ class Limbs:
     rest_bows: Floats
     """(handles,) the angle of its bow at rest."""
     firmness: Floats
-    """(handles,) 1 for a knee, which keeps to its side even at a bend of zero. It is 0 for other limbs."""
+    """(handles,) 1 for the knee over a held foot, which keeps to its side even at a bend of zero. Else 0."""
     modes: Floats
     """(2, clusters, handles, 3) gives Σ M k, where the first two columns of a limb's M are rotation vectors of its bow.
     The first row turns the clusters by the one. The second is the torque on them that would hold the other."""

@@ -1,4 +1,4 @@
-"""A figure that stands on two legs bends its knees to the front, without being told."""
+"""A figure that stands on two flat feet bends its knees to the front, without being told."""
 
 from functools import cache
 
@@ -22,13 +22,13 @@ FOOT_MOVES = {"crouch": (0, 0, 0.1), "lean": (0, 0.05, 0.1), "foot ahead": (0, -
 
 
 @cache
-def bound(stance):
+def bound(stance, holds_feet=True):
     turn = Rotation.from_euler("xyz", TURNS[stance], degrees=True)
     solver = TaskSolver(Surface(turn.apply(MODEL.points), MODEL.faces))
     anchors = [Anchor((MODEL.pins[name],), (1.0,)) for name in HANDLES]
     material = Material(np.zeros(len(MODEL.points)), None, loose_follow=True)
     ties = run(solver.tie(anchors, ()))
-    holds = [name.startswith("foot") for name in HANDLES]
+    holds = [holds_feet and name.startswith("foot") for name in HANDLES]
     return turn, run(solver.bind_rigid(anchors, holds, material, None, ties))
 
 
@@ -57,9 +57,11 @@ def test_half_a_turn_of_bend_still_sends_a_knee_back():
     assert flexion(pose("Z up", FOOT_MOVES["crouch"], np.pi)) < -0.3
 
 
-@pytest.mark.parametrize(("stance", "legs"), [("Z up", [0, 1]), ("on its back", [])])
-def test_only_the_legs_of_a_standing_figure_are_firm(stance, legs):
-    assert np.flatnonzero(bound(stance)[1].tables.limbs.firmness).tolist() == legs
+@pytest.mark.parametrize(
+    ("stance", "holds_feet", "legs"), [("Z up", True, [0, 1]), ("Z up", False, []), ("on its back", True, [])]
+)
+def test_only_the_held_legs_of_a_standing_figure_are_firm(stance, holds_feet, legs):
+    assert np.flatnonzero(bound(stance, holds_feet)[1].tables.limbs.firmness).tolist() == legs
 
 
 @pytest.mark.parametrize(("start", "end"), [((0, 0, 0), (0, 0, 0.15)), ((0, 0.2, 0.15), (0, -0.25, 0.2))])
