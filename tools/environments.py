@@ -17,7 +17,7 @@ VERSIONS = {
     "5.3": ("3.13", ["scipy==1.18.1"]),
 }
 """For each Blender: its Python, and the libraries as it ships them or as our zip bundles them."""
-COMMON = ["cvxopt==1.3.3", "matplotlib"]
+COMMON = ["cvxopt==1.3.3", "psd-tools[composite]==1.26.0", "matplotlib"]
 PEERS = [
     "clarabel==0.11.*",
     "libigl==2.6.*",
