@@ -23,7 +23,7 @@ from .handles.coordinates import Coordinates
 from .handles.rigid.binding import RigidBinding, bind_rigid, host_nodes, local_rotation
 from .handles.subspace import Material, Subspace
 from .handles.ties import Choice, Ties
-from .handles.ties.tied_surface import LINEAR_SLACK, RIGID_SLACK, TiedSurface, tied_energy
+from .handles.ties.tied_surface import LINEAR_SLACK, RIGID_SLACK, TiedSurface, hinged_shells, tied_energy
 from .handles.ties.tying import Tying
 from .linalg.limits import require_memory, require_memory_in_tiles
 from .minimise import spectrum, tiles
@@ -159,6 +159,10 @@ class TaskSolver:
         """The ties that hold the surface's shells together under these handles, for `bind` or `bind_rigid`."""
         return self._tying.tie(anchors, choices)
 
+    def join(self, anchors: Sequence[Anchor], choices: Sequence[Choice]) -> Ties:
+        """The same for a jointed rig, which is tied only where the `choices` say."""
+        return self._tying.join(anchors, choices)
+
     def bind(
         self, anchors: Sequence[Anchor], bounded: bool, loose_follow: bool, ties: Ties | None = None
     ) -> Task[Solution]:
@@ -188,7 +192,7 @@ class TaskSolver:
         if self._subspace is None or not self._subspace.serves(surface, regions, is_host, material, front):
             self._forget_factorisation()
             progress = 0.7
-            subspace = Subspace(surface, self._energy_on(surface, RIGID_SLACK), is_host, material, front)
+            subspace = Subspace(surface, self._energy_on(hinged_shells(surface), RIGID_SLACK), is_host, material, front)
             yield from subtask(subspace.build(regions), 0, progress)
             self._subspace = subspace
         return (yield from subtask(bind_rigid(self._subspace, anchors, held), progress, 1))

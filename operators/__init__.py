@@ -18,6 +18,7 @@ from .handles.tool import viewport
 from .images import declarations as images
 from .images.properties import HessianImage
 from .puppets import declarations as puppets
+from .puppets.properties import HessianPuppet
 from .shapes import declarations as shapes
 from .skin import declarations as skin
 
@@ -33,10 +34,12 @@ PROPERTY_GROUPS = [
     HessianMember,
     HessianTie,
     HessianRig,
+    HessianPuppet,
     HessianImage,
     HessianPreview,
     HessianScene,
     brush.HessianDab,
+    puppets.HessianStrokePoint,
 ]
 CLASSES = [HessianPreferences, *PROPERTY_GROUPS, *OPERATORS]
 """In the order of registration. A property group must come before any class that has a property of its type."""
@@ -52,6 +55,7 @@ class Pointer(NamedTuple):
 
 POINTERS = [
     Pointer(Object, "hessian", HessianRig),
+    Pointer(Object, "hessian_puppet", HessianPuppet),
     Pointer(Image, "hessian", HessianImage),
     Pointer(Scene, "hessian", HessianScene),
     Pointer(WindowManager, "hessian_preview", HessianPreview),

@@ -4,6 +4,7 @@ Places are in the region's pixels, from its lower left. Sizes are in pixels befo
 """
 
 import math
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import blf
@@ -75,14 +76,12 @@ def draw_handles(context: Context, obj: Object, ui_scale: float) -> None:
 def draw_ties(context: Context, obj: Object, ui_scale: float) -> None:
     """Draw a disc for each tied contact and a diamond for each free one, with a white rim if the user has chosen it.
 
-    A line shows a tie that spans a gap, and the one that is being dragged.
+    A line shows a tie that spans a gap.
     """
     markers = screen.contacts_on_screen(context, obj)
     hovered = markers.get(screen.hovered.get(context.region.as_pointer(), screen.NO_HANDLE))
     gpu.state.blend_set("ALPHA")
     links = [(marker.first, marker.second) for marker in markers.values() if marker.is_tied or marker is hovered]
-    if dragged := screen.lines.get(context.region.as_pointer()):
-        links.append(dragged)
     _fill_all([_strip(start, end, LINK_WIDTH * ui_scale) for start, end in links], TIED_COLOR)
     for is_tied in (True, False):
         for is_chosen in (False, True):
@@ -96,6 +95,20 @@ def draw_ties(context: Context, obj: Object, ui_scale: float) -> None:
         _draw_label(
             "Click to cut" if hovered.is_tied else "Click to tie", x + 15 * ui_scale, y + 8 * ui_scale, ui_scale
         )
+
+
+def draw_joints(context: Context, obj: Object, ui_scale: float) -> None:
+    """Draw a small disc on each joint, for while the tool works on handles."""
+    gpu.state.blend_set("ALPHA")
+    middles = [marker.middle for marker in screen.contacts_on_screen(context, obj).values() if marker.is_tied]
+    _draw_contacts(middles, is_tied=True, is_chosen=False, scale=ui_scale)
+
+
+def draw_dragged_line(context: Context, ui_scale: float) -> None:
+    """Draw the tie or the knife's stroke that is being dragged in this region, if there is one."""
+    points = screen.lines.get(context.region.as_pointer(), ())
+    gpu.state.blend_set("ALPHA")
+    _fill_all([_strip(start, end, LINK_WIDTH * ui_scale) for start, end in pairwise(points)], TIED_COLOR)
 
 
 def _draw_contacts(places: list[Vector], is_tied: bool, is_chosen: bool, scale: float) -> None:

@@ -10,6 +10,7 @@ from bpy.types import Context, Object, SpaceView3D
 
 from ..core.errors import HessianError
 from ..operators.handles.rig.ownership import handles_of, listed_meshes, name_on, rig_owner
+from ..operators.handles.rig.ties import is_jointed
 from ..operators.handles.tool import screen, viewport
 
 if TYPE_CHECKING:
@@ -93,17 +94,21 @@ def _draw_in_pixels() -> None:
     """Draw the handles or the ties while their tool is active, and the legend of the field that was just drawn."""
     context = bpy.context
     obj = rig_owner(context.object) if viewport.tool_is_active(context) else None
-    shows_handles = obj is not None and bool(handles_of(obj))
+    shows_rig = obj is not None and bool(handles_of(obj) or is_jointed(obj))
     legend = _last_fields.legend
-    if not shows_handles and legend is None:
+    if not (shows_rig or screen.lines) and legend is None:
         return
     from . import markers
 
     ui_scale = context.preferences.system.ui_scale
-    if shows_handles:
-        draw = markers.draw_ties if screen.edits_ties(obj) else markers.draw_handles
-        draw(context, obj, ui_scale)
-        markers.draw_selection_box(context)
+    if shows_rig and screen.edits_ties(obj):
+        markers.draw_ties(context, obj, ui_scale)
+    elif shows_rig:
+        if is_jointed(obj):
+            markers.draw_joints(context, obj, ui_scale)
+        markers.draw_handles(context, obj, ui_scale)
+    markers.draw_selection_box(context)
+    markers.draw_dragged_line(context, ui_scale)
     if legend is not None:
         markers.draw_legend(context, legend, ui_scale)
     markers.restore_blending()

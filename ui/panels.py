@@ -13,6 +13,7 @@ from bpy.types import Context, Panel, UILayout, UIList
 
 from ..operators.common import status
 from ..operators.handles.rig.ownership import handles_of, member_entries, rig_owner
+from ..operators.puppets.properties import parts_of
 from .lazy import drawn_by
 
 
@@ -134,6 +135,17 @@ class RigPanel(ManualPanel):
     def poll(cls, context: Context) -> bool:
         obj = rig_owner(context.object)
         return obj is not None and bool(handles_of(obj))
+
+
+class HESSIAN_PT_puppet(ManualPanel):
+    bl_label = "Puppet"
+    page = "puppets"
+    bl_parent_id = "HESSIAN_PT_handles"
+    draw = drawn_by("rigs.puppet")
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(parts_of(context.object))
 
 
 class HESSIAN_PT_handle_meshes(RigPanel):

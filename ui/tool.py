@@ -1,11 +1,13 @@
 """The toolbar's handle tool, and its keys in the status bar."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
 from bpy.types import Context, UILayout, WorkSpaceTool
 
 from ..operators.handles.rig.ownership import handles_of, rig_owner
+from ..operators.handles.rig.ties import is_jointed
 from ..operators.handles.tool import screen, viewport
 
 HANDLE_KEYS = (
@@ -14,12 +16,14 @@ HANDLE_KEYS = (
     (["EVENT_X"], "or Ctrl+Click: Remove"),
     (["EVENT_R", "EVENT_S"], "Rotate, Scale"),
     (["EVENT_F"], "Flip Bend"),
+    (["EVENT_ALT", "EVENT_G"], "Reset"),
 )
 TIE_KEYS = (
     (["MOUSE_LMB"], "Cut or Tie"),
     (["MOUSE_LMB_DRAG"], "Tie Two Parts, Box Cut"),
     (["EVENT_SHIFT", "MOUSE_LMB_DRAG"], "Box Tie"),
 )
+JOINT_KEYS = ((["MOUSE_LMB"], "Cut or Join"), (["MOUSE_LMB_DRAG"], "Move a Joint, Join Two Parts"))
 """The icons and the text of each entry in the status bar."""
 
 
@@ -48,6 +52,8 @@ class HandleTool(WorkSpaceTool):
         _key("TURN", "R"),
         _key("SCALE", "S"),
         _key("FLIP", "F"),
+        _key("RESET", "G", alt=True),
+        _key("SELECT_ALL", "A"),
         ("view3d.hessian_handle_box", {"type": "LEFTMOUSE", "value": "CLICK_DRAG"}, None),
         ("view3d.hessian_handle_box", {"type": "LEFTMOUSE", "value": "CLICK_DRAG", "shift": True}, None),
         _key("HOVER", "MOUSEMOVE", "ANY", any=True),
@@ -62,8 +68,10 @@ class HandleTool(WorkSpaceTool):
         layout.prop(obj.data, "use_mirror_x", text="X Symmetry")
         if handles_of(obj):
             layout.prop(obj.hessian, "show_influence")
-            if obj.hessian.hold_together:
-                layout.prop(obj.hessian, "show_ties", toggle=True)
+        if is_jointed(obj):
+            layout.prop(obj.hessian, "show_ties", text="Edit Joints", toggle=True)
+        elif handles_of(obj) and obj.hessian.hold_together:
+            layout.prop(obj.hessian, "show_ties", toggle=True)
 
 
 def _draw_keys(header: Any, context: Context) -> None:
@@ -72,7 +80,10 @@ def _draw_keys(header: Any, context: Context) -> None:
         return
     obj = rig_owner(context.object)
     row = header.layout.row(align=True)
-    for icons, text in TIE_KEYS if obj and screen.edits_ties(obj) else HANDLE_KEYS:
+    keys: Sequence[tuple[list[str], str]] = HANDLE_KEYS
+    if obj and screen.edits_ties(obj):
+        keys = JOINT_KEYS if is_jointed(obj) else TIE_KEYS
+    for icons, text in keys:
         for icon in icons:
             row.label(icon=icon)
         row.label(text=text)

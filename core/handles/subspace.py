@@ -29,6 +29,7 @@ from .anchors import NO_REGION, Anchor, region_labels
 from .coordinates import Coordinates
 from .reduced_energy import Cells, Covariance, EnergyMatrices, ReducedEnergy, host_cells
 from .sampling import NO_TWIN, Samples, farthest_points, voronoi_shares
+from .ties.tied_surface import TiedSurface, hinged_shells
 from .unit_space import find_unit_space
 
 HIDDEN_POINTS = 40
@@ -109,6 +110,9 @@ class Subspace:
         # `space` (4, 4) is a similarity into unit space, where the hosts are 1 long, and face +Z if they are flat.
         self.space, self.is_flat = find_unit_space(surface, is_host, front)
         self.points: Floats = surface.points @ self.space[:3, :3].T + self.space[:3, 3]
+        if self.is_flat and isinstance(surface, TiedSurface) and surface.is_layered:
+            # Handles at different depths would tilt the body's fit, and so let its layers pass through each other.
+            self.points[:, 2] = 0
         self._scale = float(lengths(self.space[0, :3]))
         both_ways = surface.graph + surface.graph.T  # The surface lists each edge's length once.
         self._edge_lengths: Sparse = both_ways * self._scale
@@ -207,14 +211,16 @@ class Subspace:
 
     def _sample(self, in_region: Mask, stiffness: Floats) -> Task[_Sampling]:
         """The clusters' centres and the hidden points, by farthest-point sampling of the hosts."""
-        piece_count = len(np.unique(self.surface.piece[self.is_host]))
+        shells = hinged_shells(self.surface)
+        edge_lengths = self._edge_lengths if shells is self.surface else (shells.graph + shells.graph.T) * self._scale
+        piece_count = len(np.unique(shells.piece[self.is_host]))
         cluster_count = _count_for_pieces(FLAT_CLUSTERS if self.is_flat else CURVED_CLUSTERS, piece_count)
         point_count = _count_for_pieces(HIDDEN_POINTS, piece_count)
         twin = self._node_twins()
         # Only hosts may be picked: the other nodes start at a distance of 0, as if they were sampled already.
         start_distance = np.where(self.is_host, np.inf, 0)
 
-        shrunk = _shrink_stiff_parts(self._edge_lengths, stiffness)
+        shrunk = _shrink_stiff_parts(edge_lengths, stiffness)
         centres = yield from subtask(farthest_points(shrunk, start_distance, cluster_count, twin), 0, 0.1)
         is_uniform = stiffness.max() <= 1
         if is_uniform and not in_region.any() and twin is None:
@@ -224,8 +230,10 @@ class Subspace:
         # Hidden points go by true distance, and keep away from regions. With twins they need a run of their own too,
         # because cutting the first run's list short could part a mirrored pair.
         if in_region.any():
-            start_distance = np.minimum(start_distance, self._distance_from(np.flatnonzero(in_region)))
-        hidden = yield from subtask(farthest_points(self._edge_lengths, start_distance, point_count, twin), 0.1, 0.15)
+            start_distance = np.minimum(
+                start_distance, dijkstra(edge_lengths, indices=np.flatnonzero(in_region), min_only=True)
+            )
+        hidden = yield from subtask(farthest_points(edge_lengths, start_distance, point_count, twin), 0.1, 0.15)
         return _Sampling(hidden.seeds, centres)
 
     def _node_twins(self) -> Ints | None:

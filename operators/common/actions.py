@@ -89,6 +89,11 @@ FAIR = _add("Fair Selected Shape", "fair")
 
 HANDLE_TOOL = _add("Add and Pose Handles", "view3d.hessian_handle_tool", icon="PINNED")
 PUPPET = _add("Puppet from Image", "puppet_from_image", icon="IMAGE_DATA")
+PUPPET_TOOLS = (
+    _add("Puppet Knife", "view3d.hessian_puppet_knife", icon="SCULPTMODE_HLT"),
+    _add("Reload Artwork", "puppet_reload", icon="FILE_REFRESH"),
+    _add("Set Up Camera and Colors", "puppet_stage", icon="CAMERA_DATA"),
+)
 ADD_HANDLE = _add("Add Handle", "handle_add", icon="ADD", interactive=True)
 REMOVE_HANDLE = _add("Remove Handle", "handle_remove", icon="REMOVE")
 FROM_SELECTION = (

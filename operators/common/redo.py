@@ -60,7 +60,10 @@ def _given_properties(operator: Operator) -> dict[str, Any]:
     """The value of each property that has been set, apart from the `FLAGS`."""
     declared = operator.properties.bl_rna.properties[1:]  # The first is Blender's own `rna_type`.
     names = [each.identifier for each in declared if each.identifier not in FLAGS]
-    return {name: plain_value(getattr(operator, name)) for name in names if operator.properties.is_property_set(name)}
+    values = {name: plain_value(getattr(operator, name)) for name in names if operator.properties.is_property_set(name)}
+    if "files" in values:  # The elements of a collection go with the operator.
+        values["files"] = [{"name": each.name} for each in values["files"]]
+    return values
 
 
 def _call_later(context: Context, action: Callable[[], object]) -> None:

@@ -23,6 +23,7 @@ from .rig.ownership import (
     rig_owner,
     select_handle,
 )
+from .rig.ties import is_jointed
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
@@ -38,12 +39,15 @@ class RigOperator(JobOperator):
 
     needs_handles = True
     """False for the operators that can begin a rig."""
+    takes_joints = False
+    """True for those that work on a jointed rig before it has handles."""
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         if not cls.poll_needs(rig_owner(context.object), "Select a mesh object or one of its handles first"):
             return False
-        lacks_handles = cls.needs_handles and not handles_of(active_rig(context))
+        obj = active_rig(context)
+        lacks_handles = cls.needs_handles and not handles_of(obj) and not (cls.takes_joints and is_jointed(obj))
         if not cls.poll_needs(not lacks_handles, "This mesh has no handles. Add one first"):
             return False
         return cls.poll_needs_undo(context)
@@ -220,6 +224,7 @@ class OBJECT_OT_hessian_tie(RigOperator):
 
     bl_idname = "object.hessian_tie"
     bl_label = "Edit Hessian Ties"
+    takes_joints = True
 
     action: EnumProperty(
         name="Action",
@@ -227,7 +232,8 @@ class OBJECT_OT_hessian_tie(RigOperator):
         items=[
             ("TIE", "Tie", "Make the two shells move together"),
             ("CUT", "Cut", "Let the two shells part"),
-            ("RESET", "Reset", "Forget every tie that was added or cut"),
+            ("RESET", "Reset", "Forget every tie that was added or cut. A puppet's joints are found afresh"),
+            ("MOVE", "Move", "Take the joint at the start to the end"),
         ],
         options=options.UNSEEN,
     )
@@ -318,6 +324,8 @@ class OBJECT_OT_hessian_reset_pose(RigOperator):
     bl_idname = "object.hessian_reset_pose"
     bl_label = "Reset Hessian Pose"
 
+    only_selected: BoolProperty(name="Only Selected", description="Leave the other handles", options={"SKIP_SAVE"})
+
     @staticmethod
     def job() -> "Job":
         from .poses import reset
@@ -400,7 +408,7 @@ class OBJECT_OT_hessian_free_bake(RigOperator):
 
 
 class OBJECT_OT_hessian_to_armature(RigOperator):
-    """Turn a bounded rig and its animation into bones and vertex groups, as game engines need"""
+    """Turn a rigid or a bounded rig and its animation into bones and vertex groups, as game engines need"""
 
     bl_idname = "object.hessian_to_armature"
     bl_label = "Convert Hessian Handles to Armature"
@@ -412,10 +420,8 @@ class OBJECT_OT_hessian_to_armature(RigOperator):
         if not super().poll(context):
             return False
         obj = active_rig(context)
-        if not cls.poll_needs(not is_rigid(obj), "Bones cannot hold a rigid pose. Use Bake to Shape Keys"):
-            return False
         reason = "Vertex groups hold only weights from 0 to 1. Turn on Bounded and press Bind first"
-        return cls.poll_needs(obj.hessian.bounded, reason)
+        return cls.poll_needs(is_rigid(obj) or obj.hessian.bounded, reason)
 
     @staticmethod
     def job() -> "Job":

@@ -25,24 +25,37 @@ class ShapeKeySettings:
     name: str
 
 
-def reset(call: Invocation) -> Outcome:
-    """Put every handle back at rest, and with auto keying on key it there."""
+@dataclass
+class ResetSettings:
+    """The properties of Reset Hessian Pose."""
+
+    only_selected: bool
+
+
+def reset(call: Invocation, settings: ResetSettings) -> Outcome:
+    """Put the handles back at rest, and with auto keying on key them there."""
     obj = ownership.active_rig(call.context)
-    warnings = empties.lock_warnings(_empties_of(obj))
+    chosen = [empty for empty in _empties_of(obj) if empty.select_get() or not settings.only_selected]
+    if settings.only_selected and not chosen:
+        raise HessianError("No handle is selected. Select those to reset")
+    warnings = empties.lock_warnings(chosen)
+    scene = call.context.scene
+    openings = {empty: keying.opening_pose(empty, scene) for empty in chosen}
     with transaction() as journal:
-        _move_to_rest(obj, journal)
-        if call.context.scene.tool_settings.use_keyframe_insert_auto:
-            for empty in _empties_of(obj):
+        _move_to_rest(obj, chosen, journal)
+        if scene.tool_settings.use_keyframe_insert_auto:
+            for empty, opening in openings.items():
+                keying.key_opening_pose(empty, opening, scene)
                 keying.key_channels(empty)
-    return Outcome("Reset the pose", warnings)
+    return Outcome(f"Reset {len(chosen)} handle(s)" if settings.only_selected else "Reset the pose", warnings)
 
 
 def _empties_of(obj: Object) -> list[Object]:
     return [handle.object for handle in obj.hessian.handles if handle.object]
 
 
-def _move_to_rest(obj: Object, journal: Journal) -> None:
-    """Put each Empty at its rest matrix, but for its locked channels."""
+def _move_to_rest(obj: Object, chosen: list[Object], journal: Journal) -> None:
+    """Put each chosen Empty at rest, but for its locked channels. One whose leader stays posed rests beside that."""
     meshes.invertible_world(obj)  # It refuses a mesh that is scaled to zero, in whose space nothing can be placed.
     handles = [handle for handle in storage.load(obj, to_edit=False) if handle.object]
     if any(empty.library for empty in _empties_of(obj)):
@@ -50,8 +63,14 @@ def _move_to_rest(obj: Object, journal: Journal) -> None:
     checks.require_own_empties(obj, _empties_of(obj))
     # Parents go first, since moving one moves its children.
     for handle in sorted(handles, key=lambda handle: empties.generation(handle.object)):
+        if handle.object not in chosen:
+            continue
+        leader = next((each for each in handles if each.object == handle.object.parent), None)
+        posed_leader = empties.matrix_in_mesh(obj, leader.object) if leader else None
+        is_carried = leader and posed_leader is not None and len(chosen) < len(handles)
+        place = posed_leader @ np.linalg.solve(leader.rest, handle.rest) if is_carried else handle.rest
         with empties.keeping_locked(handle.object):
-            empties.place(obj, handle.object, handle.rest, journal)
+            empties.place(obj, handle.object, place, journal)
 
 
 def remove_rig(call: Invocation) -> Outcome:

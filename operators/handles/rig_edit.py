@@ -78,6 +78,7 @@ class RigSettings(SurfaceSettings):
     stiffness_group: str
     overlap_gap: float
     hold_together: bool
+    jointed: bool
 
 
 class RigEdit:
@@ -215,6 +216,7 @@ class RigEdit:
             raise HessianError("A handle already holds that place. Pick another, or subdivide the mesh there")
         result: BindResult | None = None
         warnings = []
+        yield from subtask(self._tie(), 0, 0)
         if self.planned:
             result = yield from self._bind()
             warnings += self._bind_warnings(result)
@@ -243,6 +245,13 @@ class RigEdit:
 
     # Solving
 
+    def _tie(self) -> Task[None]:
+        """Find the ties, if the rig has any. Joints are shown before there are handles, and other ties need those."""
+        if self._settings.hold_together and self._settings.jointed:
+            self._ties = self.solver.join(self._anchors, self.choices)
+        elif self._settings.hold_together and self.planned:
+            self._ties = yield from self.solver.tie(self._anchors, self.choices)
+
     def _bind(self) -> Task[BindResult]:
         """The weights of the planned handles, or their rigid binding, once it is known to fit in memory."""
         columns = len(self.planned)
@@ -251,8 +260,6 @@ class RigEdit:
         weight_bytes = BYTES_PER_WEIGHT * len(self._points) * columns
         patches.reserve_memory(0, weight_bytes)  # No nodes: the solver has reserved for its own factorisation.
         settings = self._settings
-        if settings.hold_together:
-            self._ties = yield from subtask(self.solver.tie(self._anchors, self.choices), 0, 0)
         if self._is_rigid:
             return (yield from self._bind_rigid())
         return (yield from self.solver.bind(self._anchors, settings.bounded, settings.loose_follow, self._ties))

@@ -1,13 +1,14 @@
-"""Carry a user's choices of ties from one bind to the next, through edits of the meshes."""
+"""Carry a user's choices of ties from one bind to the next, through edits of the meshes, and find a puppet's."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Floats, lengths
+from ...core.arrays import Floats, lengths, unit
 from ...core.handles.ties import Choice
+from ...core.puppets.joints import FlatPart, find_joints
 from . import anchoring
-from .rig import ties
+from .rig import picking, ties
 from .rig.members.joined import JoinedMeshes
 
 INSET = 0.2
@@ -39,6 +40,29 @@ def _find_vertex(joined: JoinedMeshes, vertex: int, place: Floats) -> int | None
     if lengths(anchor.mean(joined.points) - place) > reach * size:
         return None
     return anchor.vertices[int(np.argmax(anchor.shares))]
+
+
+def with_found_joints(joined: JoinedMeshes, choices: Sequence[Choice]) -> list[Choice]:
+    """The choices, and after them a joint for each piece of the flat meshes that those leave out."""
+    corners = joined.points[joined.triangles]
+    front = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]).sum(axis=0))
+    up = np.array([0.0, 1, 0] if abs(front[2]) > abs(front[1]) else [0.0, 0, 1])  # Applied, an upright puppet's is Z.
+    right = unit(np.cross(up, front))
+    in_plane = joined.points @ np.column_stack([right, np.cross(front, right)])
+    if not np.ptp(in_plane, axis=0).all():
+        return list(choices)  # The meshes are closed, and have no front.
+
+    parts = sorted(joined.parts, key=lambda part: float(joined.points[part.vertices].mean(axis=0) @ front))
+    records = [part.obj.hessian_puppet if part.obj.is_property_set("hessian_puppet") else None for part in parts]
+    index_of_key = {record.key: index for index, record in enumerate(records) if record and record.key}
+    flat_parts = []
+    for part, record in zip(parts, records, strict=True):
+        parent = index_of_key.get(record.parent_key, -1) if record else -1
+        flat_parts.append(FlatPart(in_plane[part.vertices], picking.triangles(part.obj.data), parent))
+    vertex_of = np.concatenate([np.arange(len(in_plane))[part.vertices] for part in parts]).tolist()
+    number_of = np.argsort(vertex_of)
+    found = find_joints(flat_parts, [(number_of[choice.first], number_of[choice.second]) for choice in choices])
+    return [*choices, *(Choice(vertex_of[first], vertex_of[second], is_tied=True) for first, second in found)]
 
 
 def as_stored(joined: JoinedMeshes, choices: Sequence[Choice]) -> list[ties.StoredChoice]:

@@ -1,17 +1,19 @@
-"""The job that cuts or adds ties between shells."""
+"""The job that cuts, adds or moves ties between shells."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from ...core.arrays import lengths
 from ...core.errors import HessianError
 from ...core.handles.ties import Choice
 from ...core.tasks import Task
 from ..common.jobs import Invocation, Outcome
+from ..scene import meshes
 from ..scene.modes import object_mode
-from . import anchoring
-from .rig import bakes, ownership, ties
+from . import anchoring, tie_choices
+from .rig import bakes, ownership, picking, ties
 from .rig_edit import RigEdit
 
 
@@ -19,7 +21,7 @@ from .rig_edit import RigEdit
 class TieSettings:
     """The properties of Edit Hessian Ties."""
 
-    action: Literal["TIE", "CUT", "RESET"]
+    action: Literal["TIE", "CUT", "MOVE", "RESET"]
     start: tuple[float, float, float]
     end: tuple[float, float, float]
     """A point in the world on each of two shells, as they are shown."""
@@ -37,7 +39,10 @@ def edit_ties(call: Invocation, settings: TieSettings) -> Task[Outcome]:
         edit = RigEdit(obj)
         if settings.action == "RESET":
             message = f"Forgot {len(edit.choices)} choice(s) of ties"
-            edit.choices = []
+            edit.choices = tie_choices.with_found_joints(edit.joined, []) if obj.hessian.jointed else []
+        elif settings.action == "MOVE":
+            message = "Moved the joint"
+            _move_joint(edit, settings)
         else:
             pairs = _stored_pairs(edit, settings.contacts) if settings.contacts else [_picked_pair(edit, settings)]
             is_tied = settings.action == "TIE"
@@ -56,12 +61,42 @@ def _stored_pairs(edit: RigEdit, numbers: str) -> list[tuple[int, int]]:
     for number in numbers.split():
         if number not in contacts:
             raise HessianError(f'The rig has no contact "{number}". Give a point on each of two shells instead')
-        first = edit.joined.renumbered([contacts[number].first])
-        second = edit.joined.renumbered([contacts[number].second])
-        if not (first and second):
-            raise HessianError("The meshes have changed since these ties were found. Press Bind Again first")
-        pairs.append((first[0], second[0]))
+        pairs.append(_present_pair(edit, contacts[number]))
     return pairs
+
+
+def _present_pair(edit: RigEdit, contact: ties.StoredContact) -> tuple[int, int]:
+    """The present numbers of a contact's vertices. Without handles nothing records edits, so they count as the same."""
+    ends = ([contact.first], [contact.second])
+    first, second = (edit.joined.renumbered(end) if edit.old_handles else end for end in ends)
+    if not (first and second) or max(*first, *second) >= len(edit.joined.points):
+        raise HessianError("The meshes have changed since these ties were found. Press Bind Again first")
+    return first[0], second[0]
+
+
+def _move_joint(edit: RigEdit, settings: TieSettings) -> None:
+    """Take the numbered joint, or else the one nearest to `start`, to where its two shells are nearest to `end`."""
+    if not (edit.obj.hessian.jointed and edit.choices):
+        raise HessianError("This rig has no joints to move. Cut a tie and add another")
+    if not np.isfinite([settings.start, settings.end]).all():
+        raise HessianError("The location holds NaN or infinity. Give a point near the mesh")
+    joined = edit.joined
+    played = zip(joined.parts, picking.played_positions(joined.objects), strict=True)
+    in_owner = joined.in_owner_space([part.geometry.positions if each is None else each for part, each in played])
+    shown = meshes.transform(meshes.as_array(edit.obj.matrix_world), in_owner)
+    ends = np.array([(choice.first, choice.second) for choice in edit.choices])
+    surface = edit.solver.domain
+    shell_of = surface.piece[surface.node_of]
+
+    distances = lengths(shown[ends].mean(axis=1) - settings.start)
+    if settings.contacts:
+        pair = list(_stored_pairs(edit, settings.contacts)[0])
+        is_of_pair = (np.sort(shell_of[ends], axis=1) == np.sort(shell_of[pair])).all(axis=1)
+        distances = np.where(is_of_pair, lengths(shown[ends].mean(axis=1) - shown[pair].mean(axis=0)), np.inf)
+    old = edit.choices.pop(int(distances.argmin()))
+    from_end = lengths(shown - settings.end)
+    first, second = (np.where(shell_of == shell_of[end], from_end, np.inf).argmin() for end in (old.first, old.second))
+    edit.choices.append(Choice(int(first), int(second), is_tied=True))
 
 
 def _picked_pair(edit: RigEdit, settings: TieSettings) -> tuple[int, int]:

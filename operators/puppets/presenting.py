@@ -7,9 +7,11 @@ import math
 
 import bpy
 from bpy.types import Area, Context, Object
-from mathutils import Euler, Quaternion, Vector
+from mathutils import Euler, Matrix, Quaternion, Vector
 
+from ..handles.tool.screen import hide_parent_lines
 from ..handles.tool.viewport import TOOL
+from ..scene.journal import Journal, set_properties, transaction
 
 AXIS_VIEWS = [Euler((tilt, 0, quarter * math.pi / 2)) for tilt in (math.pi / 2, 0, math.pi) for quarter in range(4)]
 """The rotations of the views along an axis: from the four sides, then from above and below in four turns each."""
@@ -22,30 +24,58 @@ SENSOR_WIDTH = 72
 """An orthographic viewport spans this, over its lens, times its distance, across its longer side."""
 
 
-def present(context: Context, obj: Object, face_view: bool) -> None:
-    """Frame the puppet head-on, show its texture, and make the handle tool the active one.
+def present(context: Context, parts: list[Object], owner: Object, face_view: bool) -> list[str]:
+    """Frame the puppet head-on, show its texture, and make the handle tool the active one. Returns notes to report.
 
     With `face_view` it is first turned to the view: the camera's, or else the nearest along an axis.
     """
     area = _viewport(context)
     if area is None:
-        return
+        return []
     space = area.spaces.active
     view = space.region_3d
     if face_view and view.view_perspective == "CAMERA" and context.scene.camera:
         # The view is the user's shot, so it stays as it is.
-        obj.rotation_euler = context.scene.camera.matrix_world.to_euler()
+        owner.rotation_euler = context.scene.camera.matrix_world.to_euler()
     else:
         if face_view:
-            obj.rotation_euler = _nearest_axis_view(view.view_rotation)
-        _frame_head_on(area, obj)
+            owner.rotation_euler = _nearest_axis_view(view.view_rotation)
+        _frame_head_on(area, parts, owner)
 
     if space.shading.type in ("SOLID", "WIREFRAME"):
         space.shading.type = "SOLID"
         space.shading.color_type = "TEXTURE"
         space.shading.light = "FLAT"
+    hide_parent_lines(space)
     with context.temp_override(area=area):
         bpy.ops.wm.tool_set_by_id(name=TOOL)
+    with transaction() as journal:
+        return hide_default_cube(context, journal)
+
+
+def hide_default_cube(context: Context, journal: Journal) -> list[str]:
+    """Hide the cube of Blender's startup file, in which a new puppet would lie, if it is untouched. Returns a note."""
+    for obj in context.view_layer.objects:
+        if _is_default_cube(obj) and not (obj.hide_get() and obj.hide_render):
+            journal.callback(obj.hide_set, obj.hide_get())
+            obj.hide_set(True)
+            set_properties(obj, journal, hide_render=True)
+            return [f'Hid the default "{obj.name}"']
+    return []
+
+
+def _is_default_cube(obj: Object) -> bool:
+    is_named_so = obj.name in ("Cube", bpy.app.translations.pgettext_data("Cube"))
+    if not is_named_so or obj.type != "MESH" or obj.library or obj.modifiers or obj.animation_data:
+        return False
+    vertices = obj.data.vertices
+    has_its_corners = len(vertices) == 8 and all(abs(each) == 1 for vertex in vertices for each in vertex.co)
+    return bool(has_its_corners and obj.matrix_world == Matrix.Identity(4))
+
+
+def look_through_camera(context: Context) -> None:
+    if area := _viewport(context):
+        area.spaces.active.region_3d.view_perspective = "CAMERA"
 
 
 def _viewport(context: Context) -> Area | None:
@@ -56,15 +86,15 @@ def _viewport(context: Context) -> Area | None:
     return max(viewports, key=lambda area: area.width * area.height, default=None)
 
 
-def _frame_head_on(area: Area, obj: Object) -> None:
+def _frame_head_on(area: Area, parts: list[Object], owner: Object) -> None:
     """Make the view orthographic, turn it to face the puppet, and zoom it to hold the whole puppet."""
     space = area.spaces.active
     view = space.region_3d
     view.view_perspective = "ORTHO"
-    view.view_rotation = obj.rotation_euler.to_quaternion()
-    view.view_location = obj.location
+    view.view_rotation = owner.rotation_euler.to_quaternion()
+    view.view_location = owner.location
 
-    radius = max(vertex.co.length for vertex in obj.data.vertices)
+    radius = max(vertex.co.length for part in parts for vertex in part.data.vertices)
     shorter_side = radius * VIEW_SPAN
     aspect = max(area.width / area.height, area.height / area.width)
     view.view_distance = shorter_side * space.lens / SENSOR_WIDTH * aspect

@@ -9,6 +9,7 @@ import pytest
 import scenes
 import shapes
 from checks import differences, refused, snapshot
+from models import artwork
 
 import hessian_tools
 from hessian_tools.core import HessianError, tasks
@@ -78,14 +79,26 @@ OTHERS = {
     "to_armature": lambda: ops.hessian_to_armature(),
     "remove_rig": lambda: ops.hessian_remove_rig(),
     "puppet_from_image": lambda: ops.hessian_puppet_from_image(image="Image", resolution=4),
+    "puppet_from_image layers": lambda: ops.hessian_puppet_from_image(filepath=layers_file(), resolution=4),
+    "puppet_reload": lambda: ops.hessian_puppet_reload(filepath=layers_file(radius=9)),
+    "puppet_cut": lambda: ops.hessian_puppet_cut(stroke=STROKE),
+    "puppet_stage": lambda: ops.hessian_puppet_stage(),
+    "to_armature rigid": lambda: ops.hessian_to_armature(limit=4),
     "pad": lambda: image_ops.hessian_pad(image="Image"),
     "restore": lambda: image_ops.hessian_restore(image="Image"),
 }
 ALL = SOLVES | OTHERS
-RIGID = ("handle_add rigid", "hold_rotation", "apply rigid", "flip_bend")
+RIGID = ("handle_add rigid", "hold_rotation", "apply rigid", "flip_bend", "to_armature rigid")
 WITH_MEMBER = ("remove_meshes", "tie", "apply members")
 """The first of these takes the owner out, so that the rig passes to the member."""
-SLOW = (*RIGID, *WITH_MEMBER, "bind rigid", "add_meshes")
+SLOW = (*RIGID, *WITH_MEMBER, "bind rigid", "add_meshes", "puppet_from_image layers", "puppet_reload")
+
+
+def layers_file(radius=6):
+    """The path of two layers that overlap, in Blender's own temporary folder."""
+    limbs = [((8, 20), (20, 20), radius), ((20, 20), (32, 20), 5)]
+    layers = [artwork.Layer(f"Limb {k}", artwork.painted(limb, (9, 9, 9), (40, 40))) for k, limb in enumerate(limbs)]
+    return str(artwork.write_openraster(Path(bpy.app.tempdir, f"{radius}.ora"), layers, (40, 40)))
 
 
 def build_scene(name, mode="OBJECT"):
@@ -95,6 +108,11 @@ def build_scene(name, mode="OBJECT"):
     pixels = np.abs(shapes.noise((6, 6, 4), 0.3))
     pixels[:, :, 3] = np.arange(36).reshape(6, 6) != 15
     scenes.add_image(pixels)
+    if name in ("puppet_reload", "puppet_cut"):
+        source = {"filepath": layers_file()} if name == "puppet_reload" else {"image": "Image"}
+        ops.hessian_puppet_from_image(**source, resolution=4)
+        scenes.add_handles(bpy.context.object, [(0.5, 0, 0)])
+        return bpy.context.object
     if name == "restore":
         image_ops.hessian_smooth(image="Image")
     armature = scenes.add_armature({"A": ((-0.5, 0, 0), (0, 0, 0)), "B": ((0, 0, 0), (0.5, 0, 0))})

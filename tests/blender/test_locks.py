@@ -9,7 +9,7 @@ from checks import close, refused
 from rigs import POINTS, QUADS, animate, rigid_rig
 from scenes import empties_of, shown
 
-from hessian_tools.operators.handles.rig.keying import key_rest_first
+from hessian_tools.operators.handles.rig.keying import key_opening_pose, opening_pose
 
 from .skin import clothes
 
@@ -96,15 +96,17 @@ def test_hold_rotation_does_not_turn_a_locked_handle(capfd):
     assert "locked channels of Handle 3" in capfd.readouterr().out
 
 
-def test_the_first_auto_key_does_not_animate_a_locked_channel(rig):
+def test_the_first_auto_key_keeps_the_opening_pose(rig):
     scene, empty = bpy.context.scene, empties_of(rig)[2]
     scene.tool_settings.use_keyframe_insert_auto = True
     scene.frame_set(5)
+    opening = opening_pose(empty, scene)
+    posed = empty.location[:]
     empty.location.x = 0.2
-    empty.lock_location[2] = True
-    key_rest_first(rig, empty, scene)
+    key_opening_pose(empty, opening, scene)
+    close(empty.location.x, 0.2)
     scene.frame_set(1)
-    close(empty.location, (0, 0.5, 1))
+    close(empty.location, posed)
 
 
 def test_sculpt_modes_locked_axes_hold():

@@ -18,7 +18,8 @@ ATTRIBUTES = (actions.SMOOTH_ATTRIBUTE, *actions.FILL_ATTRIBUTE)
 COLORS = (actions.SMOOTH_COLOR, *actions.FILL_COLOR)
 SHAPE = (actions.SMOOTH_SHAPE, actions.CREASED_SHAPE, actions.FAIR)
 FIELDS = (actions.PREVIEW, actions.DENSITY, actions.MODES)
-ADDING = (actions.HANDLE_TOOL, actions.PUPPET, actions.ADD_HANDLE, *actions.FROM_SELECTION, actions.REMOVE_HANDLE)
+ADDING = (actions.HANDLE_TOOL, actions.ADD_HANDLE, *actions.FROM_SELECTION, actions.REMOVE_HANDLE)
+PUPPETS = (actions.PUPPET, *actions.PUPPET_TOOLS)
 MESHES = (actions.ADD_MESHES, actions.REMOVE_MESHES, actions.RESET_TIES)
 LIMBS = (actions.HOLD_ROTATION, actions.FLIP_BEND, actions.FOLLOW, actions.UNFOLLOW)
 POSING = (*actions.POSINGS, actions.BIND, actions.RESET_POSE)
@@ -39,7 +40,7 @@ def tools(layout: UILayout, context: Context) -> None:
 
 def handles(layout: UILayout, context: Context) -> None:
     """The Handles submenu."""
-    _sections(layout, ADDING, MESHES, LIMBS, POSING, FINISH)
+    _sections(layout, ADDING, PUPPETS, MESHES, LIMBS, POSING, FINISH)
 
 
 def parent(layout: UILayout, context: Context) -> None:

@@ -31,8 +31,7 @@ def handles(layout: UILayout, context: Context) -> None:
     row = layout.row()
     row.scale_y = LARGE_BUTTON
     button(row, actions.HANDLE_TOOL, depress=viewport.tool_is_active(context))
-    if obj is None or not handles_of(obj):
-        button(layout, actions.PUPPET)
+    button(layout, actions.PUPPET)
     if obj is None:
         return
     row = layout.row(align=True)
@@ -151,10 +150,23 @@ def meshes(layout: UILayout, context: Context) -> None:
     for armature in dict.fromkeys(each for mesh in listed_meshes(obj) for each in armatures_of(mesh)):
         if armature.data.pose_position == "REST":
             paragraph(layout, context, f'"{armature.name}" is in Rest Position', "ARMATURE_DATA")
-    if handles_of(obj):
+    if handles_of(obj) or ties.is_jointed(obj):
         layout.prop(rig, "hold_together")
         if rig.hold_together:
+            layout.prop(rig, "jointed")
             _ties(layout, context, obj)
+
+
+def puppet(layout: UILayout, context: Context) -> None:
+    """The Puppet subpanel."""
+    obj = active_rig(context)
+    column = layout.column(align=True)
+    for action in actions.PUPPET_TOOLS:
+        button(column, action)
+    if ties.is_jointed(obj):
+        layout.prop(obj.hessian, "show_ties", text="Edit Joints", toggle=True)
+        if screen.edits_ties(obj):
+            paragraph(layout, context, "Drag a dot to move it, or click to cut it. Drag between parts to join them")
 
 
 def mesh_row(layout: UILayout, mesh: Object | None) -> None:
@@ -202,6 +214,8 @@ def options(layout: UILayout, context: Context) -> None:
 
 def finish(layout: UILayout, context: Context) -> None:
     """The Finish subpanel: the ways to turn the rig into Blender's own data, or to remove it."""
+    if not is_baked(active_rig(context)):
+        paragraph(layout, context, "Exporters see no animation until you bake or convert", "INFO")
     column = layout.column(align=True)
     for action in actions.FINISHES:
         button(column, action)

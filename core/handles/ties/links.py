@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 from ...arrays import Floats, Ints, Mask, Sparse, components, dot, group_mean, group_members, lengths, pair_lengths
-from .disjoint_sets import DisjointSets
+from ...geometry.disjoint_sets import DisjointSets
 from .grouping import cell_keys, group_minima, least_in_groups, pair_labels
 from .search import COVER_SPACING, REACH, Finder, Springs
 from .shells import Shells

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints, Mask, components, dot, from_triplets, group_any, group_mean, lengths, unit
+from ...geometry.disjoint_sets import DisjointSets
 from .clumps import Clumps
-from .disjoint_sets import DisjointSets
 from .grouping import pair_labels
 from .search import REACH, SITE_SPACING, Springs
 from .shells import Shells

@@ -31,6 +31,8 @@ PLANAR = 1e-3
 """A gap lies in a triangle's plane if it leaves that by less than this share of its length."""
 SHORTEST_LINK = 1e-6
 """In sizes of the mesh. A sparse graph would lose a link of length zero, between nodes that coincide."""
+MOST_HINGED = 120
+"""With more shells, a carrier and a cluster for each would slow every frame. They then bend as one mesh does."""
 _OF_CONNECTION = ("links", "graph", "piece", "piece_count", "piece_size")
 """What a surface caches that ties change."""
 
@@ -45,10 +47,12 @@ class Differences(NamedTuple):
 class TiedSurface(Surface):
     """The nodes and faces of another surface, with ties as further links."""
 
-    def __init__(self, untied: Surface, shells: Shells, ties: Springs) -> None:
+    def __init__(self, untied: Surface, shells: Shells, ties: Springs, is_jointed: bool) -> None:
         vars(self).update({name: value for name, value in vars(untied).items() if name not in _OF_CONNECTION})
         self.untied = untied
         self.is_layered = shells.is_layered
+        self.is_hinged = is_jointed and shells.count <= MOST_HINGED
+        """Whether a rigid rig gives each shell its own weights and rotations, so that it can turn at its joints."""
         self._size = shells.size
         nodes = np.column_stack([ties.first.corners, ties.second.corners])
         end_shares = _shares_across_gaps(shells, ties)
@@ -82,6 +86,11 @@ class TiedSurface(Surface):
     def graph(self) -> Sparse:
         link_lengths = np.maximum(pair_lengths(self.points, self.links), SHORTEST_LINK * self._size)
         return Sparse((link_lengths, tuple(self.links.T)), shape=(self.size, self.size))
+
+
+def hinged_shells(surface: Surface) -> Surface:
+    """The surface whose pieces a rigid rig treats as separate: the untied one if it is hinged, and else itself."""
+    return surface.untied if isinstance(surface, TiedSurface) and surface.is_hinged else surface
 
 
 def tied_energy(energy: Energy, surface: TiedSurface, slack: float) -> Energy:

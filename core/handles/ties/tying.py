@@ -14,6 +14,7 @@ from .choices import NodeChoice, contact_labels, decide, on_nodes, without_undon
 from .clumps import Clumps
 from .contacts import Choice, Contact, Ties
 from .grouping import least_in_groups
+from .joints import Jointer
 from .links import GRIP, Links, chosen_link, find_links, longest_figure, wanted_links
 from .search import COVER_SPACING, SITE_SPACING, Springs, touching_ties
 from .shells import Shells
@@ -41,6 +42,7 @@ class Tying:
     def __init__(self, surface: Surface) -> None:
         self._surface = surface
         self._found: _Found | None = None
+        self._jointer: Jointer | None = None
         self._last: tuple[Springs, TiedSurface] | None = None
 
     def tie(self, anchors: Sequence[Anchor], choices: Sequence[Choice]) -> Task[Ties]:
@@ -69,7 +71,27 @@ class Tying:
         contacts = _contacts(found, ties, contact, is_tied, is_chosen)
         if not is_tied.any():
             return Ties(contacts, surface.piece[surface.node_of], None)
-        tied = self._tied_surface(found.shells, ties[is_tied])
+        tied = self._tied_surface(found.shells, ties[is_tied], is_jointed=False)
+        return Ties(contacts, tied.piece[surface.node_of], tied)
+
+    def join(self, anchors: Sequence[Anchor], choices: Sequence[Choice]) -> Ties:
+        """The ties of a jointed rig: a joint for each of the `choices`, and nothing where shells merely touch."""
+        surface = self._surface
+        node_choices = on_nodes(surface, choices)
+        if not node_choices:
+            return Ties([], surface.piece[surface.node_of], None)
+        self._jointer = self._jointer or Jointer(surface)
+        joints = self._jointer.joints(node_choices)
+        vertex_of_node = np.unique(surface.node_of, return_index=True)[1].tolist()
+        contacts = [
+            Contact(vertex_of_node[first], vertex_of_node[second], is_tied, is_chosen=True)
+            for (first, second), is_tied, _ in joints
+        ]
+        held = [joint for joint in joints if joint.is_tied]
+        if not held:
+            return Ties(contacts, surface.piece[surface.node_of], None)
+        handle_nodes = surface.node_of[[vertex for anchor in anchors for vertex in anchor.vertices]]
+        tied = self._tied_surface(self._jointer.shells, self._jointer.ties(held, handle_nodes), is_jointed=True)
         return Ties(contacts, tied.piece[surface.node_of], tied)
 
     def _candidates(self, found: _Found, handle_nodes: Sequence[Ints], choices: list[NodeChoice]) -> Springs:
@@ -88,10 +110,10 @@ class Tying:
                 ties = ties + chosen_link(shells, found.sites, first, second)
         return ties
 
-    def _tied_surface(self, shells: Shells, ties: Springs) -> TiedSurface:
+    def _tied_surface(self, shells: Shells, ties: Springs, is_jointed: bool) -> TiedSurface:
         """The last tied surface if it has these `ties`, so that its factorisation is kept. Else a new one."""
         if self._last is None or not np.array_equal(self._last[0].middles, ties.middles):
-            self._last = (ties, TiedSurface(self._surface, shells, ties))
+            self._last = (ties, TiedSurface(self._surface, shells, ties, is_jointed))
         return self._last[1]
 
 

@@ -9,8 +9,8 @@ from bpy.types import Constraint, FCurve, Object, Scene
 from ....core.arrays import Floats
 from ...scene import animation
 from ...scene.frames import keeping_frame
-from ...scene.journal import Journal
-from . import empties, storage
+from ...scene.journal import Journal, set_properties
+from . import empties
 
 ROTATION_CHANNELS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 """By rotation mode. Every other mode is an order of Euler angles."""
@@ -40,23 +40,26 @@ def key_channels(empty: Object, names: Sequence[str] | None = None, frame: float
         empty.keyframe_insert(name, group="Object Transforms", **when)
 
 
-def key_rest_first(obj: Object, empty: Object, scene: Scene) -> None:
-    """With auto keying on, give each channel that has no key yet two: at rest on the start frame, and as it is now.
+def opening_pose(empty: Object, scene: Scene) -> dict[str, tuple[float, ...]]:
+    """The values of the channels that have no key yet, and so hold on every frame. Read them before a change.
+
+    It is empty unless an auto key on the current frame would take that pose from the start frame.
+    """
+    if not scene.tool_settings.use_keyframe_insert_auto or scene.frame_current == scene.frame_start:
+        return {}
+    keyed = {curve.data_path for curve in _all_curves(empty)}
+    return {name: getattr(empty, name)[:] for name in channels(empty) if name not in keyed}
+
+
+def key_opening_pose(empty: Object, opening: dict[str, tuple[float, ...]], scene: Scene) -> None:
+    """Give each channel of an `opening_pose` two keys: that pose on the start frame, and the present one now.
 
     A lone key would hold its pose on every frame, and leave nothing to move from.
     """
-    if not scene.tool_settings.use_keyframe_insert_auto or scene.frame_current == scene.frame_start:
-        return
-    keyed = {curve.data_path for curve in _all_curves(empty)}
-    unkeyed = [name for name in channels(empty) if name not in keyed]
-    if not unkeyed:
-        return
-    rest = next(handle.rest for handle in storage.load(obj, to_edit=False) if handle.object == empty)
-    with Journal() as journal:  # It puts the pose back as the block ends.
-        with empties.keeping_locked(empty):
-            empties.place(obj, empty, rest, journal)
-        key_channels(empty, unkeyed, frame=scene.frame_start)
-    key_channels(empty, unkeyed)
+    with Journal() as journal:  # It puts the present pose back as the block ends.
+        set_properties(empty, journal, **opening)
+        key_channels(empty, list(opening), frame=scene.frame_start)
+    key_channels(empty, list(opening))
 
 
 def key_places(obj: Object, places: dict[int, dict[Object, Floats]]) -> None:

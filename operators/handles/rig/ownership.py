@@ -20,7 +20,17 @@ FORMAT_VERSION = 3
 """The version of the stored form that this add-on writes. docs/architecture.md describes it."""
 TREE_STAMP = "hessian_rig_version"
 """The ID property that marks a node tree as a rig's, and holds its format version."""
-SETTINGS = ("posing", "bounded", "loose_follow", "energy", "weld", "stiffness_group", "overlap_gap", "hold_together")
+SETTINGS = (
+    "posing",
+    "bounded",
+    "loose_follow",
+    "energy",
+    "weld",
+    "stiffness_group",
+    "overlap_gap",
+    "hold_together",
+    "jointed",
+)
 """The rig's properties that its weights depend on."""
 INTERACTIVE_SETTINGS: dict[str, object] = {"posing": "RIGID", "overlap_gap": 0.5, "hold_together": True}
 """For rigs that are begun in a window. The gap that scripts get is too small for a viewport to tell the parts apart."""
@@ -190,6 +200,8 @@ def settings_key(obj: Object, held: Sequence[bool] | None = None) -> str:
     """
     rig = obj.hessian
     together = " together" if rig.hold_together else ""  # The keys of earlier formats must stay as they are.
+    if rig.hold_together and rig.jointed:
+        together = " jointed"
     if rig.posing != "RIGID":
         return f"{rig.energy} weld={rig.weld} bounded={rig.bounded} follow={rig.loose_follow}{together}"
     if not held:

@@ -122,6 +122,9 @@ class HessianRig(PropertyGroup):
     hold_together: BoolProperty(
         name="Hold Together", description="Tie shells that touch or overlap, so that they pose as one body"
     )
+    jointed: BoolProperty(
+        name="Joints Only", description="Tie shells only at joints, and not wherever they touch, as suits layers"
+    )
     posing: options.posing()
     bounded: BoolProperty(
         name="Bounded", description="Keep each handle's influence local and between 0 and 1. Binding takes longer"

@@ -4,6 +4,7 @@ Vertices are numbered among all the rig's meshes. Overlays read this, so it need
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from bpy.types import Object
@@ -33,6 +34,11 @@ class StoredChoice(NamedTuple):
     places: tuple[float, ...]
 
 
+def is_jointed(owner: Object) -> bool:
+    """Whether the rig is held together by joints. It then has those before it has handles."""
+    return bool(owner.is_property_set("hessian") and owner.hessian.hold_together and owner.hessian.jointed)
+
+
 def load_contacts(owner: Object) -> list[StoredContact]:
     numbers = list(owner.hessian.get(CONTACTS, ()))
     width = len(StoredContact._fields)
@@ -49,6 +55,10 @@ def count_contacts(owner: Object) -> tuple[int, int]:
 
 def meshes_by_first_vertex(owner: Object) -> list[tuple[int, Object | None]]:
     """The meshes of the last bind in order, each after the number of its first vertex. A removed one is None."""
+    if not owner.hessian.handles:  # Only a bind numbers the members, and a jointed rig has contacts before that.
+        listed = [owner, *(entry.object for entry in owner.hessian.meshes)]
+        counts = [len(mesh.data.vertices) if mesh else 0 for mesh in listed]
+        return list(zip(accumulate(counts, initial=0), listed, strict=False))
     return [(0, owner), *((entry.first_vertex, entry.object) for entry in owner.hessian.meshes if entry.first_vertex)]
 
 

@@ -8,7 +8,7 @@ needs is imported where it is used, so that merely moving the mouse does not loa
 from typing import NamedTuple
 
 import bpy
-from bpy.types import Context, Event, Object
+from bpy.types import Context, Event, Object, Scene
 from mathutils import Matrix, Vector
 from mathutils.geometry import intersect_line_plane
 
@@ -65,6 +65,7 @@ def press(context: Context, event: Event) -> set[str]:
         bpy.ops.view3d.hessian_tie_gesture("INVOKE_DEFAULT")
         return {"FINISHED"}
     index = screen.under_mouse(context, event, obj)
+    screen.hide_parent_lines(context.space_data)
     is_new = index == screen.NO_HANDLE
     if is_new:
         rig_meshes = listed_meshes(obj)
@@ -100,6 +101,8 @@ def before_transform(context: Context, turns: bool, scales: bool) -> set[str]:
 
     A rigid rig follows an Empty's rotation and scale only with Hold Rotation, so that is turned on where it is needed.
     """
+    from ..rig.keying import key_opening_pose, opening_pose
+
     obj = active_rig(context)
     selected = [handle for handle in handles_of(obj) if handle.object and handle.object.select_get()]
     empties = [handle.object for handle in selected]  # A bind stores the handles afresh, but keeps their Empties.
@@ -108,7 +111,8 @@ def before_transform(context: Context, turns: bool, scales: bool) -> set[str]:
     needs_hold = scales or (turns and not is_whole_figure)
     if needs_hold and _can_hold_rotation(obj) and not all(handle.hold_rotation for handle in selected):
         bpy.ops.object.hessian_hold_rotation("EXEC_DEFAULT", WITH_UNDO)
-    _key_rest_first(context, obj, empties)
+    for empty in empties:
+        key_opening_pose(empty, opening_pose(empty, context.scene), context.scene)
     return {"PASS_THROUGH"}
 
 
@@ -126,18 +130,34 @@ def _can_hold_rotation(obj: Object) -> bool:
     return is_rigid(obj) and obj.hessian.posing == "RIGID" and not (is_baked(obj) or obj.override_library)
 
 
-def _key_rest_first(context: Context, obj: Object, empties: list[Object]) -> None:
-    """With auto keying on, key the rest pose on the start frame for the channels that have no key yet."""
-    from ..rig.keying import key_rest_first
+def reset_selected(context: Context) -> set[str]:
+    """Put the selected handles at rest. Blender's own Clear Location would send them to the mesh's origin."""
+    if not any(handle.object and handle.object.select_get() for handle in handles_of(active_rig(context))):
+        return {"PASS_THROUGH"}
+    bpy.ops.object.hessian_reset_pose("EXEC_DEFAULT", WITH_UNDO, only_selected=True)
+    return {"FINISHED"}
 
-    for empty in empties:
-        key_rest_first(obj, empty, context.scene)
+
+def select_all(context: Context) -> set[str]:
+    """Select the rig's handles and nothing else, so that the next key or move leaves the meshes alone."""
+    obj = active_rig(context)
+    if not handles_of(obj):
+        return {"PASS_THROUGH"}
+    active = obj.hessian.active_index
+    for other in list(context.selected_objects):
+        other.select_set(False)
+    for index in sorted(range(len(handles_of(obj))), key=lambda index: index == active):  # The last becomes active.
+        select_handle(obj, index, extend=True)
+    bpy.ops.ed.undo_push(message="Select All Handles")
+    return {"FINISHED"}
 
 
 class DragStart(NamedTuple):
     """An Empty as it was when a drag began."""
 
     location: Vector
+    opening: dict[str, tuple[float, ...]]
+    """Its `keying.opening_pose`."""
     from_world: Matrix
     """(3, 3) from a move in the world to a change of `location`, which is in the space of the Empty's parent."""
 
@@ -156,7 +176,7 @@ class Drag:
         # A press on a selected handle keeps the selection, so that several can be dragged.
         select_handle(self._obj, index, extend or pressed.select_get())
         context.view_layer.update()  # A new Empty has no world matrix yet.
-        self._starts = _drag_starts(self._obj)
+        self._starts = _drag_starts(self._obj, context.scene)
 
         self._plane_point = pressed.matrix_world.translation.copy()
         toward_viewer = context.region_data.view_rotation @ Vector((0, 0, 1))
@@ -204,7 +224,7 @@ class Drag:
 
     def _finish(self, context: Context) -> set[str]:
         """End a click by selecting the handle, or a drag by keying what has moved if auto keying is on."""
-        from ..rig.keying import key_channels
+        from ..rig.keying import key_channels, key_opening_pose
 
         context.workspace.status_text_set(None)
         if not self._is_moving:
@@ -212,21 +232,23 @@ class Drag:
             # Adding the handle has made an undo step already, and finishing would make a second, empty one.
             return {"CANCELLED"} if self._is_new else {"FINISHED"}
         if context.scene.tool_settings.use_keyframe_insert_auto:
-            _key_rest_first(context, self._obj, list(self._starts))
-            for empty in self._starts:
+            for empty, start in self._starts.items():
+                key_opening_pose(empty, start.opening, context.scene)
                 key_channels(empty, ("location",))
         return {"FINISHED"}
 
 
-def _drag_starts(obj: Object) -> dict[Object, DragStart]:
+def _drag_starts(obj: Object, scene: Scene) -> dict[Object, DragStart]:
     """The Empties that a drag moves: the selected ones, but for those that a selected parent carries along."""
+    from ..rig.keying import opening_pose
+
     selected = [handle.object for handle in obj.hessian.handles if handle.object and handle.object.select_get()]
     carried = {child for empty in selected for child in empty.children_recursive}
     starts = {}
     for empty in selected:
         if empty not in carried:
             from_world = empty.matrix_basis @ empty.matrix_world.inverted_safe()
-            starts[empty] = DragStart(empty.location.copy(), from_world.to_3x3())
+            starts[empty] = DragStart(empty.location.copy(), opening_pose(empty, scene), from_world.to_3x3())
     return starts
 
 

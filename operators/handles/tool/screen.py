@@ -6,7 +6,7 @@ Positions on the screen are in pixels, from the lower left corner of the context
 from bisect import bisect_right
 from typing import NamedTuple
 
-from bpy.types import Context, Event, Object
+from bpy.types import Context, Event, Object, SpaceView3D
 from bpy_extras import view3d_utils
 from mathutils import Vector
 
@@ -21,8 +21,8 @@ hovered: dict[int, int] = {}
 """The index of the handle or the contact under the mouse, or `NO_HANDLE`, by the address of the mouse's region."""
 boxes: dict[int, tuple[Vector, Vector]] = {}
 """Two opposite corners of the selection box that is being dragged, by its region's address."""
-lines: dict[int, tuple[Vector, Vector]] = {}
-"""The ends of the tie that is being dragged, likewise."""
+lines: dict[int, tuple[Vector, ...]] = {}
+"""The points of the tie or the knife's stroke that is being dragged, likewise."""
 
 
 class ContactMarker(NamedTuple):
@@ -60,7 +60,13 @@ def on_screen(context: Context, obj: Object) -> dict[int, Vector]:
 
 def edits_ties(obj: Object) -> bool:
     """Whether the tool shows and clicks the rig's ties, instead of its handles."""
-    return bool(handles_of(obj) and obj.hessian.hold_together and obj.hessian.show_ties)
+    has_ties = ties.is_jointed(obj) or (handles_of(obj) and obj.hessian.hold_together)
+    return bool(has_ties and obj.hessian.show_ties)
+
+
+def hide_parent_lines(space: SpaceView3D) -> None:
+    """Turn a viewport's Relationship Lines off. Each handle is a child of its mesh, so they would cross the picture."""
+    space.overlay.show_relationship_lines = False
 
 
 def contacts_on_screen(context: Context, obj: Object) -> dict[int, ContactMarker]:

@@ -6,10 +6,11 @@ from bpy.types import Context, Event
 
 from .. import gathering
 from ..rig.ownership import active_rig, handles_of, listed_meshes, rig_owner
+from . import screen
 
 TOOL = "hessian_tools.handles"
 """The name by which Blender knows the handle tool."""
-ACTIONS = ("PRESS", "HOVER", "REMOVE", "DELETE", "MOVE", "TURN", "SCALE", "FLIP")
+ACTIONS = ("PRESS", "HOVER", "REMOVE", "DELETE", "MOVE", "TURN", "SCALE", "FLIP", "RESET", "SELECT_ALL")
 """What the keymap in `ui/tool.py` can ask for. With no handle under the mouse, DELETE alone removes the active one."""
 
 
@@ -72,6 +73,10 @@ class VIEW3D_OT_hessian_handle_input(bpy.types.Operator):
             return gestures.remove(context, event, or_active=self.action == "DELETE")
         if self.action == "FLIP":
             return gestures.flip_bend(context, event)
+        if self.action == "RESET":
+            return gestures.reset_selected(context)
+        if self.action == "SELECT_ALL":
+            return gestures.select_all(context)
         return gestures.before_transform(context, turns=self.action == "TURN", scales=self.action == "SCALE")
 
 
@@ -168,6 +173,7 @@ class VIEW3D_OT_hessian_handle_tool(bpy.types.Operator):
                 return _report_nested(self, error)
             count = len(listed_meshes(active_rig(context)))
             self.report({"INFO"}, notice or f"Handles will pose {count} mesh(es) as one")
+        screen.hide_parent_lines(context.space_data)
         return set(bpy.ops.wm.tool_set_by_id(name=TOOL))
 
 

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from checks import close, differences, refused, snapshot, undoable
+from checks import close, differences, snapshot, undoable
 from rigs import POINTS, QUADS, animate, at_frames, is_stale, make_rig, use_from_library
 from scenes import activate, add_handles, empties_of, shown
 
@@ -52,9 +52,10 @@ def test_keeping_the_pose(rigid, operator):
     close(at_frames(rigid), expected if operator == "bake" else expected[[-1] * 3], 2e-5)
 
 
-def test_converting_points_to_bake(rigid):
-    with refused("Use Bake"):
-        ops.hessian_to_armature()
+def test_bones_play_what_the_handles_did(rigid):
+    expected = at_frames(rigid)
+    ops.hessian_to_armature()
+    close(at_frames(rigid), expected, 0.01 * np.ptp(expected[0], axis=0).max())
 
 
 @pytest.mark.parametrize("ending", ["remove", "linear first", "one by one"])

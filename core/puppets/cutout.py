@@ -1,10 +1,11 @@
 """Triangulate the opaque part of a picture, with its holes.
 
 The outline of the mask and a lattice inside it go into a constrained Delaunay triangulation, whose thin triangles
-Ruppert's method then refines. Points are (x, y), in pixels. A *segment* is an edge of the outline.
+Ruppert's method then refines. Points are (x, y), in pixels. A *segment* is an edge of the outline, or of
+a slit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,8 +14,9 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints, Mask, components, lengths
 from ..errors import HessianError
+from ..geometry.welding import edge_keys, halfedges
 from .outlines import outline_loops
-from .welding import edge_keys, halfedges
+from .slits import divided, gap_slits, split_along
 
 Triangulate: TypeAlias = Callable[[Floats, Ints], tuple[Floats, Ints, Ints]]
 """A constrained Delaunay triangulation. It takes points (n, 2) and segments (k, 2), and returns its own points, its own
@@ -26,6 +28,10 @@ MARGINS_PER_SPACING = 12
 """The mask is grown by a margin that is this many times narrower than the spacing, but at least one pixel wide."""
 OUTLINE_TOLERANCE = 0.9
 """The share of the margin by which the simplified outline may stray. Under 1, so that it stays outside the mask."""
+CLOSED_GAP = 2.0
+"""In margins. The mask's gaps are filled up to this half width, or two simplified outlines could cross in them."""
+SLIT_REACH = 2.5
+"""In margins. A slit runs on until its gap has this half width, so that it ends outside the mesh."""
 ROW_HEIGHT = 0.866
 """The height of an equilateral triangle over its side, √3 / 2."""
 LATTICE_CLEARANCE = 0.7
@@ -68,44 +74,70 @@ class _Circles(NamedTuple):
     """(k,)"""
 
 
-def cut_out(mask: Mask, resolution: int, triangulate: Triangulate) -> CutOut:
-    """A mesh of the true pixels of `mask` (height, width), with `resolution` triangles along their longer side.
+def cut_out(mask: Mask, spacing: float, triangulate: Triangulate, cuts: Sequence[Floats] = ()) -> CutOut:
+    """A mesh of the true pixels of `mask` (height, width), with edges of about `spacing`, cut along polylines (n, 2).
 
     The outline runs just outside the mask, so that the texture's own alpha draws the visible edge.
     """
-    if not mask.any():
-        raise HessianError("The image has no opaque pixels. Pick another, or lower the alpha threshold")
-    longer_side = float(np.ptp(np.nonzero(mask), axis=1).max() + 1)
-    spacing = max(longer_side / resolution, MIN_SPACING)
+    spacing = max(spacing, MIN_SPACING)
     margin = max(spacing / MARGINS_PER_SPACING, 1.0)
     # One false pixel on every side closes the outlines that touch the frame. It shifts all points by (1, 1).
-    grown = np.pad(ndimage.distance_transform_edt(~mask) <= margin, 1)
+    grown = np.pad(_grown(mask, margin), 1)
+    slits = [divided(slit + 1, spacing) for slit in (*gap_slits(mask, margin, SLIT_REACH * margin), *cuts)]
 
-    points, segments = _outline_and_lattice(grown, OUTLINE_TOLERANCE * margin, spacing)
+    points, segments = _first_constraints(grown, slits, OUTLINE_TOLERANCE * margin, spacing)
     for _ in range(MAX_ROUNDS):
         points, segments, hull_triangles = triangulate(points, segments)
         triangles = hull_triangles[_inside(points, segments, hull_triangles, grown)]
         if not len(triangles):
             raise HessianError(TOO_SMALL)
+        cut = _Constraints(points, segments)
         refined = _refine(points, segments, triangles, grown, min_size=margin / 2)
         if refined is None:
             break
         points, segments = refined
-    used, renumbered = np.unique(triangles, return_inverse=True)
-    return CutOut(points[used] - 1, renumbered.reshape(-1, 3))
+    # The outline's segments have a triangle on one side only, so cutting along all segments opens just the slits.
+    points, triangles = split_along(cut.points - 1, triangles, cut.segments)
+    return _without_empty_pieces(CutOut(points, triangles), mask)
 
 
-def _outline_and_lattice(mask: Mask, tolerance: float, spacing: float) -> _Constraints:
-    """The input of the first triangulation: the outline's points and segments, and then a lattice inside it."""
+def _grown(mask: Mask, margin: float) -> Mask:
+    """The mask with a margin around it, and with its narrow gaps filled."""
+    border = int(CLOSED_GAP * margin) + 2
+    distances = ndimage.distance_transform_edt(~np.pad(mask, border))
+    closed = ndimage.distance_transform_edt(distances <= CLOSED_GAP * margin) > (CLOSED_GAP - 1) * margin
+    return np.asarray(closed | (distances <= margin))[border:-border, border:-border]
+
+
+def _without_empty_pieces(mesh: CutOut, mask: Mask) -> CutOut:
+    """The mesh without the scraps of margin that slits have cut off."""
+    piece = components(halfedges([mesh.triangles]), len(mesh.points))[mesh.triangles[:, 0]]
+    corners = mesh.points[mesh.triangles]
+    centres = corners.mean(axis=1, keepdims=True)
+    probes = np.concatenate([centres, (corners + centres) / 2], axis=1)
+    shows = mask[_pixels_at(probes.reshape(-1, 2), mask)].reshape(len(piece), -1).any(axis=1)
+    areas = np.bincount(piece, np.abs(_signed_areas(corners)))
+    is_kept = np.isin(piece, piece[shows]) | (piece == areas.argmax())
+    used, renumbered = np.unique(mesh.triangles[is_kept], return_inverse=True)
+    return CutOut(mesh.points[used], renumbered.reshape(-1, 3))
+
+
+def _first_constraints(mask: Mask, slits: list[Floats], tolerance: float, spacing: float) -> _Constraints:
+    """The input of the first triangulation: the outline, the slits, and then a lattice that keeps clear of both."""
     loops = outline_loops(mask, tolerance, spacing)
     if not loops:
         raise HessianError(TOO_SMALL)
-    polygons = []
+    segments = []
     first_point = 0
-    for loop in loops:
-        polygons.append(first_point + np.arange(len(loop))[None])
-        first_point += len(loop)
-    return _Constraints(np.concatenate([*loops, _lattice(mask, spacing)]), halfedges(polygons))
+    for index, line in enumerate([*loops, *slits]):
+        sides = halfedges([first_point + np.arange(len(line))[None]])
+        segments.append(sides if index < len(loops) else sides[:-1])
+        first_point += len(line)
+    lattice = _lattice(mask, spacing)
+    if slits:
+        distances, _ = cKDTree(np.concatenate(slits)).query(lattice)
+        lattice = lattice[distances > LATTICE_CLEARANCE * spacing]
+    return _Constraints(np.concatenate([*loops, *slits, lattice]), np.concatenate(segments))
 
 
 def _lattice(mask: Mask, spacing: float) -> Floats:

@@ -6,15 +6,14 @@ does not repeat its first point.
 
 import numpy as np
 
-from ..arrays import Floats, Mask, lengths
+from ..arrays import TINY, Floats, Mask, lengths
 
 HEADINGS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 """The steps (dx, dy) along the four sides of a pixel, anticlockwise."""
 SIDE_STARTS = ((0, 0), (1, 0), (1, 1), (0, 1))
 """The corner of the pixel at which each of those sides starts."""
 TURNS = (-1, 0, 1)
-"""Right, straight on and left, as steps through `HEADINGS`. Turning right first keeps pixels that touch at a corner in
-one piece."""
+"""Right, straight on and left, as steps through `HEADINGS`. Turning right first joins pixels that touch at a corner."""
 FINE_TOLERANCE = 0.8
 """The tolerance for a long, thin part, in pixels. It is under the width of the thinnest, which is one pixel."""
 ROUND_UP = 0.7
@@ -27,7 +26,7 @@ def outline_loops(padded_mask: Mask, tolerance: float, spacing: float) -> list[F
     `padded_mask` is the picture with one false pixel added on every side. Specks may get no loop.
     """
     loops = []
-    for contour in _trace_contours(padded_mask):
+    for contour in trace_contours(padded_mask, joins_corners=True):
         snapped = _snap_to_picture_corners(contour, padded_mask)
         loop = _subdivide(_corners_of(snapped, tolerance, spacing), spacing)
         if len(loop) > 2:
@@ -35,8 +34,12 @@ def outline_loops(padded_mask: Mask, tolerance: float, spacing: float) -> list[F
     return loops
 
 
-def _trace_contours(padded_mask: Mask) -> list[Floats]:
-    """Loops through the midpoints of the pixel sides between true and false, with the true pixels on their left."""
+def trace_contours(padded_mask: Mask, joins_corners: bool) -> list[Floats]:
+    """Loops through the midpoints of the pixel sides between true and false, with the true pixels on their left.
+
+    Where two true pixels touch at a corner, `joins_corners` keeps those together, and else the two false ones.
+    """
+    turns = TURNS if joins_corners else TURNS[::-1]
     untraced = _boundary_sides(padded_mask)
     loops = []
     for first_side in sorted(untraced):
@@ -47,7 +50,7 @@ def _trace_contours(padded_mask: Mask) -> list[Floats]:
             x, y, heading = side
             dx, dy = HEADINGS[heading]
             midpoints.append((x + dx / 2, y + dy / 2))
-            for turn in TURNS:
+            for turn in turns:
                 side = (x + dx, y + dy, (heading + turn) % 4)
                 if side in untraced or side == first_side:
                     break
@@ -82,31 +85,36 @@ def _snap_to_picture_corners(contour: Floats, padded_mask: Mask) -> Floats:
 
 def _corners_of(contour: Floats, tolerance: float, spacing: float) -> Floats:
     """The simplified contour. A speck may shrink to two points, but a long part thinner than the tolerance must not."""
-    corners = _douglas_peucker(contour, tolerance)
+    corners = _simplified_loop(contour, tolerance)
     is_long_and_thin = len(corners) < 3 and np.ptp(contour, axis=0).max() > spacing
     if is_long_and_thin:
-        return _douglas_peucker(contour, FINE_TOLERANCE)
+        return _simplified_loop(contour, FINE_TOLERANCE)
     return corners
 
 
-def _douglas_peucker(loop: Floats, tolerance: float) -> Floats:
-    """The points of a loop that Douglas and Peucker's method keeps. All others lie within `tolerance` of the result."""
+def _simplified_loop(loop: Floats, tolerance: float) -> Floats:
     closed = np.concatenate([loop, loop[:1]])
-    # The method needs open polylines, so the loop is cut at its first point and at the one farthest from that.
-    farthest = int(lengths(loop - loop[0]).argmax())
-    kept = [0, farthest]
-    unchecked = [(0, farthest), (farthest, len(loop))]
+    return closed[douglas_peucker(closed, np.full(len(closed), tolerance))[:-1]]
+
+
+def douglas_peucker(polyline: Floats, tolerances: Floats) -> list[int]:
+    """The indices of the points that Douglas and Peucker's method keeps. Each other lies within its own tolerance."""
+    end = len(polyline) - 1
+    # The method needs open polylines, so it starts from two: up to the point farthest from the first, and from there.
+    farthest = int(lengths(polyline - polyline[0]).argmax())
+    kept = {0, farthest, end}
+    unchecked = [(0, farthest), (farthest, end)]
     while unchecked:
         first, last = unchecked.pop()
-        offsets = closed[first : last + 1] - closed[first]
-        chord = closed[last] - closed[first]
-        along_chord = np.clip(offsets @ chord / (chord @ chord), 0, 1)
-        gaps = lengths(offsets - np.outer(along_chord, chord))
-        if gaps.max() > tolerance:
-            worst = first + int(gaps.argmax())
-            kept.append(worst)
+        offsets = polyline[first : last + 1] - polyline[first]
+        chord = polyline[last] - polyline[first]
+        along_chord = np.clip(offsets @ chord / max(chord @ chord, TINY), 0, 1)
+        excess = lengths(offsets - np.outer(along_chord, chord)) / tolerances[first : last + 1]
+        if excess.max() > 1:
+            worst = first + int(excess.argmax())
+            kept.add(worst)
             unchecked += [(first, worst), (worst, last)]
-    return loop[sorted(kept)]
+    return sorted(kept)
 
 
 def _subdivide(loop: Floats, spacing: float) -> Floats:

@@ -1,0 +1,1 @@
+"""From pictures to flat meshes: masks, outlines, slits, triangles, and the joints between parts."""
