@@ -52,6 +52,7 @@ ROWS = [
     Row("The same, linear", "ten_objects:linear bind", "many_shells:linear bind", 1 / 1.5),
     Row("Play a frame of the ten, rigid", "ten_objects:rigid frame", "many_shells:rigid frame", 1 / 1.5),
     Row("The same, linear", "ten_objects:linear frame", "many_shells:linear frame", 1 / 1.5),
+    Row("Make a puppet of a PSD", "layered_puppet", "psd_composite", 1 / 2),
     Row("Bounded weights, 8 handles", "bounded", "libigl_bbw", 6),
     Row("Automatic weights, 300k, 50 bones", "skin:large", "automatic_weights:large", 1 / 3),
     Row("Automatic weights, 11 characters", "skin:characters", "automatic_weights:characters", 1 / 3),
@@ -84,13 +85,14 @@ def work(name: str) -> None:
     hessian_tools.unregister()
     with scenes.session():
         import numpy as np
-        from workloads import handles, images, skin, smoothing, timing
+        from workloads import handles, images, puppets, skin, smoothing, timing
 
         # The first call imports scipy, as the peers' libraries are imported before they are timed.
         scenes.set_group(timing.terrain(4), "Warm", np.arange(16) % 2)
         bpy.ops.object.hessian_smooth_weights()
         scenes.reset()
-        times |= next(getattr(each, name) for each in (smoothing, handles, skin, images) if hasattr(each, name))()
+        subjects = (smoothing, handles, puppets, skin, images)
+        times |= next(getattr(each, name) for each in subjects if hasattr(each, name))()
     print("\nRESULT", json.dumps(times | {"gb": peak_gb()}), flush=True)
 
 

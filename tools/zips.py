@@ -1,4 +1,4 @@
-"""Build the extension's zips, with scipy and cvxopt wheels for each platform's Blenders, and the manual."""
+"""Build the extension's zips, with the wheels for each platform's Blenders, and the manual."""
 
 from __future__ import annotations
 
@@ -26,6 +26,8 @@ WHEELS = {
     "3.11": ["scipy==1.15.3", "cvxopt==1.3.3"],
     "3.13": ["scipy==1.18.1", "cvxopt==1.3.3"],
 }
+LAYERED_FILES = ["psd-tools==1.26.0", "pillow==13.0.0", "attrs==26.1.0", "aggdraw==1.4.1"]
+"""The same for every Python. psd-tools needs aggdraw for the outlines of vector shapes."""
 
 
 def pythons(platform: str) -> list[str]:
@@ -61,7 +63,9 @@ def _wheel(requirement: str, version: str, platform: str, python: Path) -> Path:
 
 def build(platform: str, destination: Path, python: Path) -> Path:
     """`python` needs pip and Markdown."""
-    wheels = [_wheel(name, version, platform, python) for version in pythons(platform) for name in WHEELS[version]]
+    wanted = [(name, version) for version in pythons(platform) for name in (*WHEELS[version], *LAYERED_FILES)]
+    # One wheel may serve both Pythons.
+    wheels = list({wheel.name: wheel for wheel in (_wheel(*each, platform, python) for each in wanted)}.values())
     manifest = (ROOT / "blender_manifest.toml").read_text()
     listed = json.dumps([f"./wheels/{wheel.name}" for wheel in wheels], indent=2)
     manifest = manifest.replace("\n[permissions]", f'platforms = ["{platform}"]\nwheels = {listed}\n\n[permissions]')

@@ -10,6 +10,8 @@ import bpy
 import pytest
 import tomllib
 import zips
+from PIL import Image
+from psd_tools import PSDImage
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,8 +28,9 @@ def test_the_zip_passes_the_validator_and_holds_no_development_files(built_zip):
     names = zipfile.ZipFile(built_zip).namelist()
     top = {"__init__.py", "blender_manifest.toml", "LICENSE", "core", "manual", "operators", "ui", "wheels"}
     assert {name.split("/")[0] for name in names} == top
-    wheels = {re.match(r"wheels/(\w+)-.*?-(cp\d+)", name).groups() for name in names if name.endswith(".whl")}
-    assert wheels == {(package, python) for package in ("scipy", "cvxopt") for python in ("cp311", "cp313")}
+    wheels = {re.match(r"wheels/(\w+)-.*?-(\w+)", name).groups() for name in names if name.endswith(".whl")}
+    compiled = ("scipy", "cvxopt", "psd_tools", "pillow", "aggdraw")
+    assert wheels == {("attrs", "py3"), *((package, python) for package in compiled for python in ("cp311", "cp313"))}
 
 
 def test_the_installed_zip_works_in_the_background_on_its_own_wheels(blender):
@@ -39,6 +42,23 @@ def test_the_installed_zip_works_in_the_background_on_its_own_wheels(blender):
     assert after.count("extensions/.local") == 2
     assert float(re.findall("Largest error: (.*)", printed)[0]) < 0.01
     assert "SuperLU" not in printed
+
+
+def test_the_installed_zip_reads_a_psd_and_loads_its_reader_only_then(blender, tmp_path):
+    psd = PSDImage.new("RGB", (40, 40))
+    for name, left in (("arm", 5), ("hand", 20)):
+        psd.create_pixel_layer(Image.new("RGBA", (18, 9), "red"), name, left=left)
+    psd.save(tmp_path / "arm.psd")
+    script = f"""
+import bpy, sys
+bpy.ops.object.hessian_puppet_from_image(image=bpy.data.images.new("Plain", 9, 9).name)
+print("Before:", [name for name in ("psd_tools", "PIL") if name in sys.modules])
+bpy.ops.object.hessian_puppet_from_image(filepath={str(tmp_path / "arm.psd")!r}, use_layers=True)
+print("After:", "extensions" in sys.modules["psd_tools"].__file__, "hand" in bpy.data.objects)
+"""
+    printed = blender("--background", "--python-expr", script)
+    assert "Before: []" in printed
+    assert "After: True True" in printed
 
 
 def test_a_batch_with_a_bad_file_exits_non_zero(blender, tmp_path):
