@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from io import FileIO
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -68,7 +69,7 @@ def _stack_of(paths: Sequence[Path]) -> Document:
     for path in paths:
         with path.open("rb") as file:
             box = Box(0, 0, *png.read_size(file))
-        entries.append(stacks.Entry(clean_name(path.stem), box, open_png=partial(path.open, "rb")))
+        entries.append(stacks.Entry(clean_name(path.stem), box, open_png=partial(FileIO, path)))
     canvas = box_around([entry.box for entry in entries])
     document = stacks.document_of(canvas, entries)
     document.flaws += [

@@ -46,7 +46,7 @@ class Box(NamedTuple):
 
 def box_around(boxes: Sequence[Box]) -> Box:
     """The least box that holds all of those that have an area."""
-    lefts, tops, rights, bottoms = zip(*[box for box in boxes if box.area] or [(0, 0, 0, 0)], strict=True)
+    lefts, tops, rights, bottoms = zip(*[box for box in boxes if box.area] or [Box(0, 0, 0, 0)], strict=True)
     return Box(min(lefts), min(tops), max(rights), max(bottoms))
 
 

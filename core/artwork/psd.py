@@ -106,7 +106,7 @@ def _render(psd: PSDImage, sources: list[Any], box: Box) -> Bytes:
         warnings.simplefilter("error", PSDDecompressionWarning)  # Or a damaged channel would be drawn black.
         colors, _, alpha = composite(psd, viewport=box, layer_filter=is_drawn)
     mode = PILLOW_MODES[psd.color_mode]
-    inks = to_bytes(1 - colors if mode == "CMYK" else colors)  # A PSD stores the lack of each ink.
+    inks = to_bytes(1.0 - colors if mode == "CMYK" else colors)  # A PSD stores the lack of each ink.
     channels = np.broadcast_to(inks, (*box.shape, Image.getmodebands(mode)))
     image = Image.frombytes(mode, box.shape[::-1], channels.tobytes())
     return np.dstack([png.to_srgb(image, psd.image_resources.get_data(Resource.ICC_PROFILE)), to_bytes(alpha)])

@@ -134,9 +134,9 @@ def _combined(below: Floats, above: Floats, operation: str) -> Floats:
     if operation == "dst-in":
         return below * alpha_above
     if operation == "dst-out":
-        return below * (1 - alpha_above)
+        return np.asarray(below * (1 - alpha_above))
     if operation == "src-atop":
-        return above * alpha_below + below * (1 - alpha_above)
+        return np.asarray(above * alpha_below + below * (1 - alpha_above))
     result = above + below * (1 - alpha_above)
     if operation in BLENDS:
         colors = _straight(above)

@@ -134,7 +134,7 @@ def _matrix(influences: _Influences, bone_count: int) -> Sparse:
 def _farthest(points: Floats, count: int) -> Ints:
     """The indices of up to `count` distinct points (n, k), each as far from those before it as can be."""
     distances = lengths(points - points.mean(axis=0)) + np.ptp(points) + 1
-    chosen = []
+    chosen: list[int] = []
     while len(chosen) < count and distances.max() > 0:
         chosen.append(int(distances.argmax()))
         distances = np.minimum(distances, lengths(points - points[chosen[-1]]))

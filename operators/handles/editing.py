@@ -14,7 +14,7 @@ from ..common.jobs import Invocation, Outcome
 from ..scene import selection
 from ..scene.modes import object_mode
 from . import anchoring
-from .rig import bakes, keying, ownership
+from .rig import bakes, keying, ownership, storage
 from .rig.members.joined import JoinedMeshes
 from .rig_edit import RigEdit, require_handle_limit
 
@@ -143,11 +143,10 @@ def _finish_adding(call: Invocation, edit: RigEdit) -> Task[Outcome]:
     Without keys, a handle that is added to a pose would hold that pose on every frame.
     """
     warnings = yield from edit.commit()
-    scene = call.context.scene
-    if scene.tool_settings.use_keyframe_insert_auto:
-        for planned, handle in zip(edit.planned, edit.next_owner.hessian.handles, strict=True):
-            if planned.stored is None:
-                keying.key_rest_first(edit.next_owner, handle.object, scene)
+    if edit.opening_motions:
+        new_handles = storage.load(edit.next_owner, to_edit=False)[-len(edit.added) :]
+        for handle, motion in zip(new_handles, edit.opening_motions, strict=True):
+            keying.key_opening_place(edit.next_owner, handle.object, motion @ handle.rest, call.context.scene)
     return Outcome(f"Added {len(edit.added)} handle(s)", warnings)
 
 
@@ -179,7 +178,7 @@ def hold_rotation(call: Invocation, settings: HoldSettings) -> Task[Outcome]:
         # The commit has turned these Empties, and auto keying keys whatever is turned.
         for planned in edit.toggled:
             empty = obj.hessian.handles[edit.planned.index(planned)].object
-            keying.key_rest_first(obj, empty, scene)
+            keying.key_opening_pose(empty, keying.opening_pose(empty, scene), scene)
             _, rotation, scale = keying.channels(empty)
             keying.key_channels(empty, (rotation, scale))
     return Outcome(f"Changed {len(edit.toggled)} handle(s)", warnings)

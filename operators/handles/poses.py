@@ -65,12 +65,19 @@ def _move_to_rest(obj: Object, chosen: list[Object], journal: Journal) -> None:
     for handle in sorted(handles, key=lambda handle: empties.generation(handle.object)):
         if handle.object not in chosen:
             continue
-        leader = next((each for each in handles if each.object == handle.object.parent), None)
-        posed_leader = empties.matrix_in_mesh(obj, leader.object) if leader else None
-        is_carried = leader and posed_leader is not None and len(chosen) < len(handles)
-        place = posed_leader @ np.linalg.solve(leader.rest, handle.rest) if is_carried else handle.rest
+        place = handle.rest if len(chosen) == len(handles) else _rest_beside_leader(obj, handle, handles)
         with empties.keeping_locked(handle.object):
             empties.place(obj, handle.object, place, journal)
+
+
+def _rest_beside_leader(obj: Object, handle: storage.Handle, handles: list[storage.Handle]) -> Floats:
+    """(4, 4) the handle's rest matrix, carried along by the handle that it follows, if there is one."""
+    parent = getattr(handle.object, "parent", None)
+    for leader in handles:
+        posed_leader = empties.matrix_in_mesh(obj, parent) if leader.object == parent else None
+        if posed_leader is not None:
+            return posed_leader @ np.linalg.solve(leader.rest, handle.rest)
+    return handle.rest
 
 
 def remove_rig(call: Invocation) -> Outcome:

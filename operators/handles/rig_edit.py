@@ -120,6 +120,8 @@ class RigEdit:
         """Those of them that are new."""
         self.toggled: list[PlannedHandle] = []
         """Those whose Hold Rotation `set_hold_rotation` has changed."""
+        self.opening_motions: list[Floats] = []
+        """(4, 4) for each new handle, the surface's motion there on the start frame, if auto keying needs it."""
         self.choices = tie_choices.load(self.joined)
         """The user's choices of ties after the edit, the oldest first."""
         self._has_skipped_a_repeat = False
@@ -222,6 +224,8 @@ class RigEdit:
             warnings += self._bind_warnings(result)
         warnings += self._mesh_warnings()
         placements_by_frame = yield from self._placements_on_keyed_frames()
+        if self.added and keying.is_keying_a_later_frame(bpy.context.scene):
+            self.opening_motions = self._motions_on_start_frame()
         yield 1.0
 
         with transaction() as journal:
@@ -361,6 +365,13 @@ class RigEdit:
                     scene.frame_set(frame)
                     by_frame[frame] = self._placements_that_keep(self._read_pose())
         return by_frame
+
+    def _motions_on_start_frame(self) -> list[Floats]:
+        scene = bpy.context.scene
+        with keeping_frame(scene):
+            scene.frame_set(scene.frame_start)
+            pose = self._read_pose()
+            return [pose.motion_at(planned.anchor, planned.hold_rotation) for planned in self.added]
 
     # Writing. Each write to the rig adds to the `journal` a way to take it back.
 

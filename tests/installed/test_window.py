@@ -8,17 +8,19 @@ import shutil
 from pathlib import Path
 
 import pytest
+from models import artwork
 from PIL import Image
 
 SCRIPTS = Path(__file__).parent / "scripts"
 SCENARIOS = ["handles", "fields", "skin", "transfer", "brush", "sidebar", "puppet", "images", "clipping", "unpacked"]
-SCENARIOS += ["character"]
+SCENARIOS += ["character", "layers"]
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_in_a_window(scenario, blender, tmp_path):
     if not shutil.which("xvfb-run"):
         pytest.skip("xvfb-run is not installed")
+    artwork.write_openraster(tmp_path / "figure.ora", artwork.figure_layers())
     wrapper = ["xvfb-run", "-a", "-s", f"-screen 0 1400x900x24 -fbdir {tmp_path}"]
     try:
         options = ["--enable-event-simulate", "--window-geometry", 0, 0, 1400, 900]

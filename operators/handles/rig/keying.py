@@ -40,12 +40,17 @@ def key_channels(empty: Object, names: Sequence[str] | None = None, frame: float
         empty.keyframe_insert(name, group="Object Transforms", **when)
 
 
+def is_keying_a_later_frame(scene: Scene) -> bool:
+    """Whether auto keying is on, and would put its keys elsewhere than on the start frame."""
+    return bool(scene.tool_settings.use_keyframe_insert_auto and scene.frame_current != scene.frame_start)
+
+
 def opening_pose(empty: Object, scene: Scene) -> dict[str, tuple[float, ...]]:
     """The values of the channels that have no key yet, and so hold on every frame. Read them before a change.
 
     It is empty unless an auto key on the current frame would take that pose from the start frame.
     """
-    if not scene.tool_settings.use_keyframe_insert_auto or scene.frame_current == scene.frame_start:
+    if not is_keying_a_later_frame(scene):
         return {}
     keyed = {curve.data_path for curve in _all_curves(empty)}
     return {name: getattr(empty, name)[:] for name in channels(empty) if name not in keyed}
@@ -60,6 +65,14 @@ def key_opening_pose(empty: Object, opening: dict[str, tuple[float, ...]], scene
         set_properties(empty, journal, **opening)
         key_channels(empty, list(opening), frame=scene.frame_start)
     key_channels(empty, list(opening))
+
+
+def key_opening_place(obj: Object, empty: Object, place: Floats, scene: Scene) -> None:
+    """`key_opening_pose` for a new Empty, which is to open at `place` (4, 4) in the mesh's space."""
+    with Journal() as journal:  # It puts the present pose back as the block ends.
+        empties.place(obj, empty, place, journal)
+        opening = opening_pose(empty, scene)
+    key_opening_pose(empty, opening, scene)
 
 
 def key_places(obj: Object, places: dict[int, dict[Object, Floats]]) -> None:

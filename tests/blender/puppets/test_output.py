@@ -119,6 +119,20 @@ def test_exporting_an_unbaked_rig_warns(tmp_path, capfd):
         bpy.context.preferences.addons.remove(addon)
 
 
+def test_a_handle_added_on_a_later_frame_leaves_the_opening_pose(tmp_path):
+    owner = make_layered(tmp_path, use_layers=True)
+    fist = wave(owner)
+    scene = bpy.context.scene
+    scene.frame_start = 5  # The film opens with the raised fist, and on frame 1 the figure is at rest.
+    opening = scenes.shown(part("forearm"))
+    scene.tool_settings.use_keyframe_insert_auto = True
+    scene.frame_set(1)
+    scenes.activate(fist)
+    ops.hessian_handle_add(location=scenes.shown(part("forearm")).mean(axis=0))
+    scene.frame_set(5)
+    assert np.abs(scenes.shown(part("forearm")) - opening).max() < 0.03
+
+
 def test_selected_handles_are_reset_alone_and_the_opening_pose_is_kept(rig):
     first, second, *_ = scenes.empties_of(rig)
     rest = first.location.copy()
