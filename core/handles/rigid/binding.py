@@ -1,7 +1,7 @@
 """Bind handles for rigid posing, and pose a mesh by such a binding."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from ...tasks import Task, subtask
 from ..anchors import Anchor, interpolation_rows
 from ..deformation import deform
 from ..subspace import Subspace
+from ..ties.tied_surface import is_hinged
 from . import format_2
 from .bodies import Pose, consensus, nearest_rotations
 from .elimination import HOLD_RADIUS, eliminate
 from .limbs import find_limbs, remoteness
 from .overlap import find_samples, overlaps, posed_samples
-from .preconditioner import find_steps
+from .preconditioner import find_steps, first_turns_on_hinges
 from .solve import solve
 from .tables import Carriers, Handles, Tables
 
@@ -99,9 +100,13 @@ def bind_rigid(subspace: Subspace, anchors: Sequence[Anchor], held: Sequence[boo
     handles = _handles(subspace, anchors, held, rows, node_body)
     carrier_nodes = surface.node_of[[anchor.vertices[0] for anchor in subspace.carriers]]
     limbs = find_limbs(subspace, anchors, held, bubbles, energy)
+    clusters = energy.clusters
+    if is_hinged(surface):
+        clusters = replace(clusters, first_turns=first_turns_on_hinges(energy, limbs))
+        limbs.firmness[:] = 1  # An elbow that crossed over by itself would have to crumple the stiff parts beside it.
     tables = Tables(
         handles=handles,
-        clusters=energy.clusters,
+        clusters=clusters,
         carriers=Carriers(node_body[carrier_nodes]),
         unknowns=energy.unknowns,
         steps=find_steps(energy, limbs, subspace.is_flat),

@@ -61,7 +61,7 @@ def eliminate(
         body=body,
         base=base_columns(rest.swapaxes(0, 1), coupling),
         traces=traces,
-        first_turns=_newton_step(hessian, pull, areas),
+        first_turns=newton_step(hessian, pull, areas),
         pull=pull,
         coupling=coupling,
     )
@@ -114,7 +114,7 @@ def _hessian(rest: Floats, coupling: Floats) -> Floats:
     return np.asarray(hessian + hessian.transpose(2, 3, 0, 1)) / 2
 
 
-def _newton_step(hessian: Floats, pull: Floats, areas: Floats) -> Floats:
+def newton_step(hessian: Floats, pull: Floats, areas: Floats) -> Floats:
     """(3, clusters, 2 × handles, 3) the table `Clusters.first_turns`."""
     count = len(areas)
     turns = _TURNS[:, : len(pull)]

@@ -7,7 +7,7 @@ follows its root in one step, however long it is.
 import numpy as np
 
 from ...arrays import Floats, dot, lengths, unit
-from .elimination import Eliminated
+from .elimination import Eliminated, newton_step
 from .limbs import LEAST_FLUX
 from .solve import rounds_for
 from .tables import Gauges, Limbs, Steps
@@ -22,6 +22,17 @@ FOLD_DAMPING = 0.2
 """A flat mesh folds at no cost until it has left its plane. So folds get this share of the stiffness within it."""
 HALVING_TENSION = 0.25
 """Of a cluster's area. So much tension halves its step."""
+HINGE_DAMPING = 5.0
+"""In the first step, the bow of a hinged limb is this many times as stiff as a load can make it. More changes nothing."""
+
+
+def first_turns_on_hinges(energy: Eliminated, limbs: Limbs) -> Floats:
+    """The table `Clusters.first_turns` for limbs with hinges, which it swings and hardly folds.
+
+    To a linear step a wide swing is also a deep push. That would fold a hinge further than the few rounds can undo.
+    """
+    bows = _bow_stiffness(limbs, _load_stiffness(energy))
+    return newton_step(energy.hessian + HINGE_DAMPING * bows, energy.clusters.pull, energy.areas)
 
 
 def find_steps(energy: Eliminated, limbs: Limbs, is_flat: bool) -> Steps:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -88,9 +88,14 @@ class TiedSurface(Surface):
         return Sparse((link_lengths, tuple(self.links.T)), shape=(self.size, self.size))
 
 
+def is_hinged(surface: Surface) -> TypeGuard[TiedSurface]:
+    """Whether the surface is of parts that turn about their joints, as a layered puppet is."""
+    return isinstance(surface, TiedSurface) and surface.is_hinged
+
+
 def hinged_shells(surface: Surface) -> Surface:
     """The surface whose pieces a rigid rig treats as separate: the untied one if it is hinged, and else itself."""
-    return surface.untied if isinstance(surface, TiedSurface) and surface.is_hinged else surface
+    return surface.untied if is_hinged(surface) else surface
 
 
 def tied_energy(energy: Energy, surface: TiedSurface, slack: float) -> Energy:

@@ -1,6 +1,6 @@
 """Puppets from layers: their parts, their joints, and Reload Artwork."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import bpy
 import numpy as np
@@ -8,12 +8,12 @@ import pytest
 import scenes
 from checks import close, refused, without_the_add_on
 from models import artwork
-from models.figures import strain
+from models.figures import strain, swung
 from PIL import Image
 
 from hessian_tools.operators.handles.rig import ownership, ties
 
-from .puppet import all_shown, make_layered, ops, part, place_on, sample, wave
+from .puppet import PINS, SHOULDER, all_shown, make_layered, ops, part, place_on, sample, wave
 
 
 def joints(owner):
@@ -50,6 +50,23 @@ def test_parts_keep_their_names_places_scale_and_order(tmp_path):
         close([points.min(axis=0)[:2], points.max(axis=0)[:2]], np.sort(corners, axis=0)[:, :2], 0.02)
         pixels = texture(name)
         close(255 * pixels[len(pixels) // 2, pixels.shape[1] // 2], (*color, 255), 1)
+
+
+def test_a_swung_arm_bends_only_at_its_elbow_and_keeps_that_side(tmp_path):
+    """The truth is two stiff bones, whose elbow the law of cosines places."""
+    owner = make_layered(tmp_path)
+    fist = scenes.add_handles(owner, [place_on(*pin) for pin in PINS])[-1]
+    rest = np.array(fist.location)
+    forearm = scenes.shown(part("forearm"))
+    elbow = np.linalg.norm(forearm - place_on("forearm", 194, 195), axis=1).argmin()
+    upper, lower = (np.linalg.norm((forearm[elbow] - end)[:2]) for end in (SHOULDER, rest))
+    for angle, reach in product((0.5, 1.1, 1.7, 2.1), (0.9, 0.75, 0.6)):
+        chord = reach * (swung(rest, SHOULDER, angle) - SHOULDER) * [1, 1, 0]
+        fist.location[:2] = (SHOULDER + chord)[:2]
+        span = np.linalg.norm(chord)
+        at_shoulder = np.arccos((upper**2 + span**2 - lower**2) / (2 * upper * span))
+        expected = swung(SHOULDER + chord * upper / span, SHOULDER, at_shoulder)
+        close(scenes.shown(part("forearm"))[elbow, :2], expected[:2], 0.08)
 
 
 def test_several_pngs_make_one_puppet(tmp_path):
