@@ -19,6 +19,8 @@ GOOD_ENOUGH = 0.004
 KEY_POSES = 16
 FITTED_VERTICES = 4000
 """The rounds look at so many poses and vertices, each as unlike the others as can be. The last one looks at all."""
+USUAL_LIMIT = 4
+"""Engines play so many bones on a vertex. Fitted weights that they had to cut would miss by far more."""
 CANDIDATES = 8
 """A vertex takes its weights from among so many nearest bones."""
 SHEPARD_BONES = 4
@@ -62,11 +64,11 @@ class _Influences(NamedTuple):
 
 
 def decompose(animation: Animation, limit: int) -> Task[Decomposition]:
-    """Bones that play the animation, with at most `limit` on a vertex if that is not 0."""
+    """Bones that play the animation, with at most `limit` on a vertex, or `USUAL_LIMIT` if that is 0."""
     size = max(float(lengths(np.ptp(animation.rest, axis=0))), TINY)
     trials: list[Decomposition] = []
     for index, count in enumerate(BONE_COUNTS):
-        task = _decompose(animation, count, limit or CANDIDATES, size)
+        task = _decompose(animation, count, limit or USUAL_LIMIT, size)
         trial = yield from subtask(task, index / len(BONE_COUNTS), (index + 1) / len(BONE_COUNTS))
         trials.append(trial)
         if trial.error <= GOOD_ENOUGH * size:
