@@ -9,7 +9,7 @@ import bpy
 from bpy.app import handlers
 from bpy.types import Depsgraph, Mesh, Scene
 
-from .common import cache
+from .common import cache, properties
 
 revisions = {"data": 0, "pose": 0}
 """Counters that tell overlays when to read a mesh again.
@@ -43,6 +43,7 @@ def _before_undo(*_: Any) -> None:
     from .images import watch as images
 
     images.prepare_for_undo()
+    properties.hold_brushes()
 
 
 @handlers.persistent
@@ -51,6 +52,7 @@ def _after_undo(*_: Any) -> None:
     from .images import watch as images
 
     revisions["data"] += 1
+    properties.restore_brushes()
     images.note_undo()
     rigs.check_all()
 

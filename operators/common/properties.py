@@ -5,6 +5,7 @@
 
 from typing import Any
 
+import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 from bpy.types import PropertyGroup
 
@@ -18,6 +19,27 @@ def _radius(default: float = 0.1, subtype: str = "DISTANCE") -> Any:
 
 def _auto() -> Any:
     return BoolProperty(name="Auto", description="Choose a radius that suits the mesh", default=True)
+
+
+BRUSH_PREFIX = "brush_"
+_held_brushes: dict[int, dict[str, Any]] = {}
+"""The brush's settings during an undo, by the `session_uid` of their scene."""
+
+
+def hold_brushes() -> None:
+    """Note the brush's settings before an undo. Like those of Blender's own brushes, they are no part of the work."""
+    names = [name for name in HessianScene.__annotations__ if name.startswith(BRUSH_PREFIX)]
+    _held_brushes.clear()
+    for scene in bpy.data.scenes:
+        if scene.is_property_set("hessian") and not scene.library:
+            _held_brushes[scene.session_uid] = {name: getattr(scene.hessian, name) for name in names}
+
+
+def restore_brushes() -> None:
+    for scene in bpy.data.scenes:
+        for name, value in _held_brushes.pop(scene.session_uid, {}).items():
+            if getattr(scene.hessian, name) != value:
+                setattr(scene.hessian, name, value)
 
 
 class HessianScene(PropertyGroup):

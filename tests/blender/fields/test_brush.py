@@ -285,3 +285,16 @@ def test_a_dab_right_on_a_lone_vertex_works_alike_under_a_shape_key():
         results.append(weights_of(obj)[:, 0])
     assert results[0][4] > 0.01
     close(results[1], results[0], 1e-6)
+
+
+def test_undo_leaves_the_settings_of_the_brush():
+    bpy.ops.ed.undo_push()
+    bpy.ops.ed.undo_push()
+    bpy.context.scene.hessian.brush_size = 123
+    bpy.context.scene.frame_end = 7
+    bpy.ops.ed.undo_push()
+    bpy.ops.ed.undo()
+    assert (bpy.context.scene.hessian.brush_size, bpy.context.scene.frame_end) == (123, 250)
+    bpy.context.scene.hessian.brush_size = 45
+    bpy.ops.ed.redo()
+    assert (bpy.context.scene.hessian.brush_size, bpy.context.scene.frame_end) == (45, 7)
