@@ -91,7 +91,9 @@ ALL = SOLVES | OTHERS
 RIGID = ("handle_add rigid", "hold_rotation", "apply rigid", "flip_bend", "to_armature rigid")
 WITH_MEMBER = ("remove_meshes", "tie", "apply members")
 """The first of these takes the owner out, so that the rig passes to the member."""
-SLOW = (*RIGID, *WITH_MEMBER, "bind rigid", "add_meshes", "puppet_from_image layers", "puppet_reload")
+WITH_A_BIND = ("puppet_from_image layers", "puppet_reload", "puppet_cut")
+"""These fail at each of their own places, and at a sample of the bind's, which the rig's operators try in full."""
+SLOW = (*RIGID, *WITH_MEMBER, "bind rigid", "add_meshes", *WITH_A_BIND)
 
 
 def layers_file(radius=6):
@@ -229,7 +231,7 @@ def traced(action, on_call):
     def trace(frame, event, _):
         code, caller = frame.f_code, frame.f_back
         if code.co_filename.startswith(SCENE_CODE) and code.co_name[0] != "<":
-            on_call(f"{caller.f_code.co_name}:{caller.f_lineno} > {code.co_name}", frame)
+            on_call(f"{caller.f_code.co_filename}:{caller.f_lineno} > {code.co_name}", frame)
 
     sys.settrace(trace)
     try:
@@ -277,7 +279,10 @@ def test_memory_runs_out_at_any_read_or_write(name):
     assert calls
     build_scene(name)
     before, faults = snapshot(), {}
-    for target in dict.fromkeys(calls):
+    places = list(dict.fromkeys(calls))
+    if name in WITH_A_BIND:
+        places = [place for index, place in enumerate(places) if "puppets" in place or index % 20 == 0]
+    for target in places:
         left = [calls.count(target)]
 
         def fail(place, frame, target=target, left=left):

@@ -23,7 +23,7 @@ FOLD_DAMPING = 0.2
 HALVING_TENSION = 0.25
 """Of a cluster's area. So much tension halves its step."""
 HINGE_DAMPING = 5.0
-"""In the first step, the bow of a hinged limb is this many times as stiff as a load can make it. More changes nothing."""
+"""In the first step, the bow of a hinged limb is this many times as stiff as a load makes it. More is no better."""
 
 
 def first_turns_on_hinges(energy: Eliminated, limbs: Limbs) -> Floats:
