@@ -40,6 +40,8 @@ PROPERTY_GROUPS = [
     HessianScene,
     brush.HessianDab,
     puppets.HessianStrokePoint,
+    skin.HessianKeyName,
+    skin.HessianOfferedKey,
 ]
 CLASSES = [HessianPreferences, *PROPERTY_GROUPS, *OPERATORS]
 """In the order of registration. A property group must come before any class that has a property of its type."""

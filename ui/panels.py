@@ -182,6 +182,13 @@ class HESSIAN_PT_weights(WeightsPanel):
     bl_order = 3
 
 
+class HESSIAN_UL_offered_keys(UIList):
+    def draw_item(
+        self, context: Context, layout: UILayout, operator: Any, entry: Any, icon: int, owner: Any, name: str
+    ) -> None:
+        layout.prop(entry, "use", text=entry.name, translate=False)
+
+
 class HESSIAN_PT_transfer(ManualPanel):
     bl_label = "Transfer to Clothes"
     page = "transfer"

@@ -62,8 +62,13 @@ class Matches:
     """(nodes, 3) the barycentric coordinates of the closest point."""
     heights: Floats
     """(nodes,) the distance to it, which is negative inside the body."""
+    normals: Floats
+    """(nodes, 3) the body's there."""
+    is_near: Mask
     is_matched: Mask
-    """(nodes,)"""
+    is_accessory: Mask
+    is_hair: Mask
+    """(nodes,) each. `hair.with_hair` finds the last."""
 
     @property
     def rows(self) -> Sparse:
@@ -96,13 +101,33 @@ def match(
     if max_angle < np.pi / 2:
         is_matched = _facing_outward(cloth, on_body, is_matched, cosines)
     is_matched &= ~_on_torn_edges(cloth, on_body, is_matched)
-    is_matched &= ~_on_accessories(cloth, on_body, is_matched)
-    if not is_matched.any():
+    is_accessory = _on_accessories(cloth, on_body, is_matched)
+    return Matches(
+        body=body,
+        triangles=triangles,
+        corners=on_body.corners,
+        shares=on_body.shares,
+        heights=on_body.heights,
+        normals=on_body.normals,
+        is_near=is_near,
+        is_matched=is_matched & ~is_accessory,
+        is_accessory=is_accessory,
+        is_hair=np.zeros(cloth.size, dtype=bool),
+    )
+
+
+def require_a_match(matches: Matches) -> None:
+    if not matches.is_matched.any():
         raise HessianError(
             "No vertex lies near the source and faces the same way. Fit the target onto the source at rest, "
             "or raise Max Distance or Max Angle"
         )
-    return Matches(body, triangles, on_body.corners, on_body.shares, on_body.heights, is_matched)
+
+
+def heights_over(body: Surface, points: Floats, make_finder: MakeFinder) -> Task[Floats]:
+    """(k,) the distance from each of the `points` to the body, which is negative inside it."""
+    on_body = yield from _project_onto_body(points, body.points, outward_triangles(body), make_finder)
+    return on_body.heights
 
 
 def _project_onto_body(

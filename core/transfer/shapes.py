@@ -1,7 +1,7 @@
 """Carry a change of the body's shape, such as a shape key, over to a garment.
 
 Matched nodes ride on their closest triangles, the others are interpolated from those, and whatever ends up inside the
-body is pushed back out.
+body is pushed back out. Hard pieces then take the nearest rigid motion.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..geometry.surface import Surface
 from ..geometry.volumes import vertex_normals
 from ..tasks import Task
 from .clearance import Clearance
+from .hard_pieces import rigid_offsets
 from .inpainting import Inpainter
 from .matching import Matches
 from .projection import MakeFinder
@@ -18,7 +19,7 @@ from .projection import MakeFinder
 FRAME_DAMPING = 1e-6
 """Damps the solve for a node's coordinates in its triangle's frame, which is singular if the triangle has no area."""
 MAX_FITTED_PIECES = 20
-"""Only so many pieces get an affine map of their own, since each costs a fit for every shape."""
+"""Only so many of the largest pieces get an affine map of their own, since each costs a fit for every shape."""
 FEWEST_SAMPLES = 10
 """An affine map is fitted to at least so many matched nodes. It would explain any moves of as few as four."""
 MOST_SAMPLES = 1000
@@ -30,7 +31,9 @@ FLAT = 1e-3
 class ShapeTransfer:
     """Gives the garment's offsets for one shape of the body after another. All share the inpainter's factorisation."""
 
-    def __init__(self, matches: Matches, inpainter: Inpainter, make_finder: MakeFinder) -> None:
+    def __init__(self, matches: Matches, inpainter: Inpainter, make_finder: MakeFinder, rigid_labels: Ints) -> None:
+        """`rigid_labels` are the `hard_pieces.rigid_groups`."""
+        self._rigid_labels = rigid_labels
         self._matches = matches
         self._inpainter = inpainter
         self._cloth_points = inpainter.cloth.points
@@ -52,7 +55,18 @@ class ShapeTransfer:
         offsets = affine + offsets
 
         self._clearance.push_out(offsets, body_points, body_normals, has_moved=moves.any(axis=1))
+        self._harden(offsets, carried)
         return offsets
+
+    def _harden(self, offsets: Floats, carried: Floats) -> None:
+        """Make the hard pieces' `offsets` rigid, in place. One that is not on cloth goes by all the skin around it."""
+        hard = np.flatnonzero(self._rigid_labels >= 0)
+        is_hung = self._matches.is_accessory[hard] | self._matches.is_hair[hard]
+        wanted = np.where(is_hung[:, None], offsets[hard], carried[hard])
+        offsets[hard] = wanted
+        if wanted.any():
+            masses = self._inpainter.cloth.mass[hard]
+            offsets[hard] = rigid_offsets(self._cloth_points[hard], wanted, self._rigid_labels[hard], masses)
 
     def _affine_part(self, carried: Floats) -> Floats:
         """(nodes, 3) the offsets under an affine map that explains nearly all of the matched nodes' `carried` ones.
@@ -128,6 +142,7 @@ def _coordinates_in(frames: Floats, vectors: Floats) -> Floats:
 def _pieces_to_fit(cloth: Surface) -> list[Ints]:
     """The nodes of each piece that gets an affine map of its own. A lone piece needs none besides the garment's."""
     pieces = [nodes for nodes in group_members(cloth.piece, cloth.piece_count) if len(nodes) > 3]
+    pieces.sort(key=lambda nodes: -cloth.piece_size[cloth.piece[nodes[0]]])
     return pieces[:MAX_FITTED_PIECES] if len(pieces) > 1 else []
 
 

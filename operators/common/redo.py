@@ -6,10 +6,11 @@ modal operator that Esc can stop.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import bpy
-from bpy.types import Context, Operator
+from bpy.types import Context, Operator, Property
 
 SLOW = 2.0
 """The seconds beyond which a job is slow."""
@@ -42,28 +43,42 @@ def plain_value(value: Any) -> Any:
     return value if isinstance(value, str | float | int | None) else tuple(value)
 
 
+def invoke_later(operator: Operator, context: Context) -> None:
+    """Arrange to invoke the operator anew with its present properties, once Blender is done with this call."""
+    _call_later(context, _invocation(operator))
+
+
 def _restart_later(operator: Operator, context: Context) -> None:
     """Arrange to undo the last result, and to invoke the operator again with its present properties."""
-    values = _given_properties(operator)
-    module, name = operator.bl_idname.lower().split("_ot_")  # An instance spells it OBJECT_OT_name.
+    invoke = _invocation(operator)
 
     def restart() -> None:
         bpy.ops.ed.undo()
-        call_operator = getattr(getattr(bpy.ops, module), name)
-        makes_undo_step = True
-        call_operator("INVOKE_DEFAULT", makes_undo_step, is_update=True, **values)
+        invoke(is_update=True)
 
     _call_later(context, restart)
 
 
-def _given_properties(operator: Operator) -> dict[str, Any]:
-    """The value of each property that has been set, apart from the `FLAGS`."""
-    declared = operator.properties.bl_rna.properties[1:]  # The first is Blender's own `rna_type`.
-    names = [each.identifier for each in declared if each.identifier not in FLAGS]
-    values = {name: plain_value(getattr(operator, name)) for name in names if operator.properties.is_property_set(name)}
-    if "files" in values:  # The elements of a collection go with the operator.
-        values["files"] = [{"name": each.name} for each in values["files"]]
-    return values
+def _invocation(operator: Operator) -> Callable[..., object]:
+    """A function that invokes the operator with the properties that have been set, apart from the `FLAGS`."""
+    module, name = operator.bl_idname.lower().split("_ot_")  # An instance spells it OBJECT_OT_name.
+    properties = operator.properties
+    given = [each for each in _declared(properties) if properties.is_property_set(each.identifier)]
+    values = {each.identifier: _copied(properties, each) for each in given if each.identifier not in FLAGS}
+    makes_undo_step = True
+    return partial(getattr(getattr(bpy.ops, module), name), "INVOKE_DEFAULT", makes_undo_step, **values)
+
+
+def _declared(holder: Any) -> list[Property]:
+    return [each for each in holder.bl_rna.properties if each.identifier != "rna_type"]
+
+
+def _copied(holder: Any, declared: Property) -> Any:
+    """A property's `plain_value`. The elements of a collection go with the operator, so they become dictionaries."""
+    value = getattr(holder, declared.identifier)
+    if declared.type != "COLLECTION":
+        return plain_value(value)
+    return [{each.identifier: _copied(element, each) for each in _declared(element)} for element in value]
 
 
 def _call_later(context: Context, action: Callable[[], object]) -> None:

@@ -19,7 +19,7 @@ def parent(obj: Object, to: Object, world: Floats, journal: Journal) -> None:
     journal.callback(setattr, obj, "matrix_parent_inverse", obj.matrix_parent_inverse.copy())
     set_properties(obj, journal, parent_type="OBJECT", parent=to)
     # Blender has world = parent's world · parent inverse · basis. A zero scale makes the basis singular.
-    in_parent = np.linalg.solve(meshes.as_array(to.matrix_world), world)
+    in_parent = np.linalg.solve(meshes.world_of(to), world)
     parent_inverse = in_parent @ np.linalg.pinv(meshes.as_array(obj.matrix_basis))
     obj.matrix_parent_inverse = Matrix(parent_inverse)
 

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+import bpy
 import numpy as np
 from bpy.types import Mesh, Object, ShapeKey
+from mathutils import Matrix
 from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Ints, Mask
@@ -81,9 +83,27 @@ def transform(by: Floats, points: Floats) -> Floats:
     return points @ by[:3, :3].T + by[:3, 3]
 
 
-def invertible_world(obj: Object) -> Floats:
-    """(4, 4) the object's world matrix, or an error if it is singular."""
-    world = as_array(obj.matrix_world)
+def world_of(obj: Object) -> Floats:
+    """(4, 4) the object's world matrix, also if it is disabled in viewports. Blender does not keep that one current.
+
+    It is then worked out from its parents, without its constraints.
+    """
+    if obj.visible_get() or obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).is_evaluated:
+        return as_array(obj.matrix_world)
+    basis = as_array(obj.matrix_basis)
+    if obj.parent is None:
+        return basis
+    parent_world = world_of(obj.parent)
+    bone = obj.parent.pose.bones.get(obj.parent_bone) if obj.parent_type == "BONE" and obj.parent.pose else None
+    if bone:
+        parent_world = parent_world @ as_array(bone.matrix @ Matrix.Translation((0, bone.length, 0)))
+    return np.asarray(parent_world @ as_array(obj.matrix_parent_inverse) @ basis)
+
+
+def invertible_world(obj: Object, world: Floats | None = None) -> Floats:
+    """(4, 4) the object's world matrix, or the `world` given for it, or an error if that is singular."""
+    if world is None:
+        world = as_array(obj.matrix_world)
     if not np.isfinite(world).all() or np.linalg.cond(world[:3, :3]) > MAX_CONDITION:
         raise HessianError(f'"{obj.name}" is scaled to zero along an axis. Give it a scale, or apply this one')
     return world

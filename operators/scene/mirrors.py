@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import MirrorModifier, Object
 
 from ...core.arrays import Floats, Ints, Mask, lengths
-from .meshes import as_array, transform
+from .meshes import transform, world_of
 
 MAX_SHARE_ACROSS = 0.05
 """The share of its vertices that a half may have on the far side of the plane. With more, the mesh is no half."""
@@ -59,7 +59,7 @@ def _planes_of(modifier: MirrorModifier, obj: Object, positions: Floats) -> list
     """Those of one modifier. It flips the axes of its Mirror Object if it has one, and else those of the mesh."""
     mirror_to_mesh: Floats = np.eye(4)
     if modifier.mirror_object:
-        mirror_to_mesh = np.linalg.pinv(as_array(obj.matrix_world)) @ as_array(modifier.mirror_object.matrix_world)
+        mirror_to_mesh = np.linalg.pinv(world_of(obj)) @ world_of(modifier.mirror_object)
     mesh_to_mirror = np.linalg.pinv(mirror_to_mesh)
     joins = modifier.use_clip or modifier.use_mirror_merge
     found = []

@@ -8,7 +8,8 @@ from bpy.types import Mesh, Object, ShapeKey
 
 from ...core.arrays import Floats
 from ...core.errors import HessianError
-from . import meshes
+from ...core.validation import require_finite
+from . import groups, meshes
 from .journal import Journal
 
 
@@ -20,6 +21,37 @@ def key_positions(key: ShapeKey) -> Floats:
 def all_keys(obj: Object) -> list[ShapeKey]:
     """The object's shape keys, the basis first, or an empty list."""
     return list(obj.data.shape_keys.key_blocks) if obj.data.shape_keys else []
+
+
+def basis_positions(obj: Object) -> Floats:
+    """(vertices, 3) the shape with every key at 0. Once a key is moved to the top, the mesh's own positions differ."""
+    keys = obj.data.shape_keys
+    return key_positions(keys.reference_key) if keys else meshes.positions(obj.data).astype(np.float64)
+
+
+def effect_of(obj: Object, key: ShapeKey) -> Floats:
+    """(vertices, 3) what a key at 1 adds to the one that it is relative to, scaled by any vertex group."""
+    effect = key_positions(key) - key_positions(key.relative_key)
+    require_finite(effect, f'The positions of the shape key "{key.name}"')
+    group = obj.vertex_groups.get(key.vertex_group)
+    if group is not None:
+        effect = effect * groups.read_weights(obj, np.arange(len(effect)), [group.index]).values
+    return effect
+
+
+def shown_values(obj: Object) -> dict[str, float]:
+    """By name, the value of each relative key that is on."""
+    if not (obj.data.shape_keys and obj.data.shape_keys.use_relative):
+        return {}
+    return {key.name: key.value for key in all_keys(obj)[1:] if key.value and not key.mute}
+
+
+def shown_positions(obj: Object) -> Floats:
+    """(vertices, 3) the mix of the keys at their present values, before any modifier."""
+    points = basis_positions(obj)
+    for name, value in shown_values(obj).items():
+        points += value * effect_of(obj, obj.data.shape_keys.key_blocks[name])
+    return points
 
 
 def set_positions(obj: Object, key: ShapeKey | None, points: Floats, journal: Journal) -> None:

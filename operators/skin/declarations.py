@@ -3,14 +3,17 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
-from bpy.types import Context
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.types import Context, Event, Object, PropertyGroup
 
 from ..common import options
 from ..common.base import JobOperator
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
+
+OFFERED_ROWS = 10
 
 
 def _mix() -> Any:
@@ -108,6 +111,26 @@ class Matching(options.Form):
         description="Select the targets' vertices that were filled in, to see them in Edit Mode",
         options={"SKIP_SAVE"},
     )
+    fit: EnumProperty(
+        name="Fitted To",
+        description="Choose the shape of the body that the clothes were made for. Until you do, it is the better fit",
+        items=[
+            ("BASIS", "Basis", "Fit to the body with its shape keys off"),
+            ("SHOWN", "Shown", "Fit to the body with its shape keys as they are, so that the clothes do not jump"),
+        ],
+        options={"SKIP_SAVE"},
+    )
+    hair: EnumProperty(
+        name="Hair",
+        description="Choose the pieces that follow only the head, whatever they lie on",
+        items=[
+            ("AUTO", "Automatic", "Take as hair what hangs from the head and wraps nothing else"),
+            ("NONE", "None", "Treat every piece as clothing"),
+            ("ALL", "All", "Treat every piece as hair"),
+        ],
+        options={"SKIP_SAVE"},
+    )
+    interactive: options.interactive()
 
 
 class TransferOperator(JobOperator):
@@ -117,13 +140,17 @@ class TransferOperator(JobOperator):
     def poll(cls, context: Context) -> bool:
         return cls.poll_needs_undo(context)
 
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        self.interactive = not bpy.app.background
+        return super().invoke(context, event)
+
 
 class OBJECT_OT_hessian_transfer_weights(Matching, TransferOperator):
     """Copy the active body's vertex groups to the selected clothes, and fill in where they hang free"""
 
     bl_idname = "object.hessian_transfer_weights"
     bl_label = "Hessian Transfer Weights"
-    fields = ("groups", "limit", "mix", "max_distance", "max_angle", "only_selected", "select_unmatched")
+    fields = ("groups", "limit", "mix", "fit", "hair", "max_distance", "max_angle", "only_selected", "select_unmatched")
 
     groups: EnumProperty(
         name="Groups",
@@ -147,17 +174,80 @@ class OBJECT_OT_hessian_transfer_weights(Matching, TransferOperator):
         return transfer_weights
 
 
+class HessianKeyName(PropertyGroup):
+    """Blender makes a script give every property of an element, so this must never have more than its `name`."""
+
+
+class HessianOfferedKey(PropertyGroup):
+    use: BoolProperty(name="Send", description="Give the clothes this shape key", default=True)
+
+
 class OBJECT_OT_hessian_transfer_shape_keys(Matching, TransferOperator):
     """Give the selected clothes the active body's shape keys, and keep them outside it"""
 
     bl_idname = "object.hessian_transfer_shape_keys"
     bl_label = "Hessian Transfer Shape Keys"
-    fields = ("drive", "replace", "max_distance", "max_angle", "select_unmatched")
+    fields = ("drive", "replace", "fit", "rigid_pieces", "hair", "max_distance", "max_angle", "select_unmatched")
 
     drive: BoolProperty(name="Drive from Source", description="Make each key's value follow that of the source's key")
     replace: BoolProperty(
         name="Replace", description="Overwrite the targets' keys of the same names", options={"SKIP_SAVE"}
     )
+    rigid_pieces: EnumProperty(
+        name="Rigid Pieces",
+        description="Choose the pieces that move without stretching",
+        items=[
+            ("NONE", "None", "Let every piece stretch with the body"),
+            ("AUTO", "Automatic", "Keep the shape of small solids, such as teeth, eyes and buckles"),
+            ("ALL", "All", "Keep the shape of every piece"),
+        ],
+        options={"SKIP_SAVE"},
+    )
+    shape_keys: CollectionProperty(type=HessianKeyName, options=options.UNSEEN)
+    offered: CollectionProperty(type=HessianOfferedKey, options={"HIDDEN"})
+    offered_index: IntProperty(options=options.UNSEEN)
+    is_asking: BoolProperty(options=options.UNSEEN)
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        """In a window, first ask which keys to send, if there is a choice and the caller has not made it."""
+        if bpy.app.background or self.properties.is_property_set("offered") or self.shape_keys:
+            return super().invoke(context, event)
+        if not self.properties.is_property_set("rigid_pieces"):
+            self.rigid_pieces = "AUTO"
+        self._offer_keys(bpy.data.objects.get(self.source) if self.source else context.object)
+        if len(self.offered) < 2:
+            self.offered.clear()
+            return super().invoke(context, event)
+        self.is_asking = True
+        return context.window_manager.invoke_props_dialog(self, confirm_text="Transfer")
+
+    def _offer_keys(self, body: Object | None) -> None:
+        """List the body's keys. Those that were unticked the last time stay so."""
+        unticked = {each.name for each in self.offered if not each.use}
+        self.offered.clear()
+        keys = body.data.shape_keys if body and body.type == "MESH" else None
+        for key in keys.key_blocks[1:] if keys else ():
+            entry = self.offered.add()
+            entry.name = key.name
+            entry.use = key.name not in unticked
+
+    def execute(self, context: Context) -> set[str]:
+        if not self.is_asking:
+            return super().execute(context)
+        from ..common.redo import invoke_later
+
+        self.is_asking = False
+        invoke_later(self, context)  # A dialog would run the job in one go, which Esc could not stop.
+        return {"CANCELLED"}
+
+    def shows(self, name: str) -> bool:
+        return not self.is_asking or name in ("drive", "replace", "rigid_pieces")
+
+    def draw(self, context: Context) -> None:
+        if self.offered:
+            rows = min(len(self.offered), OFFERED_ROWS)
+            self.layout.template_list("HESSIAN_UL_offered_keys", "", self, "offered", self, "offered_index", rows=rows)
+        super().draw(context)
 
     @staticmethod
     def job() -> "Job":

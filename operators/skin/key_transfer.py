@@ -1,11 +1,12 @@
 """The job of Transfer Shape Keys, which gives clothes the shape keys of a body.
 
-A key's *effect* is what it adds to the key that it is relative to, which is the one *beneath* it. Its *offsets* are
-from the basis: its own effect and those of all beneath it. Offsets are what is transferred, because only they give a
-whole shape of the body for the cloth to stay outside. They are then turned back into effects.
+A key's *effect* is what it adds to the key that it is relative to, which is the one *beneath* it. Whole shapes of the
+body are transferred, because only they give the cloth something to stay outside. A key's effect on the cloth is the
+difference between two of those: with the key at 1 and at 0, and with all beneath it at 1.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from bpy.types import Object, ShapeKey
@@ -13,10 +14,10 @@ from bpy.types import Object, ShapeKey
 from ...core.arrays import Floats, Ints, lengths
 from ...core.errors import HessianError
 from ...core.tasks import Task, equal_subtask, subtask
+from ...core.transfer.hard_pieces import RigidChoice, rigid_groups
 from ...core.transfer.shapes import ShapeTransfer
-from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
-from ..scene import groups, meshes, mirrors, shape_keys
+from ..scene import meshes, mirrors, shape_keys
 from ..scene.journal import Journal, set_properties, transaction
 from ..scene.modes import object_mode
 from . import rays
@@ -29,6 +30,9 @@ STILL = 2e-5
 LOWEST_SLIDER_MIN = -10.0
 """Blender's own limit for a shape key's range."""
 
+Mix = frozenset[tuple[str, float]]
+"""A shape of the body: the keys whose values differ from those that the clothes were fitted to, and by how much."""
+
 
 @dataclass
 class TransferKeysSettings(MatchSettings):
@@ -36,6 +40,11 @@ class TransferKeysSettings(MatchSettings):
 
     drive: bool
     replace: bool
+    shape_keys: tuple[Any, ...]
+    """Elements with the `name` of each key to send. None at all stands for every key."""
+    offered: tuple[Any, ...]
+    """The button's list, whose elements also have a tick in `use`."""
+    rigid_pieces: RigidChoice
 
 
 @dataclass
@@ -70,22 +79,41 @@ def transfer_shape_keys(call: Invocation, settings: TransferKeysSettings) -> Tas
             )
         for obj in (body, *fitting.targets):
             shape_keys.require_relative(obj)
-        body_offsets = _read_offsets(body)
+        key_names = [key.name for key in _keys_above_basis(body)]
+        fitted_values = shape_keys.shown_values(body) if settings.fit == "SHOWN" else {}
+        mixes = {key.name: _on_and_off(key, fitted_values) for key in _chosen_keys(body, settings)}
+        body_effects = _read_effects(body, mixes)
 
-    cloth = yield from subtask(fitting.match(len(body_offsets)), 0, 0.2)
-    cloth_offsets = yield from subtask(_transfer_offsets(fitting.source, cloth, body_offsets), 0.2, 1)
+    cloth = yield from subtask(fitting.match(len(mixes)), 0, 0.2)
+    task = _transfer_effects(fitting.source, cloth, body_effects, mixes, settings.rigid_pieces)
+    cloth_effects = yield from subtask(task, 0.2, 1)
+    warnings = cloth.warnings() + fitting.warnings
     yield 1.0
 
     with transaction() as journal:
-        if [key.name for key in _keys_above_basis(body)] != list(body_offsets):
+        if [key.name for key in _keys_above_basis(body)] != key_names:
             raise HessianError(
                 f'The shape keys of "{body.name}" changed during the solve, so nothing was written. Run it again'
             )
-        tally = _write_targets(cloth, cloth_offsets, body, settings, journal)
+        tally = _write_targets(cloth, cloth_effects, body, settings, journal)
         if settings.select_unmatched:
             cloth.select_unmatched(journal)
-    counts = f"{len(tally.written)} of {len(body_offsets)} shape key(s) to {len(fitting.targets)} mesh(es)"
-    return Outcome(f"Transferred {counts}. {cloth.summary()}", tally.warnings() + fitting.warnings)
+    counts = f"{len(tally.written)} of {len(mixes)} shape key(s) to {len(fitting.targets)} mesh(es)"
+    return Outcome(f"Transferred {counts}. {fitting.summary(cloth)}", tally.warnings() + warnings)
+
+
+def _chosen_keys(body: Object, settings: TransferKeysSettings) -> list[ShapeKey]:
+    """The keys to send, in the body's order."""
+    keys = _keys_above_basis(body)
+    names = {each.name for each in settings.shape_keys}
+    if settings.interactive and settings.offered and not names:
+        names = {each.name for each in settings.offered if each.use}
+        if not names:
+            raise HessianError("No shape key is ticked. Tick those to send")
+    missing = ", ".join(sorted(names - {key.name for key in keys}))
+    if missing:
+        raise HessianError(f'"{body.name}" has no shape key {missing} above its basis. Check the names')
+    return [key for key in keys if key.name in names or not names]
 
 
 def _keys_above_basis(obj: Object) -> list[ShapeKey]:
@@ -102,39 +130,47 @@ def _chain(key: ShapeKey) -> list[ShapeKey]:
     return chain
 
 
-def _read_offsets(body: Object) -> dict[str, Floats]:
-    """For each key's name, (vertices, 3) its offsets from the basis, in single precision."""
-    keys = _keys_above_basis(body)
-    effects = {key.name: _read_effect(body, key) for key in keys}
-    return {key.name: np.sum([effects[link.name] for link in _chain(key)], axis=0) for key in keys}
+def _on_and_off(key: ShapeKey, fitted_values: dict[str, float]) -> tuple[Mix, Mix]:
+    """The body's shapes with a key at 1 and at 0. Those beneath it are at 1 in both."""
+    on = {link.name: 1 - fitted_values.get(link.name, 0) for link in _chain(key)}
+    off = on | {key.name: -fitted_values.get(key.name, 0)}
+    return _as_mix(on), _as_mix(off)
 
 
-def _read_effect(body: Object, key: ShapeKey) -> Floats:
-    """(vertices, 3) what a key adds to the one beneath it, scaled by its vertex group if it has one."""
-    effect = shape_keys.key_positions(key) - shape_keys.key_positions(key.relative_key)
-    require_finite(effect, f'The positions of the shape key "{key.name}"')
-    group = body.vertex_groups.get(key.vertex_group)
-    if group is not None:
-        effect = effect * groups.read_weights(body, np.arange(len(effect)), [group.index]).values
-    return effect.astype(np.float32)
+def _as_mix(changes: dict[str, float]) -> Mix:
+    return frozenset((name, change) for name, change in changes.items() if change)
 
 
-def _transfer_offsets(source: Source, cloth: MatchedCloth, body_offsets: dict[str, Floats]) -> Task[dict[str, Floats]]:
-    """For each key's name, (cloth's nodes, 3) its offsets in the world, in single precision as Blender stores them."""
-    transfer = ShapeTransfer(cloth.matches, cloth.inpainter(cloth.matches.is_matched), rays.make_finder)
-    cloth_offsets = {}
-    for index, (name, moves) in enumerate(body_offsets.items()):
-        yield index / len(body_offsets)
-        task = transfer.offsets(source.moves_on_nodes(moves))
-        offsets = yield from equal_subtask(task, index, len(body_offsets))
-        offsets = offsets.astype(np.float32)
-        cloth_offsets[name] = offsets
-    return cloth_offsets
+def _read_effects(body: Object, mixes: dict[str, tuple[Mix, Mix]]) -> dict[str, Floats]:
+    """For each key that takes part in the `mixes`, (vertices, 3) its effect on the body, in single precision."""
+    names = {name for pair in mixes.values() for mix in pair for name, _ in mix}
+    keys = [key for key in _keys_above_basis(body) if key.name in names]
+    return {key.name: shape_keys.effect_of(body, key).astype(np.float32) for key in keys}
+
+
+def _transfer_effects(
+    source: Source,
+    cloth: MatchedCloth,
+    body_effects: dict[str, Floats],
+    mixes: dict[str, tuple[Mix, Mix]],
+    rigid_pieces: RigidChoice,
+) -> Task[dict[str, Floats]]:
+    """For each key's name, (cloth's nodes, 3) its effect in the world, in single precision as Blender stores it."""
+    rigid_labels = rigid_groups(cloth.matches, cloth.surface, rigid_pieces)
+    transfer = ShapeTransfer(cloth.matches, cloth.inpainter(cloth.matches.is_matched), rays.make_finder, rigid_labels)
+    offsets: dict[Mix, Floats] = {frozenset(): np.zeros((cloth.surface.size, 3), dtype=np.float32)}
+    distinct = list(dict.fromkeys(mix for pair in mixes.values() for mix in pair if mix))
+    for index, mix in enumerate(distinct):
+        yield index / len(distinct)
+        moves = np.sum([change * body_effects[name] for name, change in sorted(mix)], axis=0)
+        found = yield from equal_subtask(transfer.offsets(source.moves_on_nodes(moves)), index, len(distinct))
+        offsets[mix] = found.astype(np.float32)
+    return {name: offsets[on] - offsets[off] for name, (on, off) in mixes.items()}
 
 
 def _write_targets(
     cloth: MatchedCloth,
-    cloth_offsets: dict[str, Floats],
+    cloth_effects: dict[str, Floats],
     body: Object,
     settings: TransferKeysSettings,
     journal: Journal,
@@ -144,13 +180,15 @@ def _write_targets(
     tally = _Tally()
     for part, nodes in zip(cloth.parts, cloth.nodes_of_parts, strict=True):
         meshes.require_unchanged(part.obj, part.geometry)
-        effects = _visible_effects(body, cloth_offsets, nodes, least_move=STILL * body_size)
+        effects = _visible_effects(cloth_effects, nodes, least_move=STILL * body_size)
 
         clashing = effects.keys() & {key.name for key in shape_keys.all_keys(part.obj)}
         locked = effects.keys() & shape_keys.locked_names(part.obj)
         staying = locked if settings.replace else clashing
         effects = {name: effect for name, effect in effects.items() if name not in staying}
         _write_keys(part, body, effects, settings.drive, journal)
+        if settings.fit == "SHOWN":
+            _keep_shown_shape(part, journal)
 
         tally.written |= effects.keys()
         tally.kept |= staying - locked
@@ -158,19 +196,22 @@ def _write_targets(
     return tally
 
 
-def _visible_effects(
-    body: Object, cloth_offsets: dict[str, Floats], nodes: Ints, least_move: float
-) -> dict[str, Floats]:
+def _visible_effects(cloth_effects: dict[str, Floats], nodes: Ints, least_move: float) -> dict[str, Floats]:
     """For each key that moves one of a target's `nodes` by more than `least_move`, (vertices, 3) its effect there."""
-    effects = {}
-    for key in _keys_above_basis(body):
-        effect = cloth_offsets[key.name][nodes]
-        beneath = cloth_offsets.get(key.relative_key.name)
-        if beneath is not None:
-            effect = effect - beneath[nodes]
-        if np.abs(effect).max() > least_move:
-            effects[key.name] = effect
-    return effects
+    on_target = ((name, effect[nodes]) for name, effect in cloth_effects.items())
+    return {name: effect for name, effect in on_target if np.abs(effect).max() > least_move}
+
+
+def _keep_shown_shape(part: Part, journal: Journal) -> None:
+    """Move all of a target's keys, the basis too, by what brings their mix back to the shape that was fitted."""
+    obj = part.obj
+    shift = part.shape - shape_keys.shown_positions(obj)
+    if np.abs(shift).max() <= STILL * lengths(np.ptp(part.shape, axis=0)):
+        return
+    keys = shape_keys.all_keys(obj)
+    shape_keys.require_unlocked(obj, [keys[0].name])
+    for key in keys:
+        shape_keys.set_positions(obj, key, shape_keys.key_positions(key) + shift, journal)
 
 
 def _write_keys(part: Part, body: Object, effects: dict[str, Floats], drive: bool, journal: Journal) -> None:
@@ -185,7 +226,7 @@ def _write_keys(part: Part, body: Object, effects: dict[str, Floats], drive: boo
         body_key = body_keys[name]
         key = obj.data.shape_keys.key_blocks[own_name[name]]
         beneath = _key_to_build_on(key, body_key.relative_key.name)
-        effect = mirrors.along_seams(seam_planes, part.geometry.positions, effects[name] @ to_local)
+        effect = mirrors.along_seams(seam_planes, part.shape, effects[name] @ to_local)
         goal = shape_keys.key_positions(beneath) + effect
         # The body's vertex group is part of the effect already.
         set_properties(key, journal, relative_key=beneath, vertex_group="", slider_min=LOWEST_SLIDER_MIN)

@@ -8,7 +8,7 @@ from bpy.types import Object
 
 from ...core.arrays import Floats
 from ...core.geometry.surface import KeyedSurface, Surface
-from ..scene import meshes, mirrors
+from ..scene import meshes, mirrors, shape_keys
 
 
 @dataclass
@@ -21,12 +21,15 @@ class Part:
     """(4, 4) where it counts as standing."""
     mirrors: list[mirrors.Plane]
     """The planes of its Mirror modifiers."""
+    shape: Floats
+    """(vertices, 3) the positions that are solved on, in the object's space."""
 
     @classmethod
     def read(cls, obj: Object, world: Floats) -> "Part":
         """The object as a part, or an error if its mesh cannot be edited or solved on."""
         geometry = meshes.read_usable(obj)
-        return cls(obj, geometry, world, mirrors.planes(obj, geometry.positions))
+        basis = shape_keys.basis_positions(obj)
+        return cls(obj, geometry, world, mirrors.planes(obj, basis), basis)
 
 
 class Joined(NamedTuple):
@@ -65,7 +68,7 @@ def join(parts: list[Part], origin: Floats, weld: bool) -> Joined:
     for part in parts:
         geometry = part.geometry
         points, faces, wires, vertex_of = mirrors.with_mirror_images(
-            part.mirrors, geometry.positions, geometry.face_blocks(geometry.corners), geometry.wires
+            part.mirrors, part.shape, geometry.face_blocks(geometry.corners), geometry.wires
         )
         key_offsets = geometry.offsets_in(part.world[:3, :3], vertex_of)
         all_points.append(meshes.transform(part.world, points) - origin)

@@ -16,9 +16,10 @@ class Source:
     Its *points* are the mesh's vertices followed by those images.
     """
 
-    def __init__(self, obj: Object) -> None:
+    def __init__(self, obj: Object, points: Floats) -> None:
+        """`points` (vertices, 3) are the shape that the clothes were fitted to."""
         self.obj = obj
-        world = meshes.invertible_world(obj)
+        world = meshes.invertible_world(obj, meshes.world_of(obj))
         self.origin: Floats = world[:3, 3]
         """(3,) the object's place in the world. The surface's positions are measured from it."""
         self._to_world: Floats = world[:3, :3]
@@ -26,7 +27,6 @@ class Source:
         if not len(geometry.sizes):
             raise HessianError(f'"{obj.name}" has no faces to transfer from. Pick another source')
 
-        points: Floats = geometry.positions.astype(np.float64)
         faces = geometry.face_blocks(geometry.corners)
         no_wires = geometry.wires[:0]
         self._vertex_of: Ints = np.arange(len(points))

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from bpy.types import Modifier, Object
 
-from ...core.arrays import Floats, Mask
+from ...core.arrays import TINY, Floats, Mask
 from ...core.errors import HessianError
 from ...core.geometry.surface import Surface
 from ...core.skin.normalize import remove_ringing
@@ -79,7 +79,7 @@ def transfer_weights(call: Invocation, settings: TransferWeightsSettings) -> Tas
         results += _merge(weights, new[vertices], columns, settings)
     yield 1.0
 
-    warnings = list(fitting.warnings)
+    warnings = cloth.warnings() + fitting.warnings
     with transaction() as journal:
         for weights, result in results:
             weights.write(result, journal)
@@ -88,8 +88,8 @@ def transfer_weights(call: Invocation, settings: TransferWeightsSettings) -> Tas
                 warnings += _attach_to_rigs(obj, body, rigs, journal)
         if settings.select_unmatched:
             cloth.select_unmatched(journal)
-    message = f"Transferred {columns.wanted_count} group(s) to {len(fitting.targets)} mesh(es). {cloth.summary()}"
-    return Outcome(message, warnings)
+    counts = f"{columns.wanted_count} group(s) to {len(fitting.targets)} mesh(es)"
+    return Outcome(f"Transferred {counts}. {fitting.summary(cloth)}", warnings)
 
 
 def _choose_columns(fitting: Fitting, rigs: list[Object], choice: GroupChoice) -> _Columns:
@@ -131,7 +131,11 @@ def _wanted_groups(body: Object, bones: set[str], choice: GroupChoice) -> list[s
 def _copy_from_body(source: Source, cloth: MatchedCloth, body_weights: Floats, columns: _Columns) -> Floats:
     """(cloth's nodes, groups) the body's weights at each node's closest point, and zeros in groups that it lacks."""
     body_names = columns.names[: columns.body_count]
-    copied = cloth.matches.rows @ source.weights_on_nodes(body_weights, body_names)
+    on_nodes = source.weights_on_nodes(body_weights, body_names)
+    # An Armature modifier goes by each bone's share of the sum, whatever that is.
+    is_bone = columns.is_bone[: columns.body_count]
+    on_nodes[:, is_bone] /= np.maximum(on_nodes[:, is_bone].sum(axis=1, keepdims=True), TINY)
+    copied = cloth.matches.rows @ on_nodes
     lacking = len(columns.names) - columns.body_count
     return np.pad(copied, ((0, 0), (0, lacking)))
 

@@ -21,6 +21,7 @@ from .skin import clothes
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FOR_BUTTONS = {"interactive", "auto_radius", "contacts", "filter_image", "filter_folder", "filter_glob", *redo.FLAGS}
+FOR_BUTTONS |= {"offered", "offered_index", "is_asking"}
 """Properties that only the interface sets."""
 
 

@@ -11,7 +11,7 @@ from variants import RIGID_MOTIONS, SEEDS, SIMILARITIES, scrambled
 from hessian_tools.core import HessianError, Surface
 from hessian_tools.core.tasks import run
 from hessian_tools.core.transfer.inpainting import Inpainter
-from hessian_tools.core.transfer.matching import match
+from hessian_tools.core.transfer.matching import match, require_a_match
 from hessian_tools.core.transfer.shapes import ShapeTransfer
 
 ROUNDING = 1e-7
@@ -29,6 +29,7 @@ class Fitting:
         self._body = Surface(*body)
         self._cloth = Surface(*cloth)
         self._matches = run(match(self._body, self._cloth, make_finder, max_distance, np.radians(30)))
+        require_a_match(self._matches)
         self._inpainter = Inpainter(self._cloth, self._matches.is_matched, np.abs(self._matches.heights))
         self._cloth_points = cloth[0]
         self._body_points = body[0]
@@ -42,7 +43,9 @@ class Fitting:
     def shape(self, body_points):
         """(cloth's vertices, 3) where the cloth goes when the body takes another shape."""
         moves = self._body.mean_on_nodes(body_points - self._body_points)
-        offsets = run(ShapeTransfer(self._matches, self._inpainter, make_finder).offsets(moves))
+        offsets = run(
+            ShapeTransfer(self._matches, self._inpainter, make_finder, np.full(self._cloth.size, -1)).offsets(moves)
+        )
         return self._cloth_points + offsets[self._cloth.node_of]
 
 
