@@ -82,6 +82,16 @@ def move_shape(obj: Object, key: ShapeKey | None, moves: Floats, journal: Journa
         set_positions(obj, moved, key_positions(moved) + moves, journal)
 
 
+def set_shape(obj: Object, key: ShapeKey | None, points: Floats, journal: Journal) -> None:
+    """As `move_shape`, but to the given `points` (vertices, 3)."""
+    if key is None:
+        set_positions(obj, None, points, journal)
+        return
+    before = key_positions(key)
+    for moved in _with_dependants(obj, key):
+        set_positions(obj, moved, points + (key_positions(moved) - before), journal)
+
+
 def _with_dependants(obj: Object, key: ShapeKey) -> list[ShapeKey]:
     """A key, followed by all that are relative to it, directly or through others."""
     found = [key]

@@ -13,6 +13,7 @@ from ...core.arrays import Floats, Mask
 from ...core.errors import HessianError
 from ...core.geometry.surface import KeyedSurface
 from ...core.shapes.flow import FlowConstraints, flow
+from ...core.shapes.strays import without_strays
 from ...core.tasks import Task, equal_subtask
 from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
@@ -119,6 +120,7 @@ def _fair(target: Target, settings: FlowSettings) -> Task[Change]:
     influence = _with_x_symmetry(target, influence)
     if influence.all() or not influence.any():
         raise NothingToDo("Fairing rebuilds a patch from the rest. Select the patch alone, or mask all but it")
+    shape.bring_back_strays(influence >= 1)
     patch = shape.patch(influence > 0, shape.positions)
     yield 0.0
 
@@ -176,6 +178,21 @@ class Shape:
         require_finite(self.positions, "The shape key's positions")
         self._seam_planes = [plane for plane in mirrors.planes(obj, self.positions) if plane.joins]
         """The planes at which a Mirror modifier joins the mesh to its image."""
+        self._had_strays = False
+
+    def bring_back_strays(self, is_free: Mask) -> None:
+        """Start from positions in which no free vertex lies far from the surface."""
+        seated = without_strays(self.positions, meshes.edges(self._target.obj.data), is_free)
+        is_locked = self._locked_axes()
+        seated[:, is_locked] = self.positions[:, is_locked]
+        self._had_strays = bool((seated != self.positions).any())
+        self.positions = seated
+
+    def _locked_axes(self) -> list[bool]:
+        if self._target.mode != "SCULPT":
+            return [False] * 3
+        sculpt = bpy.context.scene.tool_settings.sculpt
+        return [sculpt.lock_x, sculpt.lock_y, sculpt.lock_z]
 
     def patch(self, free: Mask, positions: Floats, along_edges: bool = False) -> Patch:
         """The part of the mesh around the `free` vertices, with the mesh taken to lie at `positions`."""
@@ -216,14 +233,14 @@ class Shape:
         obj = target.obj
         moves: Floats = np.zeros(self.positions.shape)
         moves[patch.vertices] = world_moves @ np.linalg.inv(target.linear).T
-        if target.mode == "SCULPT":
-            sculpt = bpy.context.scene.tool_settings.sculpt
-            moves[:, [sculpt.lock_x, sculpt.lock_y, sculpt.lock_z]] = 0
+        moves[:, self._locked_axes()] = 0
         moves = mirrors.along_seams(self._seam_planes, self.positions, moves)
         if obj.data.has_custom_normals:
             target.warnings.append("Its custom normals were made for the old shape. Clear them if they show")
 
         def write(journal: Journal) -> None:
+            if self._had_strays:  # A move from as far as −3.4e38 would leave no digit of the result.
+                shape_keys.set_shape(obj, self.key, self.positions, journal)
             shape_keys.move_shape(obj, self.key, moves, journal)
 
         name = self.key.name if self.key else obj.name

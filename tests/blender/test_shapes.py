@@ -129,6 +129,17 @@ def test_fairing_removes_a_dent():
     close(stored(obj)[~patch], points[~patch], 1e-7)
 
 
+@pytest.mark.parametrize("height", [-3.4e38, -9999, 65535, 0])
+@pytest.mark.parametrize("centre", [(0, 0), (0.5, 0.5)])
+def test_where_no_data_vertices_lie_makes_no_difference_to_fairing(height, centre):
+    ground = 1000 * POINTS + np.outer(800 + 300 * POINTS[:, 0], [0, 0, 1])
+    void = np.abs(POINTS[:, :2] - centre).max(axis=1) < 0.12
+    obj = add_mesh(np.where(np.outer(void, [0, 0, 1]), height, ground), QUADS)
+    scenes.select(obj, void)
+    ops.hessian_fair()
+    close(stored(obj), ground, 2)
+
+
 def test_a_wire_is_smoothed_with_free_ends():
     line = np.linspace((0, 0, 0), (4, 2, 0), 100)
     obj = add_mesh(line + np.outer(shapes.noise(100, 0.005), [0, 0, 1]), [], np.arange(99)[:, None] + [0, 1])
