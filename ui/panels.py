@@ -219,6 +219,6 @@ class HESSIAN_PT_fields(ManualPanel):
 
 class HESSIAN_PT_image(ManualPanel):
     bl_label = "Hessian Tools"
-    page = "shapes-and-images"
+    page = "images"
     draw = drawn_by("sidebar.image")
     bl_space_type = "IMAGE_EDITOR"

@@ -140,21 +140,23 @@ DENSITY = _add("Write Energy Density", "energy_density")
 MODES = _add("Write Modes", "modes")
 
 SMOOTH_IMAGE = (
-    _add_smoothing("Smooth Image", "image.hessian_smooth", norm="L2"),
+    _add_smoothing("Smooth Image", "image.hessian_smooth", norm="L2", treat_as="AUTO"),
     _add_smoothing(
         "Smooth Image, Preserve Creases",
         "image.hessian_smooth",
         "Remove noise from an image or a height map, and keep its sharp bends. This is slower",
         norm="L1",
+        treat_as="AUTO",
     ),
 )
 FILL_IMAGE = (
-    _add("Fill Transparent", "image.hessian_fill", bounded=True, make_opaque=True),
+    _add("Fill Transparent", "image.hessian_fill", bounded=True, make_opaque=True, treat_as="AUTO"),
     _add(
         "Fill No Data",
         "image.hessian_fill",
-        "Fill the pixels of one value in, black at first",
+        "Fill in the pixels of one value, such as −9999 in a height map",
         use_no_data=True,
+        treat_as="AUTO",
         bounded=True,
     ),
     _add("Pad Edges", "image.hessian_pad"),

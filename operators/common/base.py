@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import bpy
+from bpy.props import BoolProperty
 from bpy.types import Context, Event, OperatorProperties
 
 if TYPE_CHECKING:
@@ -73,6 +74,25 @@ class JobOperator(bpy.types.Operator):
     def ended(self, result: set[str]) -> set[str]:
         """The result to hand to Blender. Every one passes through here, so that a subclass can tidy up."""
         return result
+
+
+class AskingOperator(JobOperator):
+    """A job that may first show a dialog. Its `shows` tells by `is_asking` which properties belong there."""
+
+    is_asking: BoolProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    def ask(self, context: Context, title: str, confirm_text: str) -> set[str]:
+        self.is_asking = True
+        return context.window_manager.invoke_props_dialog(self, title=title, confirm_text=confirm_text)
+
+    def execute(self, context: Context) -> set[str]:
+        if not self.is_asking:
+            return super().execute(context)
+        from .redo import invoke_later
+
+        self.is_asking = False
+        invoke_later(self, context)  # A dialog would run the job in one go, which Esc could not stop.
+        return {"CANCELLED"}
 
 
 class MeshOperator(JobOperator):

@@ -1,6 +1,6 @@
-"""The jobs of the image operators: `smooth`, `fill`, `pad` and `restore`.
+"""The jobs that smooth, pad and restore an image, and what they share with `filling`.
 
-The first three read an image as linear colours through a `Picture`, compute new colours, and write those back. They are
+All but restoring read an image's colours through a `Picture`, compute new colours, and write those back. They are
 generators that yield their progress, and change the image only after their last yield, so that Esc leaves it as it was.
 A `Picture` is a working copy. It reads and writes only the pixels in a mask, gives zero for the rest, and refuses NaN.
 The first write to an image also stores its original pixels, which `restore` brings back.
@@ -10,19 +10,20 @@ Colours are (height, width, k) in single precision, where k is 1 for a grey imag
 such as a height map. What a job puts into its `settings` is shown in the operator's redo panel.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
-from scipy import ndimage
 
-from ...core.arrays import Floats, Ints, Mask
-from ...core.energies.differences import STENCIL_REACH
+from ...core.arrays import Floats, Mask
 from ...core.errors import HessianError
 from ...core.geometry.grid import Grid
+from ...core.images.contents import as_unit_normals
 from ...core.images.local_range import keep_image_in_range
-from ...core.images.morphology import dilate
-from ...core.images.padding import pad_islands
+from ...core.images.padding import pad_texture
 from ...core.images.smoothing import FAINTEST, smooth_image
+from ...core.images.wrapping import smooth_periodic, surrounder
 from ...core.solution import Solution
 from ...core.task_solver import TaskSolver
 from ...core.tasks import Task, subtask
@@ -31,8 +32,9 @@ from ..common.patches import cached_solver
 from ..common.settings import Norm
 from ..common.targets import SMALLEST_RADIUS
 from ..scene import meshes
-from . import originals, packing, pixel_io
-from .pictures import Picture
+from ..scene.errors import NothingToDo
+from . import originals, packing, pixel_io, udim
+from .pictures import Picture, Treatment
 
 MAX_EXACT_PIXELS = 150_000
 """The most pixels that are solved for exactly, where there is a quicker approximation.
@@ -53,20 +55,11 @@ LEAST_CHANGE = 0.05
 LEAST_SURVIVING = 0.2
 """If a smaller share of the changes survives rounding to 8 bits, the report warns of terraces."""
 
-NO_DATA_TOLERANCE = 1e-6
-"""Relative. A float pixel this near the no-data value is a void, which allows for rounding to single precision."""
-OVERSHOOT_INSIDE = 0.25
-"""How far a filling may leave the range of its rim without a warning, as a share of that range."""
-OVERSHOOT_AT_EDGE = 1.0
-"""The same for a void at the image's edge. It has no rim on that side, so it may rightly continue a slope."""
-OVERSHOOT_ROUNDING = 1e-4
-"""Relative to the rim's highest value. Without this allowance, rounding errors beside a flat rim would warn."""
 
 TERRACES_WARNING = "Most of the change was lost in rounding to 8 bits. Turn on Make Float to keep it"
 LINEAR_WARNING = (
-    "The colors are now linear, which changes displacement. For a height map, undo and choose Non-Color first"
+    "The colors are now linear, which changes displacement. For a height map, treat it as heights or as Non-Color"
 )
-OVERSHOOT_WARNING = "The filling runs well past the values around it, as it does beside a cliff. Turn on Keep in Range"
 GLOW_WARNING = (
     "This image is premultiplied, so the padding will glow when it is composited. "
     "Pad an 8-bit copy whose Alpha is Straight instead, or use this one with its Alpha set to Channel Packed"
@@ -81,8 +74,22 @@ class ImageSettings:
     """The image's name, or an empty string for the one in the Image Editor."""
 
 
+Settings = TypeVar("Settings", bound=ImageSettings)
+
+
 @dataclass
-class SmoothImageSettings(ImageSettings):
+class FilterSettings(ImageSettings):
+    """The properties that smoothing and filling share."""
+
+    treat_as: Treatment
+    wrap: bool
+    """Whether the image tiles."""
+    energy: str
+    """What counts as smooth: an identifier from `options.ENERGIES`."""
+
+
+@dataclass
+class SmoothImageSettings(FilterSettings):
     """The properties of Smooth Image."""
 
     radius: float
@@ -95,24 +102,6 @@ class SmoothImageSettings(ImageSettings):
     """Whether to replace an 8-bit image with a float one, so that the result is not rounded."""
     interactive: bool
     """Whether a button called the operator, and not a script."""
-    energy: str
-    """What counts as smooth: an identifier from `options.ENERGIES`."""
-
-
-@dataclass
-class FillImageSettings(ImageSettings):
-    """The properties of Fill Transparent and Fill No Data."""
-
-    bounded: bool
-    """Whether a filling must stay within the range of its rim. Voids whose rims join share one range."""
-    make_opaque: bool
-    """Whether to set all alpha to 1 afterward."""
-    use_no_data: bool | None
-    """Whether pixels of the value `no_data` are voids too. If None, giving `no_data` turns this on."""
-    no_data: float | None
-    """The value that marks a missing sample, such as −9999 in a terrain, or 0 if None. Bytes count from 0 to 1."""
-    energy: str
-    """What counts as smooth: an identifier from `options.ENERGIES`."""
 
 
 @dataclass
@@ -125,15 +114,22 @@ class PadImageSettings(ImageSettings):
 
 def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     """Smooth the colours of the pixels whose alpha is above zero. The others neither change nor bleed in."""
-    picture = _open_picture(call, settings)
+    return on_pictures(call, settings, _smooth)
+
+
+def _smooth(picture: Picture, settings: SmoothImageSettings) -> Task[Outcome]:
+    picture.require_opaque_pixels()
+    if settings.make_float and picture.image.name != picture.name:
+        raise HessianError("Make Float takes a single picture. Turn it off, or save the tiles as EXR")
     radius = settings.radius or SMALLEST_RADIUS
     is_visible = picture.alpha > 0
+    picture.treat_as(settings.treat_as, is_visible)
     is_color = picture.is_color
     colors = yield from picture.read_colors(is_visible)
     if max(colors.max(), -colors.min()) > LARGEST_VALUE:
-        raise HessianError(f'"{settings.image}" has values near the limit of floats. Use Fill No Data on them first')
+        raise HessianError(f'"{picture.name}" has values near the limit of floats. Use Fill No Data on them first')
 
-    solve = _smooth_colors(colors, picture.alpha, is_visible, radius, settings)
+    solve = (_smooth_tiling if settings.wrap else _smooth_colors)(colors, picture.alpha, radius, settings)
     smoothed, converged = yield from subtask(solve, 0.0, SOLVE_PROGRESS)
     warnings = [] if converged else [UNCONVERGED]
 
@@ -141,40 +137,59 @@ def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     if settings.keep_range is None:
         settings.keep_range = settings.interactive and is_color
     if settings.keep_range:
-        clamp_in_place = keep_image_in_range(colors, smoothed, is_visible, radius, is_color)
+        keep_in_range = _keep_tiling_in_range if settings.wrap else keep_image_in_range
+        clamp_in_place = keep_in_range(colors, smoothed, is_visible, radius, is_color)
         yield from subtask(clamp_in_place, SOLVE_PROGRESS, 1.0)
     if is_color and colors.min() >= 0:
         np.maximum(smoothed, 0, out=smoothed)  # Overshoot must not make light negative.
+    if picture.contents == "NORMAL":
+        as_unit_normals(smoothed)
 
     if picture.encoding.holds_bytes and settings.make_float:
         if is_color:
             warnings.append(LINEAR_WARNING)  # Floats hold linear light, so the numbers differ from the bytes.
         yield from picture.write_float_copy(smoothed, is_visible)
-        message = f'Smoothed "{settings.image}", as a float image. The 8-bit one is "{settings.image} 8-bit"'
+        message = f'Smoothed {picture.described}, as a float image. The 8-bit one is "{settings.image} 8-bit"'
         return Outcome(message, warnings)
 
     is_grey = colors.shape[2] == 1
-    may_be_height_map = is_grey or not is_color
+    may_be_height_map = picture.contents == "HEIGHT" if picture.contents else is_grey or not is_color
     if picture.encoding.holds_bytes and may_be_height_map and _is_lost_in_rounding(colors, smoothed, is_visible):
         warnings.append(TERRACES_WARNING)
     write_warnings = yield from picture.write(smoothed, is_visible)
-    return Outcome(f'Smoothed "{settings.image}"', warnings + write_warnings)
+    return Outcome(f"Smoothed {picture.described}", warnings + write_warnings)
 
 
-def _smooth_colors(
-    colors: Floats, alpha: Floats, is_visible: Mask, radius: float, settings: SmoothImageSettings
-) -> Task[Solution]:
+def _smooth_tiling(colors: Floats, alpha: Floats, radius: float, settings: SmoothImageSettings) -> Task[Solution]:
+    """As `_smooth_colors`, for an image whose opposite edges are neighbours."""
+    if settings.norm == "L2" and settings.energy == "HESSIAN" and alpha.min() == 1:
+        smoothed = yield from smooth_periodic(colors, radius)
+        return Solution(smoothed)
+    surround, middle = surrounder(alpha.shape, radius)
+    solution = yield from _smooth_colors(surround(colors), surround(alpha), radius, settings)
+    return Solution(solution.values[middle], solution.converged)
+
+
+def _keep_tiling_in_range(given: Floats, smoothed: Floats, mask: Mask, radius: float, is_color: bool) -> Task[None]:
+    surround, middle = surrounder(mask.shape, radius)
+    surrounded = surround(smoothed)
+    yield from keep_image_in_range(surround(given), surrounded, surround(mask), radius, is_color)
+    smoothed[:] = surrounded[middle]
+
+
+def _smooth_colors(colors: Floats, alpha: Floats, radius: float, settings: SmoothImageSettings) -> Task[Solution]:
     """A copy of `colors` (height, width, k) in which the visible pixels are smoothed, and whether the solve converged.
 
     A large image takes the quick method of `smooth_image`, which exists only for the Hessian energy under L2.
     Anything else is one sparse solve over all the visible pixels.
     """
+    is_visible = alpha > 0
     has_quick_method = settings.norm == "L2" and settings.energy == "HESSIAN"
     if has_quick_method and is_visible.sum() > MAX_EXACT_PIXELS:
         smoothed = yield from smooth_image(colors, alpha, radius)
         return Solution(smoothed)
 
-    solver = _grid_solver(is_visible, settings.energy)
+    solver = grid_solver(is_visible, settings.energy)
     smoothed = colors.copy()
     # A faint pixel says little about the colour, so the result is held to each pixel in proportion to its alpha.
     mass = solver.domain.mass * np.maximum(alpha[is_visible], FAINTEST)
@@ -196,120 +211,26 @@ def _is_lost_in_rounding(colors: Floats, smoothed: Floats, is_visible: Mask) -> 
     return surviving < LEAST_SURVIVING * changed
 
 
-def fill(call: Invocation, settings: FillImageSettings) -> Task[Outcome]:
-    """Fill the image's voids, its pixels without a value, with the smoothest continuation of the pixels around them."""
-    picture = _open_picture(call, settings)
-    if settings.use_no_data is None:
-        settings.use_no_data = settings.no_data is not None
-    is_void = _find_voids(picture, settings)
-
-    # Only the known pixels that the energy's stencils reach from a void, its rim, affect its filling. So the solve
-    # covers the voids and their rims. Voids whose rims join are one connected piece.
-    region = dilate(is_void, STENCIL_REACH)
-    colors = yield from picture.read_colors(~is_void)
-    values = colors[region]
-    is_known = ~is_void[region]
-    piece_of = _label_pieces(region)
-    lower, upper = _rim_ranges(values, is_known, piece_of)
-
-    # Bounds cost many factorisations, so a large region is solved without them, and is only clamped below.
-    is_solved_in_bounds = settings.bounded and len(values) <= MAX_EXACT_PIXELS
-    bounds = {"lower": lower, "upper": upper} if is_solved_in_bounds else {}
-    solution = yield from _grid_solver(region, settings.energy).interpolate(values, is_known, **bounds)
-    warnings = [] if solution.converged else [UNCONVERGED]
-
-    filled = solution.values
-    if settings.bounded:
-        filled = np.clip(filled, lower, upper)
-    elif _overshoots(filled, lower, upper, _reaches_image_edge(is_void, region, piece_of)):
-        warnings.append(OVERSHOOT_WARNING)
-    if picture.is_color and values.min() >= 0:
-        filled = np.maximum(filled, 0)  # Overshoot must not make light negative.
-    colors[region] = filled
-
-    is_changed = is_void
-    if settings.make_opaque:
-        # Half-transparent pixels are written too, because premultiplied colours change with their alpha.
-        is_changed = is_void | (picture.alpha < 1)
-        picture.make_opaque()
-    if picture.encoding.is_premultiplied and (picture.alpha == 0).any():
-        warnings.append(GLOW_WARNING)  # In a premultiplied image, colour under zero alpha is emitted light.
-    write_warnings = yield from picture.write(colors, is_changed)
-    return Outcome(f'Filled "{settings.image}"', warnings + write_warnings)
-
-
-def _find_voids(picture: Picture, settings: FillImageSettings) -> Mask:
-    """(height, width) the pixels that are transparent, NaN or infinite, or that hold the no-data value.
-
-    It is an error if no pixel is a void, or if every pixel is.
-    """
-    stored = picture.stored_colors
-    is_void = (picture.alpha == 0) | ~np.isfinite(stored).all(axis=2)
-    if settings.use_no_data:
-        marker = settings.no_data or 0.0
-        half_a_byte_step = 0.5 / 255
-        tolerance = half_a_byte_step if picture.encoding.holds_bytes else NO_DATA_TOLERANCE * abs(marker)
-        is_void |= (np.abs(stored[:, :, :3] - marker) <= tolerance).all(axis=2)
-
-    if is_void.all():
-        raise HessianError(f'Every pixel of "{settings.image}" is a void, so there is nothing to fill in from')
-    if not is_void.any():
-        advice = "Set its Alpha to Straight" if picture.is_channel_packed else "Erase the part that should be filled in"
-        raise HessianError(f'"{settings.image}" has no transparent or NaN pixels. {advice}, or name a No Data value')
-    return is_void
-
-
-def _label_pieces(region: Mask) -> Ints:
-    """(n,) for each pixel of `region` (height, width), the number of its connected piece, counted from 1."""
-    labels, _ = ndimage.label(region)
-    return labels[region]
-
-
-def _rim_ranges(values: Floats, is_known: Mask, piece_of: Ints) -> tuple[Floats, Floats]:
-    """Two arrays (n, k): for each pixel, the least and the greatest of the known `values` (n, k) in its piece."""
-    pieces = np.arange(1, piece_of.max() + 1)
-    rim_channels = values[is_known].T
-    rim_piece = piece_of[is_known]
-    lowest = np.column_stack([ndimage.minimum(channel, rim_piece, pieces) for channel in rim_channels])
-    highest = np.column_stack([ndimage.maximum(channel, rim_piece, pieces) for channel in rim_channels])
-    return lowest[piece_of - 1], highest[piece_of - 1]
-
-
-def _reaches_image_edge(is_void: Mask, region: Mask, piece_of: Ints) -> Mask:
-    """(n,) for each pixel of `region`, whether its piece has a void in the image's outermost rows or columns."""
-    is_void_at_edge = is_void.copy()
-    is_void_at_edge[1:-1, 1:-1] = False
-    pieces_at_edge = piece_of[is_void_at_edge[region]]
-    return np.isin(piece_of, pieces_at_edge)
-
-
-def _overshoots(filled: Floats, lower: Floats, upper: Floats, reaches_edge: Mask) -> bool:
-    """Whether any of the `filled` values (n, k) lies far outside its rim's range, from `lower` to `upper`.
-
-    The filling carries on the rim's slopes. That lets a summit rise, but beside a cliff it digs a deep pit.
-    """
-    allowed_share = np.where(reaches_edge, OVERSHOOT_AT_EDGE, OVERSHOOT_INSIDE)
-    allowed = allowed_share[:, None] * (upper - lower) + OVERSHOOT_ROUNDING * np.abs(upper)
-    overshoot = np.abs(filled - np.clip(filled, lower, upper))
-    return bool((overshoot > allowed).any())
-
-
 def pad(call: Invocation, settings: PadImageSettings) -> Task[Outcome]:
     """Spread the visible pixels' colours into the transparent ones within the margin, and leave alpha as it is.
 
     Texture filtering and mipmaps then find those colours past the edge of a UV island, and not the background's.
     """
-    picture = _open_picture(call, settings)
+    return on_pictures(call, settings, _pad)
+
+
+def _pad(picture: Picture, settings: PadImageSettings) -> Task[Outcome]:
+    picture.require_opaque_pixels()
     is_visible = picture.alpha > 0
     if is_visible.all():
         if picture.is_channel_packed:
             advice = "Set its Alpha to Straight"
         else:
             advice = "Bake or paint it on a transparent background"
-        raise HessianError(f'"{settings.image}" has no transparent pixels to pad into. {advice}')
+        raise NothingToDo(f'"{picture.name}" has no transparent pixels to pad into. {advice}')
 
     colors = yield from picture.read_colors(is_visible)
-    is_padded = yield from pad_islands(colors, is_visible, settings.margin)  # It changes `colors` in place.
+    is_padded = yield from pad_texture(colors, picture.alpha, settings.margin)  # It changes `colors` in place.
     warnings = [GLOW_WARNING] if picture.encoding.is_premultiplied else []
     write_warnings = yield from picture.write(colors, is_padded)
     return Outcome(f'Padded "{settings.image}"', warnings + write_warnings)
@@ -317,8 +238,11 @@ def pad(call: Invocation, settings: PadImageSettings) -> Task[Outcome]:
 
 def restore(call: Invocation, settings: ImageSettings) -> Outcome:
     """Bring back the pixels from before the first smoothing, filling or padding, and delete the stored copy of them."""
-    image = pixel_io.find(call.context, settings.image)
+    image = pixel_io.find(call.context, settings.image, may_be_tiled=True)
     pixel_io.require_editable(image)
+    if image.source == "TILED":
+        udim.restore(image)
+        return Outcome(f'Restored "{image.name}"')
     # Restoring first checks that the image still shows our last result. Blender can spoil those pixels when it packs
     # an image into the .blend, and this undoes that.
     packing.repair(image)
@@ -326,14 +250,18 @@ def restore(call: Invocation, settings: ImageSettings) -> Outcome:
     return Outcome(f'Restored "{image.name}"', warnings)
 
 
-def _open_picture(call: Invocation, settings: ImageSettings) -> Picture:
-    """The picture to work on. Its name goes into `settings`, for messages and so that a redo takes the same one."""
-    picture = Picture(call.context, settings.image)
-    settings.image = picture.image.name
-    return picture
+def on_pictures(
+    call: Invocation, settings: Settings, work: Callable[[Picture, Settings], Task[Outcome]]
+) -> Task[Outcome]:
+    """Do the `work` on the image, or on each of its tiles. Its name goes into `settings`, so that a redo finds it."""
+    image = pixel_io.find(call.context, settings.image, may_be_tiled=True)
+    settings.image = image.name
+    if image.source == "TILED":
+        return udim.on_each_tile(image, lambda picture: work(picture, replace(settings)))
+    return work(Picture(image, image.name), settings)
 
 
-def _grid_solver(mask: Mask, energy: str) -> TaskSolver:
+def grid_solver(mask: Mask, energy: str) -> TaskSolver:
     """A solver on the pixels of `mask` (height, width). It is cached, so that a redo need not assemble it again."""
     # HESSIAN_MIXED asks for the Hessian as Stein et al. discretise it. On a mesh they use mixed finite elements, and on
     # a grid central differences, which core calls HESSIAN_PAPER. HESSIAN is our default, which also covers thin parts.

@@ -72,7 +72,7 @@ def write(buffer: Buffer, pixels: Floats, before: Floats, journal: Journal, may_
     """
     image = buffer.image
     revision = os.urandom(8).hex()
-    _request_global_undo_step()
+    request_global_undo_step()
     written_images.add(image.session_uid)
     note_path(image)
     snapshot = _Snapshot.of(buffer, before)
@@ -82,7 +82,7 @@ def write(buffer: Buffer, pixels: Floats, before: Floats, journal: Journal, may_
     image.hessian.revision = revision
 
 
-def _request_global_undo_step() -> None:
+def request_global_undo_step() -> None:
     """Make the coming undo step hold the revision.
 
     In the paint modes and in Edit Mode, a step holds only pixels or only the mesh. But if a data-block has come or

@@ -12,6 +12,7 @@ from bpy.types import Context, Image
 from ...core.arrays import Floats
 from ...core.colors import to_linear, to_srgb
 from ...core.errors import HessianError
+from ..pixels import color_spaces
 from ..pixels.buffers import Buffer, premultiplies
 
 GAMMAS = {"Rec.1886": 2.4, "Rec.2020": 2.4, "Gamma 2.2 Encoded Rec.709": 2.2, "Gamma 2.4 Encoded Rec.709": 2.4}
@@ -22,11 +23,13 @@ LINEAR_OF_BYTE = to_linear(np.arange(256, dtype=np.float32) / 255)
 """(256,) the sRGB curve as a table, which saves a power for each value."""
 
 
-def find(context: Context, name: str) -> Image:
-    """The image of that name, or without a name the one in the editor. It must be a single picture that has pixels."""
+def find(context: Context, name: str, may_be_tiled: bool = False) -> Image:
+    """The image of that name, or without a name the one in the editor. It must be a still picture that has pixels."""
     image = bpy.data.images.get(name) if name else getattr(context, "edit_image", None)
     if image is None:
         raise HessianError(f'There is no image named "{name}". Open one in the Image Editor, or check the name')
+    if image.source == "TILED" and may_be_tiled:
+        return image
     if image.source in ("TILED", "MOVIE", "SEQUENCE", "VIEWER"):
         raise HessianError(f'"{image.name}" is tiled, animated or a render. Save one picture of it, and open that')
     if not all(image.size):
@@ -37,6 +40,15 @@ def find(context: Context, name: str) -> Image:
 def require_editable(image: Image) -> None:
     if image.library:
         raise HessianError(f'"{image.name}" is linked from a library. Make it local first')
+
+
+def converted_space(buffer: Buffer) -> str:
+    """The colour space from which Blender has converted the file's numbers, or an empty string if it has not."""
+    image = buffer.image
+    if buffer.holds_bytes or image.source == "GENERATED" or image.colorspace_settings.is_data:
+        return ""
+    space: str = image.colorspace_settings.name
+    return "" if space == color_spaces.scene_linear_name() else space
 
 
 def alpha_of(image: Image, pixels: Floats) -> Floats:

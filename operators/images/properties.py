@@ -21,15 +21,24 @@ ORIGINAL_FAULTS = {
 
 written_images: set[int] = set()
 """The session UIDs of the images whose pixels the add-on has written since the file was opened."""
+PACKED_TILES = "packed_tiles"
+"""The ID property that names the tiles which the add-on last packed."""
+tiled_revisions: dict[int, str] = {}
+"""By session UID, the `PACKED_TILES` that each tiled image's loaded pixels come from."""
 
 
 class HessianImage(PropertyGroup):
     """The type of `Image.hessian`."""
 
     original: PointerProperty(name="Original", description="Hold the pixels from before the first change", type=Image)
+    tiled_original: PointerProperty(description="Hold the tiles from before the first change", type=Image)
     revision: StringProperty(description="Identify the pixels that belong to this undo step")
 
 
 def original_of(image: Image) -> Image | None:
     """The image's stored original, if any. This avoids reading `image.hessian`, which would create that property."""
     return image.hessian.original if image.is_property_set("hessian") else None
+
+
+def tiled_original_of(image: Image) -> Image | None:
+    return image.hessian.tiled_original if image.is_property_set("hessian") else None

@@ -7,6 +7,7 @@ from 0 to 1, and a layered PSD with a flat JPEG.
 import io
 import struct
 from pathlib import Path
+from typing import BinaryIO
 
 import bpy
 from bpy.types import Image
@@ -33,7 +34,7 @@ def protect_file(buffer: Buffer, pixels: Floats, journal: Journal) -> list[str]:
     if image.source != "FILE" or not image.filepath:
         return []
     path = Path(bpy.path.abspath(image.filepath))
-    kind = _unwritable_kind(image, path)
+    kind = _unwritable_kind(image)
     if kind is None:
         return []
 
@@ -51,19 +52,31 @@ def protect_file(buffer: Buffer, pixels: Floats, journal: Journal) -> list[str]:
     return [f'Save would ruin this {kind}, so the image now uses "{copy.name}" beside it, and Save writes there']
 
 
-def _unwritable_kind(image: Image, path: Path) -> str | None:
+def _unwritable_kind(image: Image) -> str | None:
     """What to call the image's file if Blender would not write it back as it is. None if it would, or on a bad file."""
+    samples = tiff_samples(image)
+    if samples:
+        is_writable = samples.is_unsigned and samples.bits <= MAX_TIFF_BITS
+        return None if is_writable else "TIFF of floats or signed values"
     try:
-        with io.BytesIO(image.packed_file.data) if image.packed_file else path.open("rb") as file:
+        with _opened(image) as file:
+            return UNWRITABLE.get(file.read(4))
+    except OSError:
+        return None
+
+
+def tiff_samples(image: Image) -> tiff.SampleType | None:
+    """The type of number in the image's file, if that is a sound TIFF."""
+    try:
+        with _opened(image) as file:
             magic = file.read(4)
-            if not tiff.is_tiff(magic):
-                return UNWRITABLE.get(magic)
-            samples = tiff.sample_type(file, magic)
+            return tiff.sample_type(file, magic) if tiff.is_tiff(magic) else None
     except (OSError, struct.error):
         return None
-    if samples.is_unsigned and samples.bits <= MAX_TIFF_BITS:
-        return None
-    return "TIFF of floats or signed values"
+
+
+def _opened(image: Image) -> BinaryIO:
+    return io.BytesIO(image.packed_file.data) if image.packed_file else open(bpy.path.abspath(image.filepath), "rb")
 
 
 def _free_path(path: Path, suffix: str, image: Image) -> Path:

@@ -9,6 +9,7 @@ BIG_TIFF_VERSION = 43
 BITS_PER_SAMPLE_TAG = 258
 SAMPLE_FORMAT_TAG = 339
 UNSIGNED_FORMAT = 1
+FLOAT_FORMAT = 3
 FIELD_CODES = {1: "B", 3: "H", 4: "I", 16: "Q"}
 """The `struct` code of each of TIFF's unsigned field types."""
 
@@ -19,6 +20,7 @@ class SampleType(NamedTuple):
     bits: int
     is_unsigned: bool
     """False for signed integers and for floats."""
+    is_float: bool
 
 
 def is_tiff(magic: bytes) -> bool:
@@ -32,7 +34,7 @@ def sample_type(file: BinaryIO, magic: bytes) -> SampleType:
     # The defaults are those of the TIFF specification.
     bits = fields.get(BITS_PER_SAMPLE_TAG, 1)
     sample_format = fields.get(SAMPLE_FORMAT_TAG, UNSIGNED_FORMAT)
-    return SampleType(bits, is_unsigned=sample_format == UNSIGNED_FORMAT)
+    return SampleType(bits, is_unsigned=sample_format == UNSIGNED_FORMAT, is_float=sample_format == FLOAT_FORMAT)
 
 
 def _sample_fields(file: BinaryIO, magic: bytes) -> dict[int, int]:

@@ -6,7 +6,7 @@ This runs for every file, so the modules that need numpy are imported only if th
 import bpy
 
 from ..pixels import stored
-from .properties import ORIGINAL, WRITTEN, original_of, written_images
+from .properties import ORIGINAL, PACKED_TILES, WRITTEN, original_of, tiled_revisions, written_images
 
 
 def note_file() -> None:
@@ -45,6 +45,11 @@ def note_undo() -> None:
         from . import pixel_history
 
         pixel_history.sync_with_undo()
+    for image in bpy.data.images:
+        revision = image.hessian.get(PACKED_TILES, "") if image.is_property_set("hessian") else ""
+        if tiled_revisions.get(image.session_uid, revision) != revision:
+            tiled_revisions[image.session_uid] = revision
+            image.buffers_free()
 
 
 def forget() -> None:
@@ -57,4 +62,5 @@ def forget() -> None:
         pixel_history.forget()
         saving.forget()
     written_images.clear()
+    tiled_revisions.clear()
     stored.forget()

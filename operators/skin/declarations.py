@@ -8,7 +8,7 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatPrope
 from bpy.types import Context, Event, Object, PropertyGroup
 
 from ..common import options
-from ..common.base import JobOperator
+from ..common.base import AskingOperator, JobOperator
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
@@ -182,7 +182,7 @@ class HessianOfferedKey(PropertyGroup):
     use: BoolProperty(name="Send", description="Give the clothes this shape key", default=True)
 
 
-class OBJECT_OT_hessian_transfer_shape_keys(Matching, TransferOperator):
+class OBJECT_OT_hessian_transfer_shape_keys(Matching, TransferOperator, AskingOperator):
     """Give the selected clothes the active body's shape keys, and keep them outside it"""
 
     bl_idname = "object.hessian_transfer_shape_keys"
@@ -206,7 +206,6 @@ class OBJECT_OT_hessian_transfer_shape_keys(Matching, TransferOperator):
     shape_keys: CollectionProperty(type=HessianKeyName, options=options.UNSEEN)
     offered: CollectionProperty(type=HessianOfferedKey, options={"HIDDEN"})
     offered_index: IntProperty(options=options.UNSEEN)
-    is_asking: BoolProperty(options=options.UNSEEN)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         """In a window, first ask which keys to send, if there is a choice and the caller has not made it."""
@@ -218,8 +217,7 @@ class OBJECT_OT_hessian_transfer_shape_keys(Matching, TransferOperator):
         if len(self.offered) < 2:
             self.offered.clear()
             return super().invoke(context, event)
-        self.is_asking = True
-        return context.window_manager.invoke_props_dialog(self, confirm_text="Transfer")
+        return self.ask(context, "Transfer Shape Keys", "Transfer")
 
     def _offer_keys(self, body: Object | None) -> None:
         """List the body's keys. Those that were unticked the last time stay so."""
@@ -230,15 +228,6 @@ class OBJECT_OT_hessian_transfer_shape_keys(Matching, TransferOperator):
             entry = self.offered.add()
             entry.name = key.name
             entry.use = key.name not in unticked
-
-    def execute(self, context: Context) -> set[str]:
-        if not self.is_asking:
-            return super().execute(context)
-        from ..common.redo import invoke_later
-
-        self.is_asking = False
-        invoke_later(self, context)  # A dialog would run the job in one go, which Esc could not stop.
-        return {"CANCELLED"}
 
     def shows(self, name: str) -> bool:
         return not self.is_asking or name in ("drive", "replace", "rigid_pieces")

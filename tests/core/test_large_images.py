@@ -53,7 +53,7 @@ def test_padding_reaches_its_margin_in_each_islands_own_colour(seed, margin):
     seeds[rng.integers(40, size=5), rng.integers(20, size=5)] = 1
     seeds[rng.integers(40, size=5), rng.integers(70, 90, size=5)] = 2
     colors = np.array([(9, 9, 9), (1, 0, 0), (0, 0, 1)], dtype=np.float32)[seeds]
-    padded = run(pad_islands(colors, seeds > 0, margin))
+    padded = run(pad_islands(colors, seeds > 0, margin, seeds == 0))
     assert np.array_equal(padded | (seeds > 0), ndimage.maximum_filter(seeds > 0, 2 * margin + 1))
     close(colors, np.array([(9, 9, 9), (1, 0, 0), (0, 0, 1)])[ndimage.maximum_filter(seeds, 2 * margin + 1)])
 

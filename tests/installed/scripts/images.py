@@ -41,3 +41,17 @@ def scenario(user):
             yield from user.idle()
             np.testing.assert_array_equal(pixels(), expected, err_msg=f"Undo in {mode}")
             assert bpy.context.object.mode == mode
+
+    with user.here():
+        bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode="OBJECT")
+    ground = 800 + np.sum(np.indices((64, 64)), axis=0, dtype=float)
+    voided = ground.copy()
+    voided[20:30, 20:30] = -9999
+    heights = scenes.add_image(np.dstack([voided] * 3 + [np.ones((64, 64))]), "Heights", is_data=True)
+    user.area.spaces.active.image = heights
+    yield from user.find("use_no_data=True")
+    yield from user.key("LEFTMOUSE")
+    yield from user.screenshot("no_data")
+    yield from user.key("RET")
+    yield from user.until(lambda: scenes.pixels_of(heights).min() > 0)
+    np.testing.assert_allclose(scenes.pixels_of(heights)[:, :, 0], ground, atol=0.05)
