@@ -66,7 +66,8 @@ def on_each_tile(image: Image, work: Callable[[Picture], Task[Outcome]]) -> Task
                     raise HessianError(f'Tile {number} of "{image.name}" cannot be read. Save its file again')
                 picture = _TilePicture(tile, image.name)
                 try:
-                    outcomes.append((yield from equal_subtask(work(picture), index, len(before.files))))
+                    outcome = yield from equal_subtask(work(picture), index, len(before.files))
+                    outcomes.append(outcome)
                 except NothingToDo as error:
                     idle.append(error)
                 results[number] = _encoded(picture)

@@ -37,8 +37,8 @@ def stage(call: Invocation) -> Outcome:
         _keep_colors(context.scene, len(parts), journal)
         camera = _aim_camera(context.scene, axes, points, journal)
         notes = presenting.hide_default_cube(context, journal)
+        names = ", ".join(f'"{obj.name}"' for obj in _obstacles(context, parts, points, axes[2], camera))
     presenting.look_through_camera(context)
-    names = ", ".join(f'"{obj.name}"' for obj in _obstacles(context, parts, points, axes[2], camera))
     warnings = [f"{names} hide(s) the puppet from the camera"] if names else []
     return Outcome(". ".join([f'"{camera.name}" frames the puppet, in Standard colours', *notes]), warnings)
 

@@ -91,8 +91,8 @@ ALL = SOLVES | OTHERS
 RIGID = ("handle_add rigid", "hold_rotation", "apply rigid", "flip_bend", "to_armature rigid")
 WITH_MEMBER = ("remove_meshes", "tie", "apply members")
 """The first of these takes the owner out, so that the rig passes to the member."""
-WITH_A_BIND = ("puppet_from_image layers", "puppet_reload", "puppet_cut")
-"""These fail at each of their own places, and at a sample of the bind's, which the rig's operators try in full."""
+WITH_A_BIND = ("puppet_from_image layers", "puppet_reload", "puppet_cut", "to_armature rigid")
+"""These fail at each place in puppets/, and at a sample of the rig's, which other operators try in full."""
 SLOW = (*RIGID, *WITH_MEMBER, "bind rigid", "add_meshes", *WITH_A_BIND)
 
 
@@ -281,7 +281,7 @@ def test_memory_runs_out_at_any_read_or_write(name):
     before, faults = snapshot(), {}
     places = list(dict.fromkeys(calls))
     if name in WITH_A_BIND:
-        places = [place for index, place in enumerate(places) if "puppets" in place or index % 20 == 0]
+        places = [place for index, place in enumerate(places) if "puppets" in place or index % 15 == 0]
     for target in places:
         left = [calls.count(target)]
 

@@ -52,6 +52,7 @@ def test_parts_keep_their_names_places_scale_and_order(tmp_path):
         close(255 * pixels[len(pixels) // 2, pixels.shape[1] // 2], (*color, 255), 1)
 
 
+@pytest.mark.slow
 def test_a_swung_arm_bends_only_at_its_elbow_and_keeps_that_side(tmp_path):
     """The truth is two stiff bones, whose elbow the law of cosines places."""
     owner = make_layered(tmp_path)
@@ -85,6 +86,7 @@ def test_a_damaged_file_leaves_nothing_behind(tmp_path):
         ops.hessian_puppet_from_image(filepath=str(path))
 
 
+@pytest.mark.slow
 def test_a_raised_fist_leaves_the_thigh_still_and_the_arm_whole(tmp_path):
     owner = make_layered(tmp_path)
     rest = all_shown()
@@ -120,6 +122,7 @@ def test_joints_are_moved_cut_added_and_found_again(tmp_path, has_handles):
     close(np.array([joints(owner)[name] for name in found]), np.array(list(found.values())))
 
 
+@pytest.mark.slow
 def test_new_colours_are_reloaded_without_touching_the_meshes(tmp_path):
     owner = make_layered(tmp_path)
     wave(owner)
@@ -135,6 +138,7 @@ def test_new_colours_are_reloaded_without_touching_the_meshes(tmp_path):
     close(np.concatenate(list(all_shown().values())), np.concatenate(list(pose.values())), 0)
 
 
+@pytest.mark.slow
 def test_reloading_takes_up_new_shapes_layers_and_order_and_keeps_handles_keys_and_joints(tmp_path):
     owner = make_layered(tmp_path)
     ops.hessian_tie(action="TIE", start=place_on("far arm", 80, 235), end=place_on("far leg", 125, 300))

@@ -96,6 +96,7 @@ def test_bones_play_a_curved_rig_of_several_objects():
     assert np.linalg.norm(character.all_frames(objects) - before, axis=2).max() < 0.01 * np.ptp(character.REST[:, 2])
 
 
+@pytest.mark.slow
 def test_a_stale_rigid_rig_is_not_converted():
     objects = character.add_rig("RIGID")
     objects[0].data.vertices[0].co.x += 0.1
@@ -119,6 +120,7 @@ def test_exporting_an_unbaked_rig_warns(tmp_path, capfd):
         bpy.context.preferences.addons.remove(addon)
 
 
+@pytest.mark.slow
 def test_a_handle_added_on_a_later_frame_leaves_the_opening_pose(tmp_path):
     owner = make_layered(tmp_path, use_layers=True)
     fist = wave(owner)
