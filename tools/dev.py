@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import environments
+import system
 import zips
 from environments import ROOT
 
@@ -20,6 +21,7 @@ SCRIPTS = {
     "bench": "time whole operator calls beside their peers",
     "quality": "measure the accuracy figures of docs/figures.md",
 }
+FOLDER_SETTINGS = [f"HESSIAN_TOOLS_{kind}" for kind in ("MESHES", "CHARACTERS", "MAKEHUMAN", "ARTWORK")]
 
 
 def lint(python: Path) -> int:
@@ -67,10 +69,12 @@ def main() -> int:
         for platform in zips.PLATFORMS if parser.parse_args().all else [zips.this_platform()]:
             print(zips.build(platform, ROOT / "dist", environments.bootstrap()))
         return 0
+    if arguments.command != "lint":
+        system.require_libraries()
     python = environments.prepare(arguments.bpy, peers=arguments.command != "demo")
     if arguments.command == "lint":
         return lint(python)
-    for name in filter(os.environ.get, ("HESSIAN_TOOLS_MESHES", "HESSIAN_TOOLS_CHARACTERS", "HESSIAN_TOOLS_MAKEHUMAN")):
+    for name in filter(os.environ.get, FOLDER_SETTINGS):
         os.environ[name] = str(Path(os.environ[name]).resolve())
     if arguments.command == "test":
         return test(python, rest)
