@@ -107,7 +107,8 @@ def _read_tiles(image: Image, may_be_dirty: bool = False) -> Tiles:
         if tile.number not in packed and not path.is_file():
             raise HessianError(f'Tile {tile.number} of "{image.name}" has no file. Save the image, or remove that tile')
         files[tile.number] = packed[tile.number].data if tile.number in packed else path.read_bytes()
-    return Tiles(image.filepath, files)
+    # An image that was painted and packed, and never saved, has no path.
+    return Tiles(image.filepath or f"//{bpy.path.clean_name(image.name)}.<UDIM>.png", files)
 
 
 def _path_of_tile(pattern: str, number: int) -> str:

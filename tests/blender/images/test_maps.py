@@ -182,3 +182,13 @@ def test_tiles_without_a_void_are_passed_over_and_unsaved_paint_is_refused(tmp_p
     image.pixels[0] = 0.5
     with pytest.raises(RuntimeError, match="unsaved paint"):
         ops.hessian_smooth(image=image.name)
+
+
+def test_tiles_that_were_painted_and_packed_need_no_files():
+    image = bpy.data.images.new("Skin", 32, 32, tiled=True)
+    image.pixels.foreach_set(opaque(NOISE).astype(np.float32).ravel())
+    image.pack()
+    ops.hessian_smooth(image="Skin")
+    assert pixels_of(image)[:, :, :3].std() < NOISE.std() / 3
+    ops.hessian_restore(image="Skin")
+    close(pixels_of(image), opaque(NOISE), 1 / 255)
