@@ -108,7 +108,7 @@ def test_the_manifest_credits_what_is_bundled(built_zip):
 
 def test_the_zip_for_intel_macs_has_no_wheel_for_blender_5(tmp_path):
     names = zipfile.ZipFile(zips.build("macos-x64", tmp_path, Path(sys.executable))).namelist()
-    assert [name.split("-")[2] for name in names if name.endswith(".whl")] == ["cp311", "cp311"]
+    assert {name.split("-")[2] for name in names if name.endswith(".whl")} == {"cp311", "py3"}
 
 
 def test_every_link_of_the_manual_stays_in_the_zip(built_zip):

@@ -88,7 +88,10 @@ def test_a_key_that_was_moved_to_the_top_is_the_basis():
     body, cloth = leg_with_keys(0.32, Fat=1.5)
     add_key(body, "Raised", stored(body) + np.array([0, 0, 0.1]))
     body.active_shape_key_index = 1
-    ops.shape_key_move(type="UP")
+    if bpy.app.version < (5, 0):
+        ops.shape_key_move(type="UP")
+    else:
+        ops.shape_key_make_basis()
     transfer()
     close(keys_of(cloth)["Raised"], stored(cloth) + np.array([0, 0, 0.1]), 1e-4)
 
