@@ -19,12 +19,14 @@ from .images import declarations as images
 from .images.properties import HessianImage
 from .puppets import declarations as puppets
 from .puppets.properties import HessianPuppet
+from .scans import declarations as scans
 from .shapes import declarations as shapes
 from .skin import declarations as skin
+from .terrain import declarations as terrain
 
 OPERATORS = [
     value
-    for module in (brush, fields, handles, images, puppets, shapes, skin, viewport)
+    for module in (brush, fields, handles, images, puppets, scans, shapes, skin, terrain, viewport)
     for name, value in vars(module).items()
     if "_OT_" in name
 ]

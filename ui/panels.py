@@ -202,10 +202,33 @@ class HESSIAN_PT_shape(ShapePanel):
     bl_order = 6
 
 
+class HESSIAN_PT_scans(ManualPanel):
+    bl_label = "Scans"
+    page = "scans"
+    bl_order = 7
+    draw = drawn_by("sidebar.scans")
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return context.mode in ("OBJECT", "EDIT_MESH", "SCULPT")
+
+
+class HESSIAN_PT_terrain(ManualPanel):
+    bl_label = "Terrain"
+    page = "terrain"
+    bl_order = 8
+    bl_options = {"DEFAULT_CLOSED"}
+    draw = drawn_by("sidebar.terrain")
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return context.mode == "OBJECT"
+
+
 class HESSIAN_PT_fields(ManualPanel):
     bl_label = "Preview"
     page = "smoothing"
-    bl_order = 7
+    bl_order = 9
     bl_options = {"DEFAULT_CLOSED"}
     draw = drawn_by("sidebar.preview")
 

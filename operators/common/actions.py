@@ -87,6 +87,13 @@ CREASED_SHAPE = _add_smoothing(
 )
 FAIR = _add("Fair Selected Shape", "fair")
 
+FILL_HOLES = _add("Fill Holes", "fill_holes", norm="L2")
+FILL_CREASED_HOLES = _add(
+    "Fill Holes, Preserve Creases", "fill_holes", "Close holes, and carry sharp edges across them", norm="L1"
+)
+DENOISE = _add("Denoise Scan", "denoise")
+TERRAIN = _add("Terrain from Contours", "terrain", icon="MESH_GRID")
+
 HANDLE_TOOL = _add("Add and Pose Handles", "view3d.hessian_handle_tool", icon="PINNED")
 PUPPET = _add("Puppet from Image", "puppet_from_image", icon="IMAGE_DATA")
 PUPPET_TOOLS = (

@@ -56,6 +56,11 @@ def keep_range() -> Any:
     return BoolProperty(name="Keep in Range", description=description, options={"SKIP_SAVE"})
 
 
+def only_selected() -> Any:
+    description = "Change only the selection. If not given, this follows the mode and its paint mask"
+    return BoolProperty(name="Only Selected", description=description, options={"SKIP_SAVE"})
+
+
 def strength() -> Any:
     description = "Apply this much of the smoothing with each dab"
     return FloatProperty(name="Strength", description=description, default=1.0, min=0.0, max=1.0, subtype="FACTOR")
@@ -183,11 +188,7 @@ class Smoothing(RememberedRadius, OnSurface):
         options={"SKIP_SAVE"},
     )
     norm: norm()
-    only_selected: BoolProperty(
-        name="Only Selected",
-        description="Change only the selection. If not given, this follows the mode and its paint mask",
-        options={"SKIP_SAVE"},
-    )
+    only_selected: only_selected()
     along_edges: BoolProperty(
         name="Along Selected Edges",
         description="Smooth chains of selected edges along their length, and ignore the faces",

@@ -34,7 +34,7 @@ BITS_PER_AXIS = 21
 
 MIN_DEFAULT_RADIUS = 0.005
 MAX_DEFAULT_RADIUS = 0.1
-"""As shares of the mesh's size: smoothing should show on a dense mesh, and leave the form of a coarse one."""
+"""As shares of the mesh's size: smoothed values should show on a dense mesh, and leave the form of a coarse one."""
 SAMPLING_THRESHOLD = 400_000
 """From this many sides of faces on, the default radius is estimated from a sample of them."""
 
@@ -226,7 +226,7 @@ def _cropped(geometry: Geometry, linear: Floats, vertices: Mask, faces: Mask, wi
     return Patch(part, np.flatnonzero(vertices), np.flatnonzero(faces), corners)
 
 
-def default_radius(geometry: Geometry, linear: Floats) -> float:
+def default_radius(geometry: Geometry, linear: Floats, least_share: float) -> float:
     """The median edge length in the world's units, kept within a range of shares of the mesh's size."""
     edges = np.stack([geometry.corners, geometry.corners[geometry.next_corner]], axis=1)
     edges = np.concatenate([edges, geometry.wires])
@@ -237,4 +237,4 @@ def default_radius(geometry: Geometry, linear: Floats) -> float:
     # The diagonal of a filled box with this variance, as a side a has a² / 12. Turning the mesh does not change it.
     total_variance = ends.reshape(-1, 3).var(axis=0).sum()
     size = float(np.sqrt(12 * total_variance))
-    return float(np.clip(median_length, MIN_DEFAULT_RADIUS * size, MAX_DEFAULT_RADIUS * size))
+    return float(np.clip(median_length, least_share * size, MAX_DEFAULT_RADIUS * size))

@@ -71,14 +71,16 @@ class Target:
         """The selection, as the mode in which the operator was called means it."""
         return read_selection(self.obj.data, self.geometry, self.mode, domain)
 
+    def selected_influence(self, only_selected: bool, domain: str = "POINT") -> Floats:
+        """(elements,) from 0 to 1: what is neither hidden nor masked, and perhaps only what is selected of that."""
+        selection = self.selection(domain)
+        return np.multiply(selection.unmasked, selection.selected) if only_selected else selection.unmasked
+
     def influence(self, settings: SmoothingSettings, domain: str = "POINT") -> Floats:
         """(elements,) how far smoothing may change each, from 0 to 1. This fills in `only_selected` if it is None."""
         if settings.only_selected is None:
             settings.only_selected = limits_tools_in(self.obj.data, self.mode)
-        selection = self.selection(domain)
-        influence = selection.unmasked
-        if settings.only_selected:
-            influence = np.multiply(influence, selection.selected)
+        influence = self.selected_influence(settings.only_selected, domain)
         if settings.along_edges:
             if domain != "POINT":
                 raise HessianError("Along Selected Edges needs values on points. Convert the attribute first")
@@ -127,10 +129,13 @@ class Target:
             free_vertices = free
         return patches.patch_around(geometry, self.linear, free_vertices)
 
-    def radius(self, settings: SmoothingSettings) -> float:
-        """The smoothing radius. If none was given, one that suits this mesh goes into the settings."""
+    def radius(self, settings: SmoothingSettings, least_share: float = patches.MIN_DEFAULT_RADIUS) -> float:
+        """The smoothing radius. If none was given, one that suits this mesh goes into the settings.
+
+        That one is no less than `least_share` of the mesh's size.
+        """
         if settings.radius is None:
-            settings.radius = patches.default_radius(self.geometry, self.linear)
+            settings.radius = patches.default_radius(self.geometry, self.linear, least_share)
         return float(settings.radius or SMALLEST_RADIUS)
 
     def warn_unless_converged(self, converged: bool) -> None:

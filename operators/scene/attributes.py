@@ -96,6 +96,16 @@ def _store(mesh: Mesh, name: str, values: Array) -> None:
     mesh.update_tag()
 
 
+def write_last(mesh: Mesh, name: str, values: Floats) -> None:
+    """Replace the values (elements, width) of the last elements, which are new and so need no journal."""
+    layer = mesh.attributes[name]
+    storage = STORAGE[layer.data_type]
+    stored = read_field(layer.data, storage.field, storage.dtype, storage.width).reshape(-1, storage.width)
+    stored[len(stored) - len(values) :] = _encoded(layer, values)
+    layer.data.foreach_set(storage.field, stored.ravel())
+    mesh.update_tag()
+
+
 def read_elements(mesh: Mesh, name: str, elements: Ints) -> Floats:
     """(elements, width) a few values of a vector or a colour, without reading the rest."""
     layer = mesh.attributes[name]

@@ -107,7 +107,12 @@ def select_vertices(mesh: Mesh, geometry: Geometry, vertices: Mask, journal: Jou
     """Select the flagged vertices alone, with the edges and faces between them."""
     edges_between = vertices[edges(mesh)].all(axis=1)
     faces_between = geometry.faces_with(vertices, every=True)
-    for elements, flags in ((mesh.vertices, vertices), (mesh.edges, edges_between), (mesh.polygons, faces_between)):
+    set_selection(mesh, vertices, edges_between, faces_between, journal)
+
+
+def set_selection(mesh: Mesh, on_vertices: Mask, on_edges: Mask, on_faces: Mask, journal: Journal) -> None:
+    """Replace the selection of each kind of element."""
+    for elements, flags in ((mesh.vertices, on_vertices), (mesh.edges, on_edges), (mesh.polygons, on_faces)):
         journal.callback(elements.foreach_set, "select", read_field(elements, "select", np.bool_))
         elements.foreach_set("select", flags)
     mesh.update_tag()

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats, Mask
+from ...core.arrays import Floats, Ints, Mask
 from ...core.errors import HessianError
 from ...core.geometry.surface import KeyedSurface
 from ...core.shapes.flow import FlowConstraints, flow
@@ -59,7 +59,9 @@ def _smooth(target: Target, settings: SmoothShapeSettings) -> Task[Change]:
     """The change that smooths one mesh's positions."""
     shape = Shape(target)
     influence = _smoothing_influence(target, settings)
-    radius = target.radius(settings)
+    radius = target.radius(
+        settings, least_share=0.0
+    )  # On a wide scan, any share of the size would wipe the detail off.
     is_needed = influence > 0
     if settings.keep_volume:
         is_needed[:] = True  # A volume belongs to a whole piece, so the mesh cannot be cropped.
@@ -116,7 +118,7 @@ def _fair(target: Target, settings: FlowSettings) -> Task[Change]:
     influence = chosen.unmasked
     if target.mode != "SCULPT":  # In Sculpt Mode there is no selection to see, and the mask takes its place.
         influence = influence * chosen.selected
-    influence = _with_x_symmetry(target, influence)
+    influence = with_x_symmetry(target, influence)
     if influence.all() or not influence.any():
         raise NothingToDo("Fairing rebuilds a patch from the rest. Select the patch alone, or mask all but it")
     patch = shape.patch(influence > 0, shape.positions)
@@ -129,7 +131,7 @@ def _fair(target: Target, settings: FlowSettings) -> Task[Change]:
 
 def _smoothing_influence(target: Target, settings: SmoothShapeSettings) -> Floats:
     """(vertices,) the share of its move that each makes, from the selection, the mask and the vertex group."""
-    influence = _with_x_symmetry(target, target.influence(settings))
+    influence = with_x_symmetry(target, target.influence(settings))
     if not any(settings.axes):
         raise HessianError("All three axes are off, so nothing can move. Turn one on")
     if settings.vertex_group:
@@ -141,7 +143,7 @@ def _smoothing_influence(target: Target, settings: SmoothShapeSettings) -> Float
     return influence
 
 
-def _with_x_symmetry(target: Target, influence: Floats) -> Floats:
+def with_x_symmetry(target: Target, influence: Floats) -> Floats:
     """(vertices,) the influence, extended to each vertex's mirror image if the mesh has X symmetry on."""
     if not target.obj.data.use_mirror_x or influence.all():
         return influence
@@ -182,23 +184,27 @@ class Shape:
         geometry = replace(self._target.geometry, positions=positions)
         return self._target.patch(free, geometry=geometry, along_edges=along_edges)
 
-    def flow(
-        self, settings: FlowSettings, patch: Patch, radius: float | None, norm: str, constraints: FlowConstraints
-    ) -> Task[Floats]:
-        """(patch's vertices, 3) the moves in world space that smooth the patch, or with no `radius` fair it.
+    def surface(self, patch: Patch, weld: bool, in_tiles: bool) -> tuple[KeyedSurface, Ints]:
+        """The patch in world space, and the vertex of the patch that each of that surface's is, or is an image of.
 
-        A Mirror modifier's images take part, so that its seam gets no crease.
+        A Mirror modifier's images follow the patch's own vertices, so that its seam gets no crease.
         """
         geometry = patch.geometry
         own_points = self.positions[patch.vertices]
         planes = [plane for plane in self._seam_planes if plane.on_seam(own_points).any()]
         own_faces = geometry.face_blocks(geometry.corners)
         points, faces, wires, vertex_of = mirrors.with_mirror_images(planes, own_points, own_faces, geometry.wires)
-        reserve_memory(len(points), in_tiles=settings.allows_tiles)
+        reserve_memory(len(points), in_tiles=in_tiles)
 
         key_offsets = geometry.offsets_in(np.eye(3), vertex_of)  # The patch has them at the world's scale already.
         to_world = self._target.linear.T
-        surface = KeyedSurface(points @ to_world, faces, wires, weld=settings.weld, key_offsets=key_offsets)
+        return KeyedSurface(points @ to_world, faces, wires, weld=weld, key_offsets=key_offsets), vertex_of
+
+    def flow(
+        self, settings: FlowSettings, patch: Patch, radius: float | None, norm: str, constraints: FlowConstraints
+    ) -> Task[Floats]:
+        """(patch's vertices, 3) the moves in world space that smooth the patch, or with no `radius` fair it."""
+        surface, vertex_of = self.surface(patch, settings.weld, settings.allows_tiles)
         influence = constraints.influence[vertex_of]
         if radius is None:
             reaches_known = surface.connected_to(influence == 0)
@@ -207,7 +213,7 @@ class Shape:
 
         constraints = replace(constraints, influence=influence)
         solution = yield from flow(surface, radius, settings.energy, norm, settings.steps, constraints)
-        return self._target.values_of(solution)[: len(own_points)]
+        return self._target.values_of(solution)[: len(patch.vertices)]
 
     def change(self, patch: Patch, world_moves: Floats, verb: str) -> Change:
         """The change that makes these moves, less any part along a locked sculpt axis or off a mirror seam."""

@@ -17,6 +17,7 @@ SKIN = (actions.AUTO_WEIGHTS, actions.TRANSFER_WEIGHTS, actions.TRANSFER_KEYS)
 ATTRIBUTES = (actions.SMOOTH_ATTRIBUTE, *actions.FILL_ATTRIBUTE)
 COLORS = (actions.SMOOTH_COLOR, *actions.FILL_COLOR)
 SHAPE = (actions.SMOOTH_SHAPE, actions.CREASED_SHAPE, actions.FAIR)
+SCANS = (actions.FILL_HOLES, actions.FILL_CREASED_HOLES, actions.DENOISE, actions.TERRAIN)
 FIELDS = (actions.PREVIEW, actions.DENSITY, actions.MODES)
 ADDING = (actions.HANDLE_TOOL, actions.ADD_HANDLE, *actions.FROM_SELECTION, actions.REMOVE_HANDLE)
 PUPPETS = (actions.PUPPET, *actions.PUPPET_TOOLS)
@@ -32,7 +33,7 @@ def tools(layout: UILayout, context: Context) -> None:
     if context.mode == "PAINT_VERTEX":
         _sections(layout, (actions.BRUSH, *COLORS), WEIGHTS, (actions.AUTO_WEIGHTS,), SHAPE, FIELDS)
     else:
-        _sections(layout, (actions.BRUSH, *WEIGHTS), SKIN, ATTRIBUTES, SHAPE, FIELDS)
+        _sections(layout, (actions.BRUSH, *WEIGHTS), SKIN, ATTRIBUTES, SHAPE, SCANS, FIELDS)
     if not context.mode.startswith("PAINT"):
         layout.separator()
         layout.menu("HESSIAN_MT_handles")
@@ -70,9 +71,9 @@ def skinning(layout: UILayout, context: Context) -> None:
 
 
 def adding(layout: UILayout, context: Context) -> None:
-    """Our entry in Add > Mesh."""
+    """Our entries in Add > Mesh."""
     layout.separator()
-    _sections(layout, (actions.PUPPET,))
+    _sections(layout, (actions.PUPPET, actions.TERRAIN))
 
 
 def image(layout: UILayout, context: Context) -> None:

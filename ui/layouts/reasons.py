@@ -7,6 +7,7 @@ first of two reasons that applies. They run at every redraw, and never scan a me
 from bpy.types import Context, Object
 
 from ...operators.scene.active import SMOOTHABLE_TYPES, active_attribute, armatures_of
+from ...operators.terrain.declarations import height_sources
 
 NO_CLOTHES = "Select the clothes, then the body last"
 
@@ -51,6 +52,11 @@ def skinning(context: Context) -> str:
     meshes = [obj for obj in objects if obj.type == "MESH"]
     has_armature = any(obj.type == "ARMATURE" for obj in objects) or any(map(armatures_of, meshes))
     return "" if meshes and has_armature else "Select the meshes, then the armature last"
+
+
+def terrain(context: Context) -> str:
+    """Why no terrain can be built."""
+    return "" if height_sources(context) else "Select contour lines or survey points"
 
 
 def weight_transfer(context: Context) -> str:

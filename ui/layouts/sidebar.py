@@ -1,4 +1,4 @@
-"""What the panels for weights, attributes, shapes, the preview, transfer and images show, and the brush's settings."""
+"""What the panels other than those of rigs show, and the brush's settings."""
 
 from bpy.types import Context, UILayout
 
@@ -74,6 +74,21 @@ def shape(layout: UILayout, context: Context) -> None:
     listed = (actions.SMOOTH_SHAPE, actions.CREASED_SHAPE, actions.FAIR)
     reason = reasons.selection(context)
     buttons(layout, context, [Offer(action, reason) for action in listed])
+
+
+def scans(layout: UILayout, context: Context) -> None:
+    """The Scans panel."""
+    if not _is_mesh_active(context):
+        paragraph(layout, context, NO_MESH)
+        return
+    listed = (actions.FILL_HOLES, actions.FILL_CREASED_HOLES, actions.DENOISE)
+    reason = reasons.selection(context)
+    buttons(layout, context, [Offer(action, reason) for action in listed])
+
+
+def terrain(layout: UILayout, context: Context) -> None:
+    """The Terrain panel."""
+    buttons(layout, context, [Offer(actions.TERRAIN, reasons.terrain(context))])
 
 
 def preview(layout: UILayout, context: Context) -> None:

@@ -1,0 +1,1 @@
+"""Finding the holes of a mesh, and patching them."""

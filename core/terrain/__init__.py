@@ -1,0 +1,1 @@
+"""Height grids that pass through, or near, lines and points."""

@@ -1,0 +1,1 @@
+"""Repairing scans: filling holes and removing noise."""

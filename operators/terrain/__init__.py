@@ -1,0 +1,1 @@
+"""Building terrain from contour lines and survey points."""
