@@ -103,7 +103,7 @@ class Obstacles:
 
     def admit(self, patch: Patch) -> bool:
         """Whether the patch is fit to keep. If so, it is an obstacle from now on."""
-        if not (np.isfinite(patch.points).all() and patch.is_manifold) or _has_fold(patch):
+        if not (np.isfinite(patch.points).all() and patch.is_manifold) or has_fold(patch):
             return False
         points = patch.points + patch.hole.centre
         new = _Triangles(points[patch.triangles])
@@ -118,7 +118,7 @@ class Obstacles:
         return True
 
 
-def _has_fold(patch: Patch) -> bool:
+def has_fold(patch: Patch) -> bool:
     """Whether one of the patch's triangles lies on a neighbour, which in a flat region no crossing would show."""
     hinges = hinges_of(np.concatenate([patch.triangles, patch.hole.collar]))
     hinges = hinges.at(np.minimum(hinges.left_triangle, hinges.right_triangle) < len(patch.triangles))

@@ -162,8 +162,8 @@ def _first_fit(hole: Hole, obstacles: Obstacles, keeps_creases: bool) -> Task[Pa
         try:
             patch = yield from subtask(fair(membrane), 0.0, 0.3 if keeps_creases else 1.0)
             if keeps_creases:
-                creased = yield from subtask(sharpen(patch), 0.3, 1.0)
-                if obstacles.admit(creased):
+                creased = yield from subtask(sharpen(patch, obstacles.admit), 0.3, 1.0)
+                if creased is not None:
                     return creased
         except NotPositiveDefinite:
             continue

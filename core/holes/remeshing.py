@@ -69,7 +69,7 @@ def remesh(patch: Patch) -> Patch:
         # A patch that bulges far has more area than its rim promised. It may grow, but within a limit.
         if not (excess > 0).any() or len(patch.points) > 3 * MOST_POINTS:
             break
-        patch = _relax(flip_to_delaunay(_split(patch, _independent(hinges, excess, len(patch.triangles)))))
+        patch = _relax(flip_to_delaunay(split(patch, independent(hinges, excess, len(patch.triangles)))))
     return patch
 
 
@@ -96,7 +96,7 @@ def flip(patch: Patch, hinges: Hinges, wanted: Hinges, gains: Floats) -> Patch |
         return None
     present = np.append(edge_keys(np.column_stack([hinges.start, hinges.end]), KEY_BASE), patch.hole.old_edges)
     is_new = ~np.isin(_cross_keys(wanted), present) & (wanted.left != wanted.right)
-    chosen = _independent(wanted, gains * is_new, len(patch.triangles))
+    chosen = independent(wanted, gains * is_new, len(patch.triangles))
     _, firsts = np.unique(_cross_keys(chosen), return_index=True)
     chosen = chosen.at(firsts)
     if not len(firsts):
@@ -123,7 +123,7 @@ def _keeps_shape(points: Floats, hinges: Hinges) -> Mask:
     return after >= np.minimum(before, FLIP_BEND)
 
 
-def _independent(hinges: Hinges, scores: Floats, triangle_count: int) -> Hinges:
+def independent(hinges: Hinges, scores: Floats, triangle_count: int) -> Hinges:
     """The edges with a positive score that is the highest in both of their triangles."""
     ranked = np.flatnonzero(scores > 0)
     hinges = hinges.at(ranked[np.argsort(scores[ranked])])
@@ -134,7 +134,7 @@ def _independent(hinges: Hinges, scores: Floats, triangle_count: int) -> Hinges:
     return hinges.at((best[hinges.left_triangle] == ranks) & (best[hinges.right_triangle] == ranks))
 
 
-def _split(patch: Patch, hinges: Hinges) -> Patch:
+def split(patch: Patch, hinges: Hinges) -> Patch:
     """The patch with a point in the middle of each of these edges."""
     middle = len(patch.points) + np.arange(len(hinges.start))
     triangles = patch.triangles.copy()

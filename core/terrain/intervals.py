@@ -1,6 +1,6 @@
 """Keep the ground from passing the next contour's level where the map draws no such contour.
 
-Steep slopes that carry on into a flat valley floor would dig a pit there, several intervals deep.
+Steep slopes that carry on into a flat valley floor would dig a pit there.
 """
 
 import numpy as np
@@ -15,6 +15,8 @@ LEVEL_TOLERANCE = 1e-4
 LEVEL_SHARE = 0.9
 """Lines are a contour map if this share of their length is level. Others, such as a road's edges, tell no interval."""
 FEWEST_LEVELS = 3
+LEAST_ALLOWANCE = 0.15
+"""In intervals, how far ground between two levels may pass them. With none, it would level off in a hard edge."""
 FRAME_MARGIN = 2.0
 """In cells. Regions end this far inside the survey's outline, so that they do not join round the ends of the lines."""
 
@@ -31,7 +33,7 @@ def contour_interval(survey: Survey) -> float:
 
 
 def within_interval(heights: Floats, samples: Samples, interval: float) -> Floats:
-    """(rows, columns) the heights, with no region between lines more than `interval` beyond what is known around it.
+    """(rows, columns) the heights, with no summit or hollow over one `interval`, and other ground near its own levels.
 
     A region that goes further is compressed, with its slope at the lines kept. Outside the survey's outline a missing
     contour tells nothing, so there the ground only follows the nearest within.
@@ -41,20 +43,27 @@ def within_interval(heights: Floats, samples: Samples, interval: float) -> Float
     is_line[rows, columns] = samples.line_shares > 0
     is_surveyed = _within_hull(samples.places, heights.shape)
     region, count = ndimage.label(is_surveyed & ~is_line)
+    highest = _known_around(samples.heights, rows, columns, region, count)
+    lowest = -_known_around(-samples.heights, rows, columns, region, count)
+    allowances = np.maximum(interval - (highest - lowest), LEAST_ALLOWANCE * interval)
     changes = np.zeros(heights.shape)
-    for sign in (1, -1):
-        known = np.full(heights.shape, -np.inf)
-        known[rows, columns] = sign * samples.heights
-        limits = _greatest(ndimage.maximum_filter(known, size=3), region, count)
-        limits[np.isinf(limits)] = np.inf
-        excess = np.maximum(sign * heights - limits[region], 0) * (region > 0)
-        # This makes excess / √(1 + squeeze · excess²) take each region's peak to the interval, if it is higher.
-        squeezes = 1 / interval**2 - 1 / np.maximum(_greatest(excess, region, count), interval) ** 2
+    for sign, limits in ((1, highest), (-1, lowest)):
+        excess = np.maximum(sign * (heights - limits[region]), 0) * (region > 0)
+        # This makes excess / √(1 + squeeze · excess²) take each region's peak to its allowance, if it is higher.
+        squeezes = 1 / allowances**2 - 1 / np.maximum(_greatest(excess, region, count), allowances) ** 2
         changes -= sign * (excess - excess / np.sqrt(1 + squeezes[region] * excess**2))
     if not changes.any():
         return heights
     nearest = ndimage.distance_transform_edt(~is_surveyed, return_distances=False, return_indices=True)
     return heights + changes[tuple(nearest)]
+
+
+def _known_around(heights: Floats, rows: Ints, columns: Ints, region: Ints, count: int) -> Floats:
+    """(count + 1,) the greatest of the samples' `heights` in or beside each region, or infinity if it has none."""
+    known = np.full(region.shape, -np.inf)
+    known[rows, columns] = heights
+    greatest = _greatest(ndimage.maximum_filter(known, size=3), region, count)
+    return np.where(np.isfinite(greatest), greatest, np.inf)
 
 
 def _greatest(values: Floats, region: Ints, count: int) -> Floats:
