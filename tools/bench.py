@@ -38,6 +38,11 @@ ROWS = [
     Row("Smooth 4M vertices, default radius", "huge:4M", "huge:100k", 1 / 100, 8),
     Row("Smooth Shape, noisy scan of 100k", "scan:shape", "scan:attribute", 1 / 1.5),
     Row("Preserve Creases on it, four steps", "scan:creases", "scan:attribute", 1 / 8),
+    Row("Denoise Scan on it", "scan:denoise", "scan:creases", 1 / 1.3),
+    Row("Fill 200 holes in 500k vertices", "fill_holes", "meshlib_holes", 1 / 4),
+    # Four times the edges would take 64 times as long in cubic time.
+    Row("Fill a round rim of 5,000 edges", "long_rim:5000", "long_rim:1250", 1 / 16),
+    Row("A 512² terrain from 200k points", "survey:terrain", "survey:attribute", 1 / 2),
     Row("Bind 20 handles, 317² quad grid", "grid_handles:bind", "laplacian_grid:bind", 4),
     Row("Bind 20 handles, 100k vertices", "handles:bind", "laplacian_deform:bind", 4),
     Row("Add one more", "handles:one more", "handles:bind", 5),
@@ -85,13 +90,13 @@ def work(name: str) -> None:
     hessian_tools.unregister()
     with scenes.session():
         import numpy as np
-        from workloads import handles, images, puppets, skin, smoothing, timing
+        from workloads import handles, images, puppets, scans, skin, smoothing, timing
 
         # The first call imports scipy, as the peers' libraries are imported before they are timed.
         scenes.set_group(timing.terrain(4), "Warm", np.arange(16) % 2)
         bpy.ops.object.hessian_smooth_weights()
         scenes.reset()
-        subjects = (smoothing, handles, puppets, skin, images)
+        subjects = (smoothing, handles, puppets, scans, skin, images)
         times |= next(getattr(each, name) for each in subjects if hasattr(each, name))()
     print("\nRESULT", json.dumps(times | {"gb": peak_gb()}), flush=True)
 

@@ -70,7 +70,8 @@ def main() -> int:
     python = environments.prepare(arguments.bpy, peers=arguments.command != "demo")
     if arguments.command == "lint":
         return lint(python)
-    for name in filter(os.environ.get, ("HESSIAN_TOOLS_MESHES", "HESSIAN_TOOLS_CHARACTERS", "HESSIAN_TOOLS_MAKEHUMAN")):
+    folders = (f"HESSIAN_TOOLS_{kind}" for kind in ("MESHES", "CHARACTERS", "MAKEHUMAN", "SCANS"))
+    for name in filter(os.environ.get, folders):
         os.environ[name] = str(Path(os.environ[name]).resolve())
     if arguments.command == "test":
         return test(python, rest)

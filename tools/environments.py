@@ -31,7 +31,7 @@ PEERS = [
     "mypy==2.4.*",
 ]
 TOOLS = ["uv", "pip", "markdown"]
-ONLY_ON_45 = ["pymeshlab"]
+ONLY_ON_45 = ["pymeshlab", "meshlib==3.1.4.*"]
 
 
 def _python_in(folder: Path) -> Path:

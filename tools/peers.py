@@ -55,3 +55,17 @@ def l1(energy: Any, mass: Array, values: Array, strength: float, gap: float = 1e
     )
     moved = 0.0 if held is None else 0.5 * mass @ ((held - values) ** 2).sum(axis=1)
     return float(moved + 0.5 * diagonal[first:] @ x**2 + linear[first:] @ x)
+
+
+def meshlib_filled(points: Array, faces: Array, edge: float) -> tuple[Array, Array]:
+    """Every hole closed by MeshLib's `fillHoleNicely`, at about the density of a mesh with this mean `edge`."""
+    from meshlib import mrmeshnumpy, mrmeshpy
+
+    mesh = mrmeshnumpy.meshFromFacesVerts(faces.astype(np.int32), points.astype(np.float32))
+    settings = mrmeshpy.FillHoleNicelySettings()
+    settings.triangulateParams.metric = mrmeshpy.getUniversalMetric(mesh)
+    settings.subdivideSettings.maxEdgeLen = 1.5 * edge
+    settings.subdivideSettings.maxEdgeSplits = 10**7
+    for hole in mesh.topology.findHoleRepresentiveEdges():
+        mrmeshpy.fillHoleNicely(mesh, hole, settings)
+    return mrmeshnumpy.getNumpyVerts(mesh), mrmeshnumpy.getNumpyFaces(mesh.topology)

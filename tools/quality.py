@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 import numpy as np
 import pictures
+import scan_quality
 import scenes
 import shapes
 from mathutils import Quaternion
@@ -163,6 +164,7 @@ def skirt(out: Path) -> None:
 CHECKS: dict[str, Callable[[Path, Path], Any]] = {"fandisk.obj": fandisk, "stanford-bunny.obj": bunny}
 CHECKS |= {"CesiumMan.glb": character, "Knight.glb": character}
 FOLDERS: dict[str, Callable[[Path], None]] = {"characters": all_characters, "skirt": skirt}
+FOLDERS |= {"holes": scan_quality.holes, "denoise": scan_quality.denoise, "terrain": scan_quality.terrain}
 """These find their own models."""
 
 if __name__ == "__main__":

@@ -6,9 +6,11 @@ The ear with the shortest cut goes first, which zips a crack up from its tips. I
 import heapq
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ..arrays import Floats, dot, lengths, unit
+from ..arrays import Floats, Ints, dot, lengths, unit
 from ..geometry.volumes import vertex_normals
+from ..geometry.welding import edge_keys, halfedges
 from .patch import KEY_BASE, Hole, Patch
 
 BACKWARD_COST = 1e3
@@ -18,12 +20,11 @@ FLAT_COST = 4.0
 
 
 def span_by_ears(hole: Hole) -> Patch | None:
-    """Triangles between the points of the outer rim alone, or None if each way on would repeat an edge."""
-    if len(hole.loops) > 1:
-        return None
-    front = _Front(hole)
+    """Triangles between the points of the rims alone, or None if each way on would repeat an edge."""
+    loop = _bridged(hole)
+    front = _Front(hole, loop)
     triangles = []
-    queue = [(front.cost(tip), tip) for tip in range(len(hole.loops[0]))]
+    queue = [(front.cost(tip), tip) for tip in range(len(loop))]
     heapq.heapify(queue)
     costs = {tip: cost for cost, tip in queue}
     while len(costs) > 3:
@@ -41,18 +42,31 @@ def span_by_ears(hole: Hole) -> Patch | None:
             costs[each] = front.cost(each)
             heapq.heappush(queue, (costs[each], each))
     triangles.append(front.ear(next(iter(costs))))
-    return Patch(hole, hole.points, hole.loops[0][np.array(triangles)])
+    return Patch(hole, hole.points, loop[np.array(triangles)])
+
+
+def _bridged(hole: Hole) -> Ints:
+    """One loop of points that runs along the outer rim, and out round each island and back by the shortest bridge."""
+    loop, *islands = hole.loops
+    while islands:
+        tree = cKDTree(hole.points[loop])
+        distances, nearest = zip(*(tree.query(hole.points[island]) for island in islands), strict=True)
+        closest = int(np.argmin([each.min() for each in distances]))
+        island = islands.pop(closest)
+        landing = distances[closest].argmin()
+        start = nearest[closest][landing]
+        loop = np.concatenate([loop[: start + 1], island[landing:], island[: landing + 1], loop[start:]])
+    return loop
 
 
 class _Front:
     """What is left of a rim, as a linked ring of positions along it."""
 
-    def __init__(self, hole: Hole) -> None:
-        loop = hole.loops[0]
+    def __init__(self, hole: Hole, loop: Ints) -> None:
         self._point_of: list[int] = loop.tolist()
         self._places: Floats = hole.points[loop]
         self._normals: Floats = vertex_normals(hole.points, hole.collar)[loop]
-        self._edges = set(hole.old_edges.tolist())
+        self._edges = {*hole.old_edges.tolist(), *edge_keys(halfedges([loop[None]]), KEY_BASE).tolist()}
         self.before: list[int] = np.roll(np.arange(len(loop)), 1).tolist()
         self.after: list[int] = np.roll(np.arange(len(loop)), -1).tolist()
 

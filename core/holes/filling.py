@@ -122,23 +122,28 @@ def _fill_in_turn(filling: Filling, rims: list[Rim], sheets: list[Rim], keeps_cr
 
 def _islands(scan: Scan, rim: Rim, sheets: list[Rim]) -> Task[list[Rim]]:
     """Those of the `sheets` that lie in the hole, and not above or below it."""
-    plane = plane_of(rim)
-    outline = rim.points @ plane
-
-    def is_within(sheet: Rim) -> bool:
-        if not sheet.is_closed or sheet.width >= rim.width or scan.piece[sheet.nodes[0]] == scan.piece[rim.nodes[0]]:
-            return False
-        spokes = outline - sheet.points[0] @ plane
-        return bool(abs(np.angle(np.roll(spokes, -1) * spokes.conj()).sum()) > np.pi)  # By the winding number.
-
-    candidates = list(filter(is_within, sheets))
+    piece = scan.piece[rim.nodes[0]]
+    candidates = [
+        each for each in sheets if each.is_closed and each.width < rim.width and scan.piece[each.nodes[0]] != piece
+    ]
     span = next(_spans(Hole(scan, [rim])), None) if candidates else None
     if span is None:
         return []
     patch = yield from fair(span)
-    tree = cKDTree(patch.points[np.unique(patch.triangles)] + patch.hole.centre)
-    reach = ISLAND_HEIGHT * rim.width + patch.hole.inner_spacing
-    return [sheet for sheet in candidates if tree.query(sheet.points)[0].mean() < reach]
+    points = np.unique(patch.triangles)
+    tree = cKDTree(patch.points[points] + patch.hole.centre)
+    plane = plane_of(rim)
+
+    def is_island(sheet: Rim) -> bool:
+        distances, nearest = tree.query(sheet.points)
+        spokes = (rim.points - sheet.points[0]) @ plane
+        is_encircled = abs(np.angle(np.roll(spokes, -1) * spokes.conj()).sum()) > np.pi  # By the winding number.
+        # A patch that wraps round an edge bulges past its rim's outline.
+        is_over_patch = (points[nearest] >= patch.first_new).mean() > 0.5
+        is_near = distances.mean() < ISLAND_HEIGHT * rim.width + patch.hole.inner_spacing
+        return bool(is_near and (is_encircled or is_over_patch))
+
+    return list(filter(is_island, candidates))
 
 
 def _wound_as_island(scan: Scan, island: Rim, outer: Rim) -> Rim:

@@ -14,7 +14,7 @@ COLLAR_RINGS = 3
 """The rings of old triangles that a patch is fitted to. The first gives the slope, and the others the curvature."""
 KEY_BASE = 1 << 31
 """The count of points in an edge's key. It is beyond any patch's, so keys stay valid while points are added."""
-MOST_POINTS = 100_000
+MOST_POINTS = 50_000
 """A hole that would need more at its rim's density gets larger triangles in its middle."""
 GRADING = 0.3
 """How fast the wanted edge length may change with the distance from the rim."""
@@ -57,9 +57,10 @@ class Hole:
 
     @cached_property
     def inner_spacing(self) -> float:
-        """The edge length that is wanted far from the rims."""
+        """The edge length that is wanted far from the rims: theirs, doubled as often as the point limit asks."""
         area = lengths(sum(rim.span for rim in self.rims))
-        return max(self.rim_spacing, float(np.sqrt(area / (AREA_PER_POINT * MOST_POINTS))))
+        spacing = max(self.rim_spacing, float(np.sqrt(area / (AREA_PER_POINT * MOST_POINTS))))
+        return self.rim_spacing * float(2 ** np.ceil(np.log2(spacing / self.rim_spacing)))
 
     @cached_property
     def spacings(self) -> Floats:

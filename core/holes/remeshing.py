@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, Ints, Mask, dot, from_triplets, lengths, unit
+from ..arrays import TINY, Floats, Ints, Mask, dot, from_triplets, lengths, pair_lengths, unit
 from ..geometry.volumes import vertex_normals
 from ..geometry.welding import edge_keys, halfedges
 from .patch import KEY_BASE, MOST_POINTS, Patch
@@ -65,12 +65,24 @@ def remesh(patch: Patch) -> Patch:
         spacings = np.append(spacings, hole.spacing_at(hole.spacings[on_rim[nearest]], distances))
         hinges = hinges_of(patch.triangles)
         wanted = (spacings[hinges.start] + spacings[hinges.end]) / 2
+        # The rim's edges cannot be split, so splitting those beside a long one would only make slivers, without end.
+        wanted = np.maximum(wanted, _longest_rim_edges(patch, hinges))
         excess = lengths(patch.points[hinges.start] - patch.points[hinges.end]) / wanted - LONGEST_EDGE
         # A patch that bulges far has more area than its rim promised. It may grow, but within a limit.
         if not (excess > 0).any() or len(patch.points) > 3 * MOST_POINTS:
             break
         patch = _relax(flip_to_delaunay(split(patch, independent(hinges, excess, len(patch.triangles)))))
     return patch
+
+
+def _longest_rim_edges(patch: Patch, hinges: Hinges) -> Floats:
+    """(edges,) the longest rim edge of each one's two triangles, or zero."""
+    sides = halfedges([patch.triangles])
+    old = np.flatnonzero(sides.max(axis=1) < patch.first_new)
+    on_rim = old[np.isin(edge_keys(sides[old], KEY_BASE), edge_keys(patch.hole.rim_edges, KEY_BASE))]
+    longest = np.zeros(len(patch.triangles))
+    np.maximum.at(longest, on_rim // 3, pair_lengths(patch.points, sides[on_rim]))
+    return np.maximum(longest[hinges.left_triangle], longest[hinges.right_triangle])
 
 
 def flip_to_delaunay(patch: Patch) -> Patch:

@@ -9,12 +9,11 @@ from ..geometry.surface import Surface
 from ..tasks import Task, subtask
 from .flow import FlowConstraints, flow
 from .metric import moved_surface
-from .noise import Rings
+from .noise import CLEAN, Rings
 from .normal_filter import filter_normals
 
-CLEAN = 0.035
 NOISY = 0.06
-"""In edge lengths. Clean scans measure up to 0.03. From the first to the second, the smoothing fades in."""
+"""In edge lengths. From `CLEAN` to this, the smoothing fades in."""
 LEAST_RADIUS = 0.37
 RADIUS_PER_NOISE = 1.65
 """The flow's radius in edge lengths, as a line through the best radii for noise of 0.1 to 0.5 on four models."""
@@ -46,7 +45,7 @@ def denoise(surface: Surface, influence: Floats, strength: float) -> Task[Denois
     yield 0.0
     may_move = is_free & (strength > 0)
     points, was_spike = rings.without_spikes(surface.points, may_move, rings.noise(surface.points, is_free))
-    measured = rings.noise(points, is_free)
+    measured = rings.noise(points, is_free).deviation
     noise = strength * measured
     fade = float(np.clip((noise - CLEAN) / (NOISY - CLEAN), 0, 1))
     converged = True

@@ -9,7 +9,7 @@ import pytest
 import scenes
 import shapes
 from checks import differences, refused, snapshot
-from models import artwork
+from models import artwork, scans
 
 import hessian_tools
 from hessian_tools.core import HessianError, tasks
@@ -35,6 +35,8 @@ SCENE_CODE = tuple(
         "*/objects.py",
         "*/skeletons.py",
         "*/rays.py",
+        "*/growing.py",
+        "*/sources.py",
     )
 )
 
@@ -46,6 +48,8 @@ SOLVES = {
     "interpolate_attribute": lambda: ops.hessian_interpolate_attribute(attribute="Data"),
     "smooth_shape": lambda: ops.hessian_smooth_shape(steps=2),
     "fair": lambda: ops.hessian_fair(steps=1),
+    "fill_holes": lambda: ops.hessian_fill_holes(only_selected=False),
+    "denoise": lambda: ops.hessian_denoise(only_selected=False),
     "auto_weights": lambda: ops.hessian_auto_weights(),
     "transfer_weights": lambda: ops.hessian_transfer_weights(source="Body", select_unmatched=True),
     "transfer_shape_keys": lambda: ops.hessian_transfer_shape_keys(source="Body", drive=True, replace=True),
@@ -84,6 +88,7 @@ OTHERS = {
     "puppet_cut": lambda: ops.hessian_puppet_cut(stroke=STROKE),
     "puppet_stage": lambda: ops.hessian_puppet_stage(),
     "to_armature rigid": lambda: ops.hessian_to_armature(limit=4),
+    "terrain": lambda: ops.hessian_terrain(resolution=6),
     "pad": lambda: image_ops.hessian_pad(image="Image"),
     "restore": lambda: image_ops.hessian_restore(image="Image"),
 }
@@ -101,6 +106,17 @@ def layers_file(radius=6):
     return str(artwork.write_openraster(Path(bpy.app.tempdir, f"{radius}.ora"), layers, (40, 40)))
 
 
+def build_scan(mode):
+    """A noisy sheet with a hole, and data to continue over that."""
+    points, faces = scans.punched(*shapes.quad_grid(11), np.zeros((1, 3)), 0.2)
+    obj = scenes.add_mesh(points + shapes.noise(points.shape, 0.01), faces)
+    scenes.set_group(obj, "A", 0.5 + points[:, 0])
+    scenes.set_attribute(obj, "Data", points[:, 1])
+    obj.shape_key_add()
+    ops.mode_set(mode=mode)
+    return obj
+
+
 def build_scene(name, mode="OBJECT"):
     """Something for every operator to change."""
     scenes.reset()
@@ -113,6 +129,8 @@ def build_scene(name, mode="OBJECT"):
         ops.hessian_puppet_from_image(**source, resolution=4)
         scenes.add_handles(bpy.context.object, [(0.5, 0, 0)])
         return bpy.context.object
+    if name in ("fill_holes", "denoise"):
+        return build_scan(mode)
     if name == "restore":
         image_ops.hessian_smooth(image="Image")
     armature = scenes.add_armature({"A": ((-0.5, 0, 0), (0, 0, 0)), "B": ((0, 0, 0), (0.5, 0, 0))})
@@ -189,7 +207,7 @@ def interrupt(monkeypatch, steps, action):
     monkeypatch.setattr(runner, "run", run)
 
 
-@pytest.mark.parametrize("name", [*SOLVES, "bake", "to_armature"])
+@pytest.mark.parametrize("name", [*SOLVES, "bake", "to_armature", "terrain"])
 def test_stopping_early_or_late(name, monkeypatch):
     def stop(task):
         task.close()

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import os
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
 import numpy as np
 import shapes
 from scipy.spatial import cKDTree
@@ -35,7 +40,7 @@ def mean_edge(points: Array, faces: Array) -> float:
 
 def riddled_scan() -> Shape:
     """500k vertices, with 200 holes whose radii run from 3 to 15 edges."""
-    points, faces = bumpy_torus(460, 1150)
+    points, faces = bumpy_torus(480, 1200)
     centres = points[shapes.far_apart(points, 200)]
     return punched(points, faces, centres, mean_edge(points, faces) * np.linspace(3, 15, 200))
 
@@ -63,3 +68,60 @@ def hill_contours(interval: float = 10.0, seed: int = 0) -> Shape:
     points, quads = shapes.quad_grid(121, 121, 1000, 1000)
     points[:, 2] = hills(points, seed)
     return contours(points, shapes.triangulated(quads), interval)
+
+
+def box(cells: int) -> Shape:
+    """The cube from −1 to 1, with so many pairs of triangles along each edge."""
+    points, quads = shapes.quad_grid(cells + 1, width=2, height=2)
+    points[:, 2] = 1
+    sides = [np.roll(points, axis, axis=1) * sign for axis in range(3) for sign in (1, -1)]
+    blocks = [shapes.triangulated(quads)[:, ::sign] + len(points) * k for k, sign in enumerate((1, -1) * 3)]
+    welded, index = np.unique(np.round(np.concatenate(sides), 9) + 0.0, axis=0, return_inverse=True)
+    return welded, index.ravel()[np.concatenate(blocks)]
+
+
+def ring(rim_edges: int) -> Shape:
+    """A narrow band of a unit sphere, which is an open sheet around one round hole."""
+    turns = 2 * np.pi * np.arange(rim_edges) / rim_edges
+    slants = 0.5 + np.pi / rim_edges * np.arange(5)[:, None]
+    x, y, z = np.broadcast_arrays(np.sin(slants) * np.cos(turns), np.sin(slants) * np.sin(turns), np.cos(slants))
+    grid = np.arange(x.size).reshape(x.shape)
+    ahead = np.roll(grid, -1, axis=1)
+    quads = np.stack([grid[:-1], grid[1:], ahead[1:], ahead[:-1]], axis=2).reshape(-1, 4)
+    return np.column_stack([x.ravel(), y.ravel(), z.ravel()]), shapes.triangulated(quads)
+
+
+def without(points: Array, faces: Array, is_gone: Callable[[Array], Array]) -> Shape:
+    """The mesh without the faces for whose middles a function is true."""
+    return shapes.compact(points, faces[~is_gone(points[faces].mean(axis=1))])
+
+
+def face_normals(points: Array, faces: Array) -> Array:
+    """As long as twice the areas."""
+    return np.cross(points[faces[:, 1]] - points[faces[:, 0]], points[faces[:, 2]] - points[faces[:, 0]])
+
+
+def with_noise(points: Array, faces: Array, edges: float, seed: int = 0) -> Array:
+    """The points with Gaussian noise of so many mean edges along their normals."""
+    normals = np.zeros(points.shape)
+    np.add.at(normals, faces, face_normals(points, faces)[:, None])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return np.asarray(points + normals * shapes.noise((len(points), 1), edges * mean_edge(points, faces), seed))
+
+
+def normal_error(points: Array, truth: Array, faces: Array) -> float:
+    """The mean angle between the faces' normals and the true ones, in degrees."""
+    a, b = face_normals(points, faces), face_normals(truth, faces)
+    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), (a * b).sum(axis=1))).mean())
+
+
+def open_edges(faces: Array) -> int:
+    """How many sides of triangles lack exactly one other that runs the opposite way."""
+    sides = Counter(map(tuple, faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).tolist()))
+    return sum(count != 1 or sides[end, start] != 1 for (start, end), count in list(sides.items()))
+
+
+def path_of(name: str) -> Path | None:
+    """A real scan from the folder that HESSIAN_TOOLS_SCANS names, if it is there."""
+    folder = os.environ.get("HESSIAN_TOOLS_SCANS")
+    return Path(folder, name) if folder and Path(folder, name).is_file() else None

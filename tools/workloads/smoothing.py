@@ -117,6 +117,7 @@ def scan() -> Times:
         "attribute": timed(lambda: ops.hessian_smooth_attribute(attribute="Noise"), 3),
         "shape": timed(ops.hessian_smooth_shape, 3),
         "creases": timed(lambda: ops.hessian_smooth_shape(norm="L1", steps=4), 1),
+        "denoise": timed(ops.hessian_denoise, 1),
     }
 
 
