@@ -21,7 +21,7 @@ SCRIPTS = {
     "bench": "time whole operator calls beside their peers",
     "quality": "measure the accuracy figures of docs/figures.md",
 }
-FOLDER_SETTINGS = [f"HESSIAN_TOOLS_{kind}" for kind in ("MESHES", "CHARACTERS", "MAKEHUMAN", "ARTWORK")]
+FOLDER_SETTINGS = [f"HESSIAN_TOOLS_{kind}" for kind in ("MESHES", "CHARACTERS", "MAKEHUMAN", "ARTWORK", "SCANS")]
 
 
 def lint(python: Path) -> int:
