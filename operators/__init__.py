@@ -21,10 +21,11 @@ from .puppets import declarations as puppets
 from .puppets.properties import HessianPuppet
 from .shapes import declarations as shapes
 from .skin import declarations as skin
+from .skin import override_declarations as overrides
 
 OPERATORS = [
     value
-    for module in (brush, fields, handles, images, puppets, shapes, skin, viewport)
+    for module in (brush, fields, handles, images, overrides, puppets, shapes, skin, viewport)
     for name, value in vars(module).items()
     if "_OT_" in name
 ]

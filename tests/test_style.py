@@ -6,12 +6,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-EXEMPT = ("core/skin/",)
-"""Automatic weights do not keep these rules."""
 NAMES = [
     path.relative_to(ROOT).as_posix() for top in ("core", "operators", "ui") for path in (ROOT / top).rglob("*.py")
 ]
-SOURCES = {name: (ROOT / name).read_text(encoding="utf-8") for name in sorted(NAMES) if not name.startswith(EXEMPT)}
+SOURCES = {name: (ROOT / name).read_text(encoding="utf-8") for name in sorted(NAMES)}
 
 
 def assigns_several_values(node):

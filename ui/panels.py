@@ -182,6 +182,18 @@ class HESSIAN_PT_weights(WeightsPanel):
     bl_order = 3
 
 
+class HESSIAN_PT_weight_overrides(ManualPanel):
+    bl_label = "Weight Overrides"
+    page = "skin-weights"
+    bl_order = 3
+    bl_options = {"DEFAULT_CLOSED"}
+    draw = drawn_by("overrides.panel")
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return context.mode in ("OBJECT", "POSE", "EDIT_MESH", "EDIT_ARMATURE", "PAINT_WEIGHT")
+
+
 class HESSIAN_PT_transfer(ManualPanel):
     bl_label = "Transfer to Clothes"
     page = "transfer"

@@ -26,11 +26,13 @@ DENSE_HOST = 20_000
 """Hosts with so many nodes are sampled finely enough by those alone."""
 
 
-def transfer_to_loose_parts(surface: Surface, energy: Energy, weights: Floats, is_host: Mask) -> Task[Floats]:
+def transfer_to_loose_parts(
+    surface: Surface, energy: Energy, weights: Floats, is_host: Mask, must_bend: Mask | bool = False
+) -> Task[Floats]:
     """(nodes, k) `weights`, with the guests' taken from their closest points on the hosts. It is linear in them.
 
     A small or distant guest moves as one with its point of contact, as a button does. A large one that lies along its
-    host bends with it, as a shirt does.
+    host bends with it, as a shirt does, and so does any that `must_bend` (pieces,).
     """
     guests = np.flatnonzero(~is_host)
     if not len(guests):
@@ -45,7 +47,8 @@ def transfer_to_loose_parts(surface: Surface, energy: Energy, weights: Floats, i
     result = weights.copy()
     result[guests] = group_mean(copied, piece, surface.piece_count, closeness)[piece]
 
-    bends = ~is_host & _clinging_pieces(surface, is_host, piece, gaps)[surface.piece]
+    bending_pieces = _clinging_pieces(surface, is_host, piece, gaps) | must_bend
+    bends = ~is_host & bending_pieces[surface.piece]
     if not bends.any():
         return result
     guest_bends = bends[guests]

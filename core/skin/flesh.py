@@ -1,135 +1,208 @@
-"""Tell which pieces of a surface enclose a bone, and how thick they are there, by casting rays."""
+"""Measure how a surface's pieces lie around the bones, by casting rays from a few *stations* along each segment.
+
+A piece's *enclosure* of a station runs from 0 in the open to 1 inside. The station's *depth* is how far off the skin
+lies around it. Neither needs a closed mesh, or normals that point out.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, group_members, lengths, unit
+from ..arrays import TINY, Floats, Ints, Mask, group_members, lengths, unit
+from ..geometry.proximity import closest_shares
 from ..geometry.surface import Surface
-from ..minimise.loose_parts import surface_samples
+from .ramps import Ramp
 from .skeleton import Segments
 
-Caster = Callable[[Array, Array], Array]
+Caster = Callable[[Floats, Floats], Floats]
 """Given starts and ends (k, 3), tells how far along each the first triangle lies: up to 1, or infinity."""
-MakeCaster = Callable[[Array, Array], Caster]
+MakeCaster = Callable[[Floats, Ints], Caster]
 """Builds a caster from points and triangles."""
 
-ENCLOSED = 0.7
-"""A piece encloses a point if it blocks this share of the rays from it."""
-STATIONS = np.array([0.05, 0.5, 0.95])
-"""Where along a segment it is measured."""
+STATIONS = np.linspace(0.05, 0.95, 5)
+"""Where along a segment it is measured. They stop short of the joints, which two bones share."""
+RAYS = 40
+"""From each station. One ray more or less then changes a depth by a few percent."""
+ENCLOSED = Ramp(none=0.6, full=0.8)
+"""Of the share of rays that a piece blocks. A flat sheet blocks half, and a sleeve or a torn mesh lets some out."""
+ROUNDING = 1e-5
+"""In sizes of a piece. Blender casts rays in single precision, so a hit as near as this is at the ray's start."""
+FLAT = 1e-5
+"""Pieces are flat if their variance across a plane is under this share of that along it: 3 mm in a metre."""
+IN_PLANE = 0.3
+"""The sine of the steepest angle at which a bone still lies in a cut-out's plane."""
+NEAREST_FACES = 8
+"""The closest point of a piece is sought on so many triangles, those with the nearest centres."""
+TAPER = 0.7
+"""Of a segment's mean depth, the least at any station. A tail that touches the skin still has flesh beside it."""
+SLENDER = 0.125
+"""In lengths of a segment. It is the least depth, which would otherwise vanish on a sheet and at the skin."""
+
+
+@dataclass(frozen=True)
+class Soundings:
+    """What was measured at the stations."""
+
+    enclosure: Floats
+    """(pieces, segments, stations) from 0 to 1."""
+    gaps: Floats
+    """(pieces, segments, stations) to each piece's closest point. It is infinite for a segment that is all enclosed."""
+    depths: Floats
+    """(segments, stations) above zero."""
+    clearance: Floats
+    """(segments, stations) how far each lies outside the flesh."""
+
+    def take(self, wanted: Mask) -> "Soundings":
+        """The same for the `wanted` segments alone."""
+        return Soundings(self.enclosure[:, wanted], self.gaps[:, wanted], self.depths[wanted], self.clearance[wanted])
 
 
 class Flesh:
-    """A surface's pieces, ready for rays. A cut-out is pressed flat, and so is every point that is asked about."""
+    """A surface's pieces, ready for rays. A cut-out is pressed flat, and so is every point that is asked about.
+
+    Each piece has its own caster, since a shell that overlaps another should not hide that one's bones.
+    """
 
     def __init__(self, surface: Surface, segments: Segments, make_caster: MakeCaster) -> None:
-        self.surface, self.normal = surface, _cutout_normal(surface, segments)
+        self.surface = surface
+        self.normal = _cutout_normal(surface, segments)
+        """(3,) of a cut-out's plane, or None for anything else."""
         self.points = self.flattened(surface.points)
         self.members = group_members(surface.piece, surface.piece_count)
-        self.casters = _piece_casters(surface, self.points, self.normal, self.members, make_caster)
-        self.directions = _ray_directions(self.normal)
-        self._boxes = np.array(
-            [(self.points[nodes].min(axis=0), self.points[nodes].max(axis=0)) for nodes in self.members]
-        )
-        self.samples = surface_samples(surface, surface.mass > 0)
-        self.sample_piece: Array = surface.piece[self.samples.indices[self.samples.indptr[:-1]]]
-        self._tree = cKDTree(self.samples @ self.points)
-        self._known: dict[bytes, Array] = {}
+        """The nodes of each piece."""
+        self.casters = _piece_casters(surface, self.points, self.normal, make_caster)
 
-    def flattened(self, points: Array) -> Array:
-        return points if self.normal is None else points - (points @ self.normal)[..., None] * self.normal
+    def flattened(self, points: Floats) -> Floats:
+        if self.normal is None:
+            return points
+        return points - (points @ self.normal)[..., None] * self.normal
 
-    def stations(self, segments: Segments) -> Array:
-        """(segments, 3, 3) the points at which each is measured."""
-        return self.flattened(segments.starts[:, None] + STATIONS[:, None] * (segments.ends - segments.starts)[:, None])
+    def stations(self, segments: Segments) -> Floats:
+        """(segments, stations, 3) their places."""
+        spans = segments.ends - segments.starts
+        return self.flattened(segments.starts[:, None] + STATIONS[:, None] * spans[:, None])
 
-    def girths(self, segments: Segments) -> Array:
-        """(pieces, segments, 3) the median distance from each station to a piece, or infinity if it lies outside."""
-        places = self.stations(segments).reshape(-1, 3)
-        new = np.array([place for place in places if place.tobytes() not in self._known]).reshape(-1, 3)
-        measured = np.array([self._girths_in(piece, new) for piece in range(len(self.members))])
-        self._known |= {place.tobytes(): column for place, column in zip(new, measured.T, strict=True)}
-        return np.array([self._known[place.tobytes()] for place in places]).T.reshape(len(self.members), -1, 3)
+    def sound(self, segments: Segments, allowed: Mask) -> Soundings:
+        """Measure the stations. A segment does not notice a piece on which it is not `allowed` (pieces, segments)."""
+        places = self.stations(segments)
+        enclosure, radii = self.surroundings(places)
+        enclosure *= allowed[:, :, None]
+        inside = enclosure.max(axis=0)
+        gaps = np.full(enclosure.shape, np.inf)
+        is_exposed = (inside < 1).any(axis=1)
+        gaps[:, is_exposed] = self._gaps(places[is_exposed])
+        gaps[~allowed] = np.inf
+        least_gaps = gaps.min(axis=0)
+        clearance = (1 - inside) * np.where(np.isfinite(least_gaps), least_gaps, 0)
 
-    def _girths_in(self, piece: int, places: Array) -> Array:
-        (low, high), count, girths = self._boxes[piece], len(self.directions), np.full(len(places), np.inf)
-        reach = 2 * lengths(high - low)
-        near = ((places >= low - 1e-3 * reach) & (places <= high + 1e-3 * reach)).all(axis=1)
-        if near.any():
-            starts = np.repeat(places[near], count, axis=0)
-            hits = self.casters[piece](starts, starts + reach * np.tile(self.directions, (near.sum(), 1)))
-            hits = np.sort(hits.reshape(-1, count))
-            blocked = np.isfinite(hits).sum(axis=1)
-            # Rays that leave through holes say nothing about the girth, and from on the surface all hit at once.
-            median = hits[np.arange(len(hits)), blocked // 2]
-            girths[near] = np.where((blocked >= ENCLOSED * count) & (median > 1e-5), reach * median, np.inf)
-        return girths
+        # Of several pieces around a station, such as a body and its robe, the tightest has the most say.
+        say = enclosure / np.maximum(radii, 1e-100) ** 2
+        radius = (say * radii).sum(axis=0) / np.maximum(say.sum(axis=0), TINY)
+        least_depths = np.maximum(SLENDER * segments.lengths, ROUNDING * self.surface.piece_size.max())
+        # A station outside the flesh takes the mean of its segment's others.
+        mean_radius = (inside * radius).sum(axis=1) / np.maximum(inside.sum(axis=1), 1)
+        radius = np.maximum(inside * radius + (1 - inside) * mean_radius[:, None], TAPER * mean_radius[:, None])
+        depths = np.maximum(radius, least_depths[:, None])
+        return Soundings(enclosure, gaps, depths, clearance)
 
-    def nearest_piece(self, places: Array) -> tuple[Array, Array]:
-        """For points (..., 3): the distance to the surface, and the piece that is that near."""
-        gaps, nearest = self._tree.query(places)
-        return gaps, self.sample_piece[nearest]
+    def surroundings(self, places: Floats) -> tuple[Floats, Floats]:
+        """(pieces, ...) twice: each one's enclosure of the `places` (..., 3), and how far off it lies around them."""
+        directions = _ray_directions(self.normal)
+        enclosure = np.zeros((len(self.members), *places.shape[:-1]))
+        radii = np.zeros(enclosure.shape)
+        for piece, nodes in enumerate(self.members):
+            low = self.points[nodes].min(axis=0)
+            high = self.points[nodes].max(axis=0)
+            size = lengths(high - low)
+            # From outside its bounding box, a piece blocks half of the rays at most.
+            in_box = ((places > low - ROUNDING * size) & (places < high + ROUNDING * size)).all(axis=-1)
+            if not in_box.any():
+                continue
+            starts = np.repeat(places[in_box], RAYS, axis=0)
+            ends = starts + size * np.tile(directions, (in_box.sum(), 1))
+            fractions = self.casters[piece](starts, ends).reshape(-1, RAYS)
+            fractions[fractions < ROUNDING] = np.inf
+            blocked = np.isfinite(fractions).sum(axis=1)
+            enclosure[piece, in_box] = ENCLOSED(blocked / RAYS)
+            # The harmonic mean, on which a ray that runs down a limb has little effect.
+            radii[piece, in_box] = size * blocked / np.maximum((1 / fractions).sum(axis=1), TINY)
+        return enclosure, radii
 
-    def run_along(self, start: Array, ahead: Array) -> float:
-        """How far a line from `start` stays beside the piece that is nearest there."""
-        gap, piece = self.nearest_piece(start)
-        size = self.surface.piece_size[piece]
-        steps = np.linspace(0, size, 100)
-        gaps, pieces = self.nearest_piece(start + steps[:, None] * ahead)
-        leaves = (gaps > gap + 0.02 * size) | (pieces != piece)
-        return float(max(steps[leaves.argmax()] - 0.03 * size, 0))
-
-    def room_ahead(self, piece: int, start: Array, ahead: Array) -> float:
-        """How far it is to the piece's surface along `ahead`. One ray alone could slip through a hole."""
-        reach, starts = lengths(np.ptp(self._boxes[piece], axis=0)), np.tile(start, (15, 1))
-        spread = self.directions[np.linspace(0, len(self.directions) - 1, 15).astype(int)]
-        return float(reach * np.median(self.casters[piece](starts, starts + reach * unit(ahead + 0.15 * spread))))
+    def _gaps(self, places: Floats) -> Floats:
+        """(pieces, ...) the distance from each of the `places` (..., 3) to each piece."""
+        targets = places.reshape(-1, 3)
+        gaps = np.zeros((len(self.members), len(targets)))
+        triangles = self.surface.triangles
+        faces_by_piece = group_members(self.surface.piece[triangles[:, 0]], len(self.members))
+        for piece, faces in enumerate(faces_by_piece if len(targets) else ()):
+            if len(faces):
+                gaps[piece] = _distances_to_triangles(self.points[triangles[faces]], targets)
+            else:
+                gaps[piece], _ = cKDTree(self.points[self.members[piece]]).query(targets)
+        return gaps.reshape(len(gaps), *places.shape[:-1])
 
 
-def _cutout_normal(surface: Surface, segments: Segments) -> Array | None:
+def _distances_to_triangles(corners: Floats, targets: Floats) -> Floats:
+    """(targets,) the distance to the nearest of the triangles with these `corners` (triangles, 3, 3)."""
+    count = min(NEAREST_FACES, len(corners))
+    tree = cKDTree(corners.mean(axis=1), balanced_tree=False, compact_nodes=False)
+    _, nearest = tree.query(targets, k=count)
+    candidates = corners[nearest.ravel()]
+    repeated = np.repeat(targets, count, axis=0)
+    closest = np.einsum("nk,nkj->nj", closest_shares(candidates, repeated), candidates)
+    return np.asarray(lengths(closest - repeated).reshape(-1, count).min(axis=1))
+
+
+def _cutout_normal(surface: Surface, segments: Segments) -> Floats | None:
     """The normal of the pieces if they are parallel flat layers, in which depth means nothing, or else None.
 
     A flat prop on a skeleton that is deeper than the prop is wide, such as a hat's brim, is no cut-out.
     """
-    offsets = (surface.points - surface.piece_mean(surface.points)[surface.piece]) * np.sqrt(surface.mass)[:, None]
-    spreads, axes = np.linalg.eigh(offsets.T @ offsets)
-    if not len(surface.border_edges) or spreads[0] >= 1e-5 * spreads[1]:
+    offsets = surface.points - surface.piece_mean(surface.points)[surface.piece]
+    variances, axes = np.linalg.eigh(offsets.T @ (surface.mass[:, None] * offsets))
+    if not len(surface.border_edges) or variances[0] >= FLAT * variances[1]:
         return None
-    normal, bones = np.asarray(axes[:, 0]), ~segments.is_link
-    in_layers = (np.abs(unit(segments.ends - segments.starts)[bones] @ normal) < 0.3).all()
+    normal = np.asarray(axes[:, 0])
+    bones = segments.take(~segments.is_link)
+    lie_in_layers = (np.abs(unit(bones.ends - bones.starts) @ normal) < IN_PLANE).all()
     width = 2 * lengths((surface.points - surface.points.mean(axis=0)) @ axes[:, 1:]).max()
-    return normal if in_layers or np.ptp(segments.starts[bones] @ normal) <= width else None
+    skeleton_depth = np.ptp(bones.starts @ normal)
+    return normal if lie_in_layers or skeleton_depth <= width else None
 
 
-def _piece_casters(
-    surface: Surface, points: Array, normal: Array | None, members: list[Array], make_caster: MakeCaster
-) -> list[Caster]:
-    """A ray caster for each piece, since a shell that overlaps another should not hide that one's bones."""
+def _piece_casters(surface: Surface, points: Floats, normal: Floats | None, make_caster: MakeCaster) -> list[Caster]:
     triangles = surface.triangles
     if normal is not None:
-        # In a plane, what blocks the view is the border. It becomes a wall.
-        lift = surface.piece_size.max() * normal
-        points = np.concatenate([points - 0.3 * lift, points + 0.7 * lift])
+        # In a plane, what blocks the view is the border. It becomes a wall, which the plane cuts off its middle.
+        height = surface.piece_size.max() * normal
+        points = np.concatenate([points - 0.3 * height, points + 0.7 * height])
         a, b = surface.border_edges.T
         triangles = np.stack([a, b, b + surface.size, a, b + surface.size, a + surface.size], axis=1).reshape(-1, 3)
     casters = []
-    for faces in group_members(surface.piece[triangles[:, 0]], len(members)):
-        used, local = np.unique(triangles[faces], return_inverse=True)
-        casters.append(make_caster(points[used], local.reshape(-1, 3)) if len(faces) else _never_hits)
+    for faces in group_members(surface.piece[triangles[:, 0]], surface.piece_count):
+        used, corners = np.unique(triangles[faces], return_inverse=True)
+        casters.append(make_caster(points[used], corners.reshape(-1, 3)) if len(faces) else _never_hits)
     return casters
 
 
-def _never_hits(starts: Array, ends: Array) -> Array:
+def _never_hits(starts: Floats, ends: Floats) -> Floats:
     return np.full(len(starts), np.inf)
 
 
-def _ray_directions(normal: Array | None) -> Array:
-    """Evenly spread directions, in space or in a plane."""
-    turns = (np.arange(40) + 0.5) * np.pi * (3 - np.sqrt(5))
-    ring = np.stack([np.cos(turns), np.sin(turns)], axis=1)
-    if normal is not None:
-        return np.asarray(ring @ np.linalg.svd(normal[None])[2][1:])
-    height = np.linspace(-0.975, 0.975, 40)[:, None]
-    return np.concatenate([ring * np.sqrt(1 - height**2), height], axis=1)
+def _ray_directions(normal: Floats | None) -> Floats:
+    """(RAYS, 3) evenly spread directions, in space or in a plane. Mirrored in X they are the same set."""
+    count = RAYS // 2
+    steps = np.arange(count) + 0.5
+    if normal is None:
+        # A Fibonacci spiral over the half of the sphere where x > 0.
+        x = steps / count
+        turns = steps * np.pi * (3 - np.sqrt(5))
+        half = np.column_stack([x, np.sqrt(1 - x**2) * np.cos(turns), np.sqrt(1 - x**2) * np.sin(turns)])
+        return np.concatenate([half, half * [-1, 1, 1]])
+    across = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
+    axes = unit(np.array([across, np.cross(normal, across)]))
+    turns = np.pi * steps / count
+    half = np.column_stack([np.cos(turns), np.sin(turns)]) @ axes
+    return np.concatenate([half, -half])

@@ -3,13 +3,16 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Array, components
+from ..arrays import Floats, Mask, components
 from ..geometry.domain import Domain
 
 NEGLIGIBLE = 1e-4
+"""A weight below this moves a vertex by under a tenth of a millimetre for each metre that its bone moves."""
+MAX_CELLS = 2_000_000
+"""Pairs of a link and a column that are in memory at once."""
 
 
-def remove_ringing(domain: Domain, weights: Array, sources: Array) -> Array:
+def remove_ringing(domain: Domain, weights: Floats, sources: Mask) -> Floats:
     """Zero the connected patches of each column (vertices, k) that hold none of its `sources`.
 
     A fourth-order filter rings, and leaves faint rings of weight beyond those of zero.
@@ -20,14 +23,16 @@ def remove_ringing(domain: Domain, weights: Array, sources: Array) -> Array:
     if not len(doubtful):
         return result
     a, b = domain.links.T
-    for columns in np.array_split(doubtful, len(doubtful) * len(a) // 2_000_000 + 1):
+    for columns in np.array_split(doubtful, len(doubtful) * len(a) // MAX_CELLS + 1):
         # Each lit cell gets a number, and those that are sources share the first.
         cells = np.zeros((len(columns), domain.size), dtype=np.int32)
         column, vertex = np.nonzero(lit[:, columns].T)
-        node, is_source = domain.node_of[vertex], sources[vertex, columns[column]]
+        node = domain.node_of[vertex]
+        is_source = sources[vertex, columns[column]]
         cells[column, node] = np.arange(2, len(node) + 2)
         cells[column[is_source], node[is_source]] = 1
-        starts, ends = cells.take(a, axis=1), cells.take(b, axis=1)
+        starts = cells.take(a, axis=1)
+        ends = cells.take(b, axis=1)
         joined = (starts != ends) & (starts > 0) & (ends > 0)
         patch = components(np.column_stack([starts[joined], ends[joined]]), len(node) + 2)
         stray = patch[cells[column, node]] != patch[1]
@@ -35,7 +40,7 @@ def remove_ringing(domain: Domain, weights: Array, sources: Array) -> Array:
     return result
 
 
-def fill_from_nearest(domain: Domain, weights: Array) -> Array:
+def fill_from_nearest(domain: Domain, weights: Floats) -> Floats:
     """Give each vertex that has no weight those of the nearest one in its piece that has."""
     weighted = weights.any(axis=1)
     if weighted.all() or not weighted.any():
@@ -50,7 +55,7 @@ def fill_from_nearest(domain: Domain, weights: Array) -> Array:
     return result
 
 
-def normalize(weights: Array, locked: Array, limit: int = 0) -> Array:
+def normalize(weights: Floats, locked: Floats, limit: int = 0) -> Floats:
     """Scale `weights` (n, k) to sum to 1 with the `locked` ones (n, j), with at most `limit` bones in all.
 
     Dropping the smallest weights would leave a step wherever two bones trade places. Lowering all by
@@ -60,7 +65,8 @@ def normalize(weights: Array, locked: Array, limit: int = 0) -> Array:
     if limit and weights.shape[1] > 1:
         places = np.maximum(limit - (locked > 0).sum(axis=1), 1)[:, None]
         crowded = np.flatnonzero((weights > 0).sum(axis=1) > places[:, 0])
-        rows, places = weights[crowded], places[crowded]
+        rows = weights[crowded]
+        places = places[crowded]
         order = np.argsort(-rows, axis=1, kind="stable")
         cut = np.take_along_axis(rows, np.take_along_axis(order, places, axis=1), axis=1)
         # The hair that stays on each weight decides exact ties.

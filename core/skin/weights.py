@@ -1,40 +1,82 @@
-"""Skin weights: assign the surface to its bones, then smooth that assignment."""
+"""Skin weights: share the surface out among its bones, then smooth those shares. docs/method.md explains each step."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import cKDTree
 
-from ..arrays import Array, Sparse, from_rows, group_mean, scale_rows
+from ..arrays import TINY, Floats, Mask, Sparse, group_any, scale_rows
 from ..energies.energy import Energy
 from ..geometry.surface import Surface
 from ..minimise.fitting import Smoother, data_weights
 from ..tasks import Task, subtask
-from .attachment import Attachment, attach
-from .flesh import Flesh, MakeCaster
+from . import parts
+from .attachment import attach
+from .flesh import Flesh, MakeCaster, Soundings
 from .helpers import find_helpers
-from .ownership import NEVER, assign_bones, extend_tips
-from .parts import carry_loose_parts, find_contacts, rigid_bones
-from .skeleton import Skeleton, bone_segments
+from .holds import find_holds
+from .skeleton import Segments, Skeleton, bone_segments
+from .symmetry import Mirror, symmetrize
 
 SOFTNESS = 0.55
 """The smoothing radius over a limb's own radius. A joint then blends over about that limb's width."""
-FLOOR = 0.7
-"""Of a limb's mean radius, which stands in where the skin nearly touches the bone."""
-WIDENING = 0.75
-"""The radius grows at most this fast along the surface, so that a thin neck does not drag a large head."""
-TAIL = 0.02
+WIDENING = 0.35
+"""A limb's radius counts as growing at most this fast along the surface, so that a thin neck does not drag a head."""
+FINEST = 0.75
+"""The least smoothing radius, in spacings of the nodes. A narrower blend would put a whole joint on one edge."""
+TAIL = 0.03
 """Every weight is lowered by this, which ends its tail and the filter's ringing."""
+SEAM_STIFFNESS = 300.0
+"""A hem's spring over its pull to its own shares. The spring must outweigh the whole band of cloth behind the hem."""
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What a rigger has decided. One marked vertex marks its whole piece, and rigid wins over bending."""
+
+    allowed: Mask
+    """(vertices, deform bones) which bones each may follow. It must have at least one."""
+    is_rigid: Mask
+    """(vertices,)"""
+    bends: Mask
+    """(vertices,)"""
 
 
 @dataclass(frozen=True)
 class Skin:
-    weights: Array
+    weights: Floats
     """(vertices, deform bones) from 0 to 1, with sums of 1."""
-    helpers: Array
+    helpers: Mask
     """(deform bones,) those that were skipped."""
+    symmetric_share: float
+    """Of the area, that which was averaged with its mirror image."""
+
+
+class _Limits(NamedTuple):
+    """The overrides, on nodes and pieces."""
+
+    allowed: Mask
+    """(nodes, bones)"""
+    is_rigid: Mask
+    """(pieces,)"""
+    bends: Mask
+    """(pieces,)"""
+
+
+class _Draft(NamedTuple):
+    """What is known before smoothing."""
+
+    shares: Floats
+    """(nodes, bones) with sums of 1."""
+    girth: Floats
+    """(nodes,) the radius of the limb."""
+    is_host: Mask
+    """(nodes,)"""
+    rigidity: Floats
+    """(nodes,) from 0 to 1."""
+    contacts: parts.Contacts
 
 
 def skin_weights(
@@ -45,87 +87,144 @@ def skin_weights(
     *,
     softness: float = 1.0,
     loose_follow: bool = True,
-    may_skip: Array | bool = True,
-    kept: tuple[Array, Array] | None = None,
+    may_skip: Mask | bool = True,
+    kept: tuple[Mask, Floats] | None = None,
+    overrides: Overrides | None = None,
+    mirror: Mirror | None = None,
 ) -> Task[Skin]:
-    """`may_skip` (deform bones,) allows helpers to be left out.
+    """Weights for every vertex. `may_skip` (deform bones,) allows helpers to be left out.
 
     `kept` is a mask of vertices, and the weights (vertices, deform bones) that the others must blend into.
     """
-    deforms, count = skeleton.deforms, len(skeleton.parents)
-    flesh, helpers = Flesh(surface, bone_segments(skeleton), make_caster), np.zeros(count, dtype=bool)
-    if np.any(may_skip):
-        helpers[deforms] = find_helpers(skeleton, bone_segments(skeleton), flesh)[deforms] & may_skip
+    deforms = skeleton.deforms
+    limits = _limits(surface, deforms, overrides)
+    segments = bone_segments(skeleton)
+    flesh = Flesh(surface, segments, make_caster)
+    soundings = flesh.sound(segments, _allowed_on_pieces(surface, segments, limits))
+    yield 0.05
+
+    helpers = np.zeros(len(deforms), dtype=bool)
+    helpers[deforms] = find_helpers(flesh, skeleton, segments, soundings)[deforms] & may_skip
+    has_only_helpers = ~limits.allowed[:, ~helpers].any(axis=1)
+    helpers &= ~limits.allowed[has_only_helpers].any(axis=0)
     skeleton = replace(skeleton, deforms=deforms & ~helpers)
-    segments = extend_tips(bone_segments(skeleton), skeleton, flesh)
-    ownership = assign_bones(segments, skeleton, flesh)
-    attachment = yield from subtask(attach(flesh, segments, ownership, count), 0.05, 0.4)
-    is_host = _host_nodes(surface, attachment, ownership.owns.any(axis=1)) | (not loose_follow)
+    is_used = ~helpers[segments.bone] & ~(segments.is_link & helpers[segments.child])
+    drafting = _draft(flesh, skeleton, segments.take(is_used), soundings.take(is_used), limits, loose_follow)
+    draft = yield from subtask(drafting, 0.05, 0.4)
 
-    # On a sheet the distance to the bone falls to zero, so the limb's mean distance is its floor.
-    targets = attachment.targets.copy()
-    is_solid = np.isfinite(flesh.girths(segments)).any(axis=(1, 2))[surface.piece] & (flesh.normal is None)
-    girth = group_mean(attachment.distance, targets.argmax(axis=1), count, surface.mass * is_host)
-    girth = np.maximum(
-        np.maximum(attachment.distance, np.where(is_solid, FLOOR, 1.0) * (targets @ girth)),
-        1e-4 * surface.piece_size.max(),
-    )
-    may_follow, through = (segments.any_by_bone(t, count) for t in (ownership.penalty < NEVER, ownership.runs_through))
-    hems, touched = find_contacts(flesh, targets, girth, is_host, skeleton, may_follow)
-    rigid = rigid_bones(surface, targets, through, _sewn_pieces(surface, hems, touched))[surface.piece]
-    targets[rigid >= 0], fixed = np.eye(count)[rigid[rigid >= 0]], ~is_host | (rigid >= 0)
-    if kept is not None:
-        held = surface.any_on_nodes(kept[0])
-        targets[held], fixed = 0, fixed | held
-        targets[np.ix_(held, deforms)] = surface.mean_on_nodes(kept[1], kept[0])[held]
+    is_kept = np.zeros(surface.size, dtype=bool)
+    if kept is not None and kept[0].any():
+        kept_vertices, kept_weights = kept
+        is_kept = surface.any_on_nodes(kept_vertices)
+        draft.shares[np.ix_(is_kept, deforms)] = surface.mean_on_nodes(kept_weights, kept_vertices)[is_kept]
+    weights = yield from subtask(_smooth(surface, energy, draft, is_kept, softness), 0.4, 0.9)
+    if not draft.is_host.all():
+        carrying = parts.carry_guests(surface, energy, weights, draft.is_host, skeleton, limits.bends)
+        weights = yield from subtask(carrying, 0.9, 1.0)
+        weights = _valid(weights, limits.allowed, draft.shares)
+        rigidity = parts.buried_rigidity(flesh, weights, draft.is_host)
+        weights = parts.stiffened(surface, weights, _overruled(rigidity, limits))
 
-    radius, is_free = SOFTNESS * softness * _widening_slowly(surface, girth), (rigid[hems] < 0)
-    pull = data_weights(energy, radius) * np.where(attachment.sees, 1.0, 0.1)
-    gaps = (from_rows(np.ones((len(hems), 1)), hems[:, None], surface.size) - touched)[is_free]
-    springs = scale_rows(gaps, np.sqrt(300 * data_weights(energy, radius)[hems[is_free]]))
-    smoother = Smoother(energy, fixed, Sparse(springs.T @ springs))
+    symmetric_share = 0.0
+    if mirror is not None:
+        has_kept = group_any(is_kept, surface.piece, surface.piece_count)
+        kinds = np.select([has_kept, limits.is_rigid, limits.bends], [-1, 1, 2])
+        weights, symmetric_share = symmetrize(surface, skeleton, weights, mirror, kinds)
+    weights = _valid(weights, limits.allowed, draft.shares)
+    return Skin(weights[:, deforms][surface.node_of], helpers[deforms], symmetric_share)
+
+
+def _limits(surface: Surface, deforms: Mask, overrides: Overrides | None) -> _Limits:
+    allowed = np.tile(deforms, (surface.size, 1))
+    if overrides is None:
+        unmarked = np.zeros(surface.piece_count, dtype=bool)
+        return _Limits(allowed, unmarked, unmarked)
+    if not overrides.allowed.all():
+        # A seam between two meshes stays closed by following what both may follow, if there is any such bone.
+        votes = surface.mean_on_nodes(overrides.allowed.astype(float))
+        allowed[:, deforms] = votes == votes.max(axis=1, keepdims=True)
+    piece_of = surface.piece[surface.node_of]
+    is_rigid = group_any(overrides.is_rigid, piece_of, surface.piece_count)
+    bends = group_any(overrides.bends, piece_of, surface.piece_count)
+    return _Limits(allowed, is_rigid, bends & ~is_rigid)
+
+
+def _allowed_on_pieces(surface: Surface, segments: Segments, limits: _Limits) -> Mask:
+    """(pieces, segments) whether any of a piece may follow a segment's bone."""
+    nodes = np.arange(surface.size)
+    membership = Sparse((np.ones(surface.size, dtype=bool), (surface.piece, nodes)))
+    return np.asarray((membership @ limits.allowed)[:, segments.bone])
+
+
+def _overruled(rigidity: Floats, limits: _Limits) -> Floats:
+    """(pieces,) the `rigidity`, but for the pieces that a rigger has marked."""
+    return np.select([limits.is_rigid, limits.bends], [1.0, 0.0], rigidity)
+
+
+def _draft(
+    flesh: Flesh, skeleton: Skeleton, segments: Segments, soundings: Soundings, limits: _Limits, loose_follow: bool
+) -> Task[_Draft]:
+    """Each node's shares of the bones, and how the pieces hold together."""
+    surface = flesh.surface
+    count = len(skeleton.parents)
+    holds = find_holds(flesh, skeleton, segments, soundings, _allowed_on_pieces(surface, segments, limits))
+    attachment = yield from attach(flesh, skeleton, segments, soundings, holds.firmness, limits.allowed)
+    # Skin may touch its bone, as a sheet does. Across a cut-out, it lies half as far off as the border on average.
+    least_girth = attachment.depth if flesh.normal is None else attachment.depth / 2
+    girth = np.maximum(attachment.distance, least_girth)
+    is_host = np.ones(surface.size, dtype=bool)
+    if loose_follow:
+        is_host = parts.host_nodes(surface, holds.firmness.max(axis=1) > 0.5, attachment.distance)
+
+    # A hem may pull another piece toward a bone of the body, but not toward one of its own that lies in the air.
+    is_in_body = soundings.enclosure.max(axis=0).mean(axis=1)
+    may_follow = segments.most_by_bone(np.maximum(holds.firmness, is_in_body), count)
+    may_touch = is_host & (flesh.normal is None)  # The layers of a cut-out slide over each other.
+    contacts = parts.find_contacts(surface, may_touch, attachment.shares, girth, skeleton, may_follow)
+    inside = segments.most_by_bone(holds.lengthwise, count)
+    rigidity = _overruled(parts.rigidity(surface, attachment.shares, inside, contacts), limits)
+    shares = parts.stiffened(surface, attachment.shares, rigidity)
+    return _Draft(shares, girth, is_host, rigidity[surface.piece], contacts)
+
+
+def _smooth(surface: Surface, energy: Energy, draft: _Draft, is_kept: Mask, softness: float) -> Task[Floats]:
+    """(nodes, bones) the hosts' shares, smoothed on one factorisation. The guests' rows are zero."""
+    limb_radius = SOFTNESS * _widening_slowly(surface, draft.girth)
+    radius = softness * np.maximum(limb_radius, FINEST * np.sqrt(surface.mass))
+    pull = data_weights(energy, radius)
+    hems = draft.contacts.hems
+    stiffness = SEAM_STIFFNESS * pull[hems] * draft.contacts.strength * (1 - draft.rigidity[hems])
+    springs = scale_rows(draft.contacts.gaps(), np.sqrt(stiffness))
+    is_fixed = ~draft.is_host | (draft.rigidity == 1) | is_kept
+    smoother = Smoother(energy, is_fixed, Sparse(springs.T @ springs))
     smoother.set_weights(pull)
-    is_used = targets[is_host].any(axis=0)
-    smoothed = yield from subtask(smoother.solve(targets[:, is_used] * is_host[:, None], rough=True), 0.4, 0.9)
-    del smoother  # Free its factor before the loose parts make theirs.
-    weights = np.zeros(targets.shape)
+
+    is_used = draft.shares[draft.is_host].any(axis=0)
+    smoothed = yield from smoother.solve(draft.shares[:, is_used] * draft.is_host[:, None], rough=True)
+    del smoother  # Its factor is larger than the tables that follow.
+    smoothed -= TAIL * ~is_fixed[:, None]
+    np.maximum(smoothed, 0, out=smoothed)
+    smoothed /= np.maximum(smoothed.sum(axis=1, keepdims=True), TINY)
+    weights = np.zeros(draft.shares.shape)
     weights[:, is_used] = smoothed
-    del smoothed
-    weights = np.where(fixed[:, None], weights, np.maximum(weights - TAIL, 0))
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-100)
-    weights = yield from subtask(carry_loose_parts(surface, energy, weights, is_host, skeleton), 0.9, 1.0)
-    weights = np.maximum(weights, 0)
-    empty = ~weights.any(axis=1)
-    weights[empty] = attachment.targets[empty]
-    return Skin((weights / weights.sum(axis=1, keepdims=True))[:, deforms][surface.node_of], helpers[deforms])
+    return weights
 
 
-def _host_nodes(surface: Surface, attachment: Attachment, has_bones: Array) -> Array:
-    """The nodes of the pieces that have bones, or that lie nearer to a bone than to a piece that has."""
-    if not has_bones.any():
-        areas = np.bincount(surface.piece, surface.mass)
-        has_bones = areas > 0.1 * areas.max()
-    is_host = has_bones[surface.piece]
-    guests = np.flatnonzero(~is_host)
-    if len(guests):
-        gaps = cKDTree(surface.points[is_host]).query(surface.points[guests])[0]
-        lead = group_mean(gaps - attachment.distance[guests], surface.piece[guests], surface.piece_count)
-        is_host = is_host | (lead > 0)[surface.piece]
-    return np.asarray(is_host)
-
-
-def _widening_slowly(surface: Surface, girth: Array) -> Array:
+def _widening_slowly(surface: Surface, girth: Floats) -> Floats:
     """(nodes,) the largest field under `girth` whose slope is at most `WIDENING`."""
     graph = WIDENING * (surface.graph + surface.graph.T)
     with_source = sparse.bmat([[graph, Sparse((surface.size, 1))], [Sparse(girth[None]), None]], format="csr")
     return np.asarray(dijkstra(with_source, indices=surface.size)[:-1])
 
 
-def _sewn_pieces(surface: Surface, hems: Array, touched: Sparse) -> Array:
-    """(pieces,) those with a border that meets another's, as a shirt meets trousers. They must bend to stay closed."""
-    on_border = np.bincount(surface.border_edges.ravel(), minlength=surface.size) > 0
-    meeting = hems[touched @ on_border > 0.5]
-    return np.asarray(
-        np.bincount(surface.piece[meeting], minlength=surface.piece_count)
-        > 0.25 * np.bincount(surface.piece, on_border)
-    )
+def _valid(weights: Floats, allowed: Mask, fallback: Floats) -> Floats:
+    """The `weights` of the `allowed` bones, with sums of 1. A node that has none takes its row of `fallback`."""
+    result = np.maximum(weights, 0)
+    result *= allowed
+    is_bare = ~result.any(axis=1)
+    result[is_bare] = fallback[is_bare] * allowed[is_bare]
+    # The main bone of a rigid piece may be barred from the part of it that lies in another mesh.
+    is_bare &= ~result.any(axis=1)
+    result[is_bare] = allowed[is_bare]
+    result /= result.sum(axis=1, keepdims=True)
+    return result

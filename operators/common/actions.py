@@ -69,6 +69,15 @@ FILL_UNASSIGNED = _add(
     groups="ACTIVE",
 )
 AUTO_WEIGHTS = _add("Automatic Weights", "auto_weights", icon="ARMATURE_DATA")
+CONFINE_BONES = _add("Confine Bones to Meshes", "confine_bones", confine=True)
+FREE_BONES = _add(
+    "Free Bones", "confine_bones", "Let Automatic Weights use the selected bones on any mesh", confine=False
+)
+MARK_PIECES = (
+    _add("Mark as Rigid", "mark_pieces", "Let Automatic Weights give each selected piece to one bone", kind="RIGID"),
+    _add("Mark as Bending", "mark_pieces", "Let Automatic Weights bend each selected piece", kind="BENDING"),
+    _add("Clear Marks", "mark_pieces", "Let Automatic Weights decide which selected pieces are rigid", kind="AUTO"),
+)
 TRANSFER_WEIGHTS = _add("Transfer Weights", "transfer_weights", icon="GROUP_VERTEX")
 TRANSFER_KEYS = _add("Transfer Shape Keys", "transfer_shape_keys", icon="SHAPEKEY_DATA", drive=True)
 

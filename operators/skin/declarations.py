@@ -37,6 +37,7 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
         "mix",
         "loose_follow",
         "skip_helpers",
+        "symmetric",
         "only_selected_bones",
         "only_selected",
         "energy",
@@ -57,6 +58,15 @@ class OBJECT_OT_hessian_auto_weights(options.OnSurface, JobOperator):
         name="Skip Helpers",
         description="Give no weight to root, IK, pole and end bones, which an import marks as deforming",
         default=True,
+    )
+    symmetric: EnumProperty(
+        name="Symmetric",
+        description="Choose when the two sides get the same weights",
+        items=[
+            ("AUTO", "Auto", "Where the meshes and bones are mirror images in the armature's X axis"),
+            ("ON", "On", "Also where they are only nearly so"),
+            ("OFF", "Off", "Weight each side by itself"),
+        ],
     )
     only_selected_bones: BoolProperty(
         name="Only Selected Bones", description="Redo the selected bones. The others make room", options={"SKIP_SAVE"}

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Object
 
-from ...core.arrays import Floats, Mask
+from ...core.arrays import Floats, Mask, unit
 from ...core.energies import surface_energy
 from ...core.errors import HessianError
 from ...core.skin.skeleton import Skeleton
-from ...core.skin.weights import Skin, skin_weights
+from ...core.skin.symmetry import EXACTLY, NEARLY, Mirror
+from ...core.skin.weights import Overrides, Skin, skin_weights
 from ...core.tasks import Task
 from ..common import mirroring
 from ..common.jobs import Invocation, Outcome
@@ -23,12 +24,18 @@ from ..common.settings import SurfaceSettings
 from ..scene import armatures, meshes
 from ..scene.journal import transaction
 from ..scene.modes import object_mode
-from . import rays, skeletons
+from . import marks, rays, skeletons
+from .overrides import read_overrides
 from .part_weights import PartWeights, WeightingSettings, merge_bones
 from .parts import Joined, Part, join, most_joined_vertices, one_for_each_mesh
+from .selected import find_armature, find_meshes
 
 BYTES_PER_WEIGHT = 100.0
 """The memory to allow for each pair of a vertex and a bone."""
+LOPSIDED = (
+    "Most of the character was not made symmetric. Its meshes and bones must roughly mirror each other in the "
+    "armature's X axis, and each piece must be redone whole"
+)
 
 
 @dataclass
@@ -39,12 +46,13 @@ class AutoWeightsSettings(SurfaceSettings, WeightingSettings):
     loose_follow: bool
     skip_helpers: bool
     only_selected_bones: bool
+    symmetric: str
 
 
 def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcome]:
     """Give each selected mesh a group for each deform bone, an Armature modifier, and the armature as its parent."""
-    armature = _find_armature(call.context)
-    objects = _find_meshes(call.context)
+    armature = find_armature(call.context)
+    objects = find_meshes(call.context)
     with object_mode():
         names, skeleton = skeletons.read_skeleton(armature)
         redone = np.ones(len(names), dtype=bool)
@@ -58,12 +66,16 @@ def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcom
     reserve_memory(vertex_count, BYTES_PER_WEIGHT * vertex_count * len(skeleton.parents))
     origin = meshes.as_array(armature.matrix_world)[:3, 3]
     joined = join(parts, origin, settings.weld)
-    skin = yield from _solve(joined, existing, skeleton, redone, settings)
+    with object_mode():
+        overrides = read_overrides(armature, names, parts, joined)
+    skin = yield from _solve(armature, joined, existing, skeleton, overrides, redone, settings)
 
     bone_ends = origin + np.stack([skeleton.heads, skeleton.tails], axis=1)[skeleton.deforms]
     results = []
     for weights, vertices in zip(existing, joined.vertex_ranges, strict=True):
-        new = _with_x_symmetry(weights, skin.weights[vertices], bone_ends)
+        new = skin.weights[vertices]
+        if settings.symmetric != "OFF":
+            new = _with_x_symmetry(weights, new, bone_ends)
         results.append(merge_bones(weights, new, redone, settings))
     yield 1.0
 
@@ -74,34 +86,15 @@ def auto_weights(call: Invocation, settings: AutoWeightsSettings) -> Task[Outcom
             if not skeletons.is_ancestor(obj, armature):
                 armatures.parent(obj, armature, skeletons.rest_world(obj, armature), journal)
             armatures.add_modifier(obj, armature, journal)
-    message = f"Weighted {len(objects)} mesh(es) to {int((redone & ~skin.helpers).sum())} bone(s)"
-    if skin.helpers.any():
-        message += f". Skipped as helpers: {', '.join(compress(names, skin.helpers))}"
-    return Outcome(message, _other_armature_warnings(objects, armature))
-
-
-def _find_armature(context: Context) -> Object:
-    """The active object if it is an armature, or else the one that is selected, or else the one that deforms it."""
-    active = context.object
-    if active.type == "ARMATURE":
-        return active
-    rigs = [obj for obj in context.view_layer.objects.selected if obj.type == "ARMATURE"]
-    if not rigs and active.type == "MESH" and active.find_armature():
-        return active.find_armature()
-    if len(rigs) != 1:
-        raise HessianError("There is no one armature to weight to. Select the meshes, then the armature last")
-    return rigs[0]
-
-
-def _find_meshes(context: Context) -> list[Object]:
-    """The mesh objects that are selected or active, by name, or an error if one cannot be edited."""
-    candidates = {context.object, *context.view_layer.objects.selected}
-    objects = sorted((obj for obj in candidates if obj.type == "MESH"), key=lambda obj: obj.name)
-    if not objects:
-        raise HessianError("No mesh is selected. Select the meshes, then the armature last")
-    for obj in objects:
-        meshes.require_editable(obj)
-    return objects
+    is_barred = ~overrides.allowed.any(axis=0)
+    message = f"Weighted {len(objects)} mesh(es) to {int((redone & ~skin.helpers & ~is_barred).sum())} bone(s)"
+    for label, bones in (("Confined to other meshes", is_barred), ("Skipped as helpers", skin.helpers)):
+        if bones.any():
+            message += f". {label}: {', '.join(compress(names, bones))}"
+    warnings = _other_armature_warnings(objects, armature)
+    if settings.symmetric == "ON" and skin.symmetric_share < 0.5:
+        warnings.append(LOPSIDED)
+    return Outcome(message, warnings)
 
 
 def _require_something_to_redo(existing: list[PartWeights], redone: Mask) -> None:
@@ -114,12 +107,20 @@ def _require_something_to_redo(existing: list[PartWeights], redone: Mask) -> Non
 
 
 def _solve(
-    joined: Joined, existing: list[PartWeights], skeleton: Skeleton, redone: Mask, settings: AutoWeightsSettings
+    armature: Object,
+    joined: Joined,
+    existing: list[PartWeights],
+    skeleton: Skeleton,
+    overrides: Overrides,
+    redone: Mask,
+    settings: AutoWeightsSettings,
 ) -> Task[Skin]:
     """New weights for every vertex of the joined surface and every deform bone, and the helpers that were skipped."""
     kept = _weights_to_blend_into(joined, existing)
-    # A bone that is asked for by selecting it is wanted, even if it looks like a helper.
-    is_asked_for = redone & settings.only_selected_bones
+    # A bone that is asked for by selecting or confining it is wanted, even if it looks like a helper.
+    bones = marks.current_bones(armature)
+    is_confined = np.array([bool(marks.tags_of(bones[name])) for name in existing[0].names])
+    is_asked_for = is_confined | (redone & settings.only_selected_bones)
     return skin_weights(
         joined.surface,
         surface_energy(joined.surface, settings.energy),
@@ -129,7 +130,18 @@ def _solve(
         loose_follow=settings.loose_follow,
         may_skip=settings.skip_helpers & ~is_asked_for,
         kept=kept,
+        overrides=overrides,
+        mirror=_mirror(armature, settings.symmetric),
     )
+
+
+def _mirror(armature: Object, symmetric: str) -> Mirror | None:
+    """The armature's own plane x = 0, in which Blender mirrors bones, or None if symmetry is off."""
+    if symmetric == "OFF":
+        return None
+    normal = unit(np.linalg.inv(meshes.invertible_world(armature)[:3, :3])[0])
+    namesakes = np.array(mirroring.partner_indices([bone.name for bone in armature.data.bones]))
+    return Mirror(normal, namesakes, NEARLY if symmetric == "ON" else EXACTLY)
 
 
 def _weights_to_blend_into(joined: Joined, existing: list[PartWeights]) -> tuple[Mask, Floats]:

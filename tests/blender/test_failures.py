@@ -67,6 +67,8 @@ SOLVES = {
 OTHERS = {
     "smooth_stroke": lambda: ops.hessian_smooth_stroke(stroke=STROKE, size=0.6, groups="ACTIVE"),
     "smooth_stroke color": lambda: ops.hessian_smooth_stroke(stroke=STROKE, size=0.6, groups="COLOR"),
+    "confine_bones": lambda: ops.hessian_confine_bones(bones=[{"name": "A"}, {"name": "B"}]),
+    "mark_pieces": lambda: ops.hessian_mark_pieces(kind="BENDING"),
     "reset_pose": lambda: ops.hessian_reset_pose(),
     "handle_follow": lambda: ops.hessian_handle_follow(index=1, leader=0),
     "flip_bend": lambda: ops.hessian_flip_bend(index=0),

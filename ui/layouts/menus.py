@@ -14,6 +14,7 @@ from .widgets import button
 
 WEIGHTS = (actions.SMOOTH_GROUP, actions.SMOOTH_BONES, *actions.FILL_WEIGHTS, actions.FILL_UNASSIGNED)
 SKIN = (actions.AUTO_WEIGHTS, actions.TRANSFER_WEIGHTS, actions.TRANSFER_KEYS)
+OVERRIDES = (actions.CONFINE_BONES, actions.FREE_BONES, *actions.MARK_PIECES)
 ATTRIBUTES = (actions.SMOOTH_ATTRIBUTE, *actions.FILL_ATTRIBUTE)
 COLORS = (actions.SMOOTH_COLOR, *actions.FILL_COLOR)
 SHAPE = (actions.SMOOTH_SHAPE, actions.CREASED_SHAPE, actions.FAIR)
@@ -32,7 +33,7 @@ def tools(layout: UILayout, context: Context) -> None:
     if context.mode == "PAINT_VERTEX":
         _sections(layout, (actions.BRUSH, *COLORS), WEIGHTS, (actions.AUTO_WEIGHTS,), SHAPE, FIELDS)
     else:
-        _sections(layout, (actions.BRUSH, *WEIGHTS), SKIN, ATTRIBUTES, SHAPE, FIELDS)
+        _sections(layout, (actions.BRUSH, *WEIGHTS), SKIN, OVERRIDES, ATTRIBUTES, SHAPE, FIELDS)
     if not context.mode.startswith("PAINT"):
         layout.separator()
         layout.menu("HESSIAN_MT_handles")
@@ -66,7 +67,7 @@ def submenu(layout: UILayout, context: Context) -> None:
 def skinning(layout: UILayout, context: Context) -> None:
     """Our entry in the Parent and Pose menus."""
     layout.separator()
-    _sections(layout, (actions.AUTO_WEIGHTS._replace(label="Hessian Automatic Weights"),))
+    _sections(layout, (actions.AUTO_WEIGHTS._replace(label="Hessian Automatic Weights"),), OVERRIDES)
 
 
 def adding(layout: UILayout, context: Context) -> None:
