@@ -14,11 +14,19 @@ import pictures
 import scenes
 import shapes
 from mathutils import Quaternion
-from models import characters
+from models import characters, humans
 from models.makehuman import MakeHuman
 from shapes import Array
 
 ops = bpy.ops.object
+CHARACTER_COLUMNS = (
+    "Our posed error, %",
+    "Blender's",
+    "Our overlap",
+    "Blender's",
+    "Our posed error with the author's bones",
+    "Blender's",
+)
 
 
 class Fandisk:
@@ -100,7 +108,7 @@ def bunny(path: Path, out: Path) -> None:
 
 
 def character(path: Path, out: Path) -> Array:
-    """Our posed error and overlap, then Blender's. It draws the pose in which ours is furthest from the author's."""
+    """The figures of `CHARACTER_COLUMNS`. It draws the pose in which ours is furthest from the author's."""
     model = characters.load(path)
     ops.hessian_auto_weights()
     ours = model.weights()
@@ -112,6 +120,10 @@ def character(path: Path, out: Path) -> Array:
             pictures.solid(axes, model.posed(weights, pose), faces, name, turn=turn, tilt=75)
     pictures.save(figure, out / f"{path.stem}.png")
     figures = np.array([(model.errors(w).mean(), model.overlap(w)) for w in list(results.values())[1:]]).T.ravel()
+    # Blender cannot tell helpers from other bones, so it does best if only those that the author used deform.
+    model = characters.load(path, only_used_bones=True)
+    ops.hessian_auto_weights()
+    figures = np.append(figures, [model.errors(w).mean() for w in (model.weights(), model.blenders_weights())])
     print_row(path.stem, figures)
     return figures
 
@@ -124,8 +136,47 @@ def all_characters(out: Path) -> None:
     paths = [
         characters.path_of(name) or sys.exit(f"{name} is not in HESSIAN_TOOLS_CHARACTERS") for name in characters.NAMES
     ]
-    print("| Model | Our posed error, % | Blender's | Our overlap | Blender's |")
-    print_row("Mean", np.mean([character(path, out) for path in paths], axis=0))
+    print(f"| Model | {' | '.join(CHARACTER_COLUMNS)} |")
+    figures = np.array([character(path, out) for path in paths])
+    print_row("Mean", figures.mean(axis=0))
+    print_row("Mean of the first, third and so on", figures[::2].mean(axis=0))
+    print_row("Mean of the others", figures[1::2].mean(axis=0))
+
+
+def find_human() -> humans.Human:
+    return humans.Human(MakeHuman.find() or sys.exit("HESSIAN_TOOLS_MAKEHUMAN does not name MakeHuman's folder"))
+
+
+def game_rig(out: Path) -> None:
+    """MakeHuman's overlap with its author's weights, by region."""
+    human = find_human()
+    armature = human.add_game_rig()
+    print(f"| Overlap on the game rig | {' | '.join(human.regions())} |")
+    for bones in ("every bone", "the author's bones"):
+        for name, by_blender in (("Ours", False), ("Blender's", True)):
+            overlaps = human.overlaps(human.add_weighted(armature, by_blender))
+            print_row(f"{name}, {bones}", np.array(list(overlaps.values())))
+        for bone, column in zip(human.files.bones, human.authored.T):
+            armature.data.bones[bone].use_deform = bool(column.any())
+
+
+def rigify(out: Path) -> None:
+    """MakeHuman on Rigify's Human. No author has weighted that, so each region is scored by how a pose stretches it."""
+    human = find_human()
+    rig = human.add_rigify()
+    bodies = {"Ours": human.add_weighted(rig), "Blender's": human.add_weighted(rig, by_blender=True)}
+    faces = scenes.triangles_of(bodies["Ours"])
+    is_left = human.points[human.body, 0] > 0
+    figure, grid = pictures.sheet(2, len(humans.POSES), 4)
+    print("| Largest stretch of an edge on Rigify, mm | Ours | Blender's |")
+    for column, (pose, (region, _)) in zip(grid.T, humans.POSES.items()):
+        humans.pose(rig, pose)
+        print_row(f"{region}, {pose}", np.array([human.stretches(body)[region] for body in bodies.values()]))
+        is_drawn = human.regions()[region] & (is_left | (region in ("head", "rest")))
+        for axes, (name, body) in zip(column, bodies.items()):
+            drawn_faces = faces[is_drawn[faces].all(axis=1)]
+            pictures.solid(axes, scenes.shown(body), drawn_faces, f"{name}: {pose}", turn=-40, tilt=85)
+    pictures.save(figure, out / "rigify.png")
 
 
 def skirt(out: Path) -> None:
@@ -163,6 +214,7 @@ def skirt(out: Path) -> None:
 CHECKS: dict[str, Callable[[Path, Path], Any]] = {"fandisk.obj": fandisk, "stanford-bunny.obj": bunny}
 CHECKS |= {"CesiumMan.glb": character, "Knight.glb": character}
 FOLDERS: dict[str, Callable[[Path], None]] = {"characters": all_characters, "skirt": skirt}
+FOLDERS |= {"game_rig": game_rig, "rigify": rigify}
 """These find their own models."""
 
 if __name__ == "__main__":

@@ -58,7 +58,9 @@ def transfer_to_loose_parts(
     radius[guests] = gaps / 2 + contact_depth / 4
     smoother = Smoother(energy, fixed=~bends)
     smoother.set_weights(data_weights(energy, radius))
-    return (yield from smoother.solve(result))
+    is_used = result[bends].any(axis=0)
+    result[:, is_used] = yield from smoother.solve(result[:, is_used])
+    return result
 
 
 def _closeness_to_contact(surface: Surface, piece: Ints, gaps: Floats, contact_depth: Floats) -> Floats:

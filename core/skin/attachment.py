@@ -18,7 +18,7 @@ from .skeleton import Segments, Skeleton, offsets_from
 
 OUTLYING = 3.5
 """In depths of a bone. Skin that is further off is no more foreign to it, as the edge of a wing is not to its bones."""
-OVERHANG = 1.0
+OVERHANG = 1.5
 """Skin straight ahead of a segment's end costs this much more, so that what lies past a joint goes to the child."""
 SLANT = 0.3
 """A bone straight beneath the skin costs this much less than one that is seen at a grazing angle."""
@@ -28,7 +28,7 @@ STOUT = Ramp(none=3.5, full=2.5)
 """Of how far a bone's branch reaches, in its depths. A ball gives 2, as a skull does, and a limb far more."""
 SWELLING = Ramp(none=1.0, full=1.2)
 """Of a knob's depth over that of its parent. The tip of a tail or of a toe is no thicker than what leads to it."""
-RIVAL = 1.4
+RIVAL = 1.5
 """Bones that cost up to so many times the least get a share. A narrower margin would make the shares jumpy."""
 DETOUR = 8.0
 """The way to a hidden bone counts as at most so many times the straight line, so that it beats a foreign one."""
@@ -172,7 +172,7 @@ def _cheapest(points: Floats, normals: Floats, axes: _Axes, penalties: Floats) -
 
 
 def _outlying(in_depths: Floats) -> Floats:
-    """The factor on a way of so many depths. Far skin goes to a thick bone first: the ribs to the spine, not the arm."""
+    """The factor on a way of so many depths. Far skin goes to a thick bone first, as the ribs do to the spine."""
     return np.sqrt(1 + np.minimum(in_depths, OUTLYING) ** 2)
 
 

@@ -35,7 +35,7 @@ IN_PLANE = 0.3
 """The sine of the steepest angle at which a bone still lies in a cut-out's plane."""
 NEAREST_FACES = 8
 """The closest point of a piece is sought on so many triangles, those with the nearest centres."""
-TAPER = 0.7
+TAPER = 0.6
 """Of a segment's mean depth, the least at any station. A tail that touches the skin still has flesh beside it."""
 SLENDER = 0.125
 """In lengths of a segment. It is the least depth, which would otherwise vanish on a sheet and at the skin."""
@@ -146,13 +146,18 @@ class Flesh:
 
 def _distances_to_triangles(corners: Floats, targets: Floats) -> Floats:
     """(targets,) the distance to the nearest of the triangles with these `corners` (triangles, 3, 3)."""
-    count = min(NEAREST_FACES, len(corners))
     tree = cKDTree(corners.mean(axis=1), balanced_tree=False, compact_nodes=False)
-    _, nearest = tree.query(targets, k=count)
-    candidates = corners[nearest.ravel()]
-    repeated = np.repeat(targets, count, axis=0)
-    closest = np.einsum("nk,nkj->nj", closest_shares(candidates, repeated), candidates)
-    return np.asarray(lengths(closest - repeated).reshape(-1, count).min(axis=1))
+    distances, nearest = tree.query(targets)
+    # From two widths of a triangle away, its centre is as near as any of its points to within a few percent.
+    is_close = distances < 2 * lengths(np.ptp(corners[nearest], axis=1))
+    if is_close.any():
+        count = min(NEAREST_FACES, len(corners))
+        _, nearest = tree.query(targets[is_close], k=count)
+        candidates = corners[nearest.ravel()]
+        repeated = np.repeat(targets[is_close], count, axis=0)
+        closest = np.einsum("nk,nkj->nj", closest_shares(candidates, repeated), candidates)
+        distances[is_close] = lengths(closest - repeated).reshape(-1, count).min(axis=1)
+    return np.asarray(distances)
 
 
 def _cutout_normal(surface: Surface, segments: Segments) -> Floats | None:

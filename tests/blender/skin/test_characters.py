@@ -70,10 +70,10 @@ def test_helpers_are_found_by_name_place_and_constraint_and_reported(capfd):
     bones = {
         "Base": ((0, 0, -1), (0, 1, -1), ""),
         "A": ((0, 0, 0), (0, 0, 1.5), "Base"),
-        "B": ((0, 0, 1.5), (0, 0, 2.9), "A"),
+        "B": ((0, 0, 1.5), (0, 0, 2.7), "A"),
     }
-    bones |= {"Goal": ((0.05, 0, 2), (0.05, 0, 2.8), "Base"), "kneeIK": ((0, 0.1, 1), (0, 0.1, 2), "A")}
-    armature = weight([limb], bones | {"B_end": ((0, 0, 2.9), (0, 0, 3.4), "B")}, skip_helpers=False)
+    bones |= {"Goal": ((0.05, 0, 2), (0.05, 0, 2.6), "Base"), "kneeIK": ((0, 0.1, 1), (0, 0.1, 2), "A")}
+    armature = weight([limb], bones | {"B_end": ((0, 0, 2.7), (0, 0, 3.2), "B")}, skip_helpers=False)
     assert (weights_of(limb, ["Goal", "kneeIK", "B_end"]).max(axis=0) > 0.3).all()
     constraint = armature.pose.bones["B"].constraints.new("IK")
     constraint.target, constraint.subtarget = armature, "Goal"
@@ -193,25 +193,8 @@ def posed_errors(name, only_used_bones):
     return PosedErrors(our_error, character.errors(blenders).mean())
 
 
-AHEAD_OF_BLENDER = ["robot", "platformer", "fox", "CesiumMan"]
-BEHIND_BLENDER = ["mage", "Knight"]
-"""Once their helper bones are set not to deform. Blender cannot tell those from the others."""
-
-
-@pytest.mark.parametrize("name", [*AHEAD_OF_BLENDER, *BEHIND_BLENDER])
-def test_with_every_bone_deforming_imports_pose_nearer_to_their_authors_than_under_blenders_weights(name):
-    errors = posed_errors(name, only_used_bones=False)
+@pytest.mark.parametrize("only_used_bones", [False, True], ids=["every bone deforms", "the author's bones deform"])
+@pytest.mark.parametrize("name", ["robot", "platformer", "fox", "CesiumMan", "mage", "Knight"])
+def test_imports_pose_nearer_to_their_authors_than_under_blenders_weights(name, only_used_bones):
+    errors = posed_errors(name, only_used_bones)
     assert errors.ours < errors.blenders
-
-
-@pytest.mark.parametrize("name", AHEAD_OF_BLENDER)
-def test_with_only_the_authors_bones_deforming_some_still_pose_nearer_than_under_blenders_weights(name):
-    errors = posed_errors(name, only_used_bones=True)
-    assert errors.ours < errors.blenders
-
-
-@pytest.mark.parametrize("name", BEHIND_BLENDER)
-def test_with_only_the_authors_bones_deforming_others_pose_up_to_a_tenth_worse_than_under_blenders_weights(name):
-    errors = posed_errors(name, only_used_bones=True)
-    assert errors.ours < 1.1 * errors.blenders
-    assert errors.ours > errors.blenders, "Ours are now the better. Move the character to AHEAD_OF_BLENDER"
