@@ -154,7 +154,7 @@ def game_rig(out: Path) -> None:
     print(f"| Overlap on the game rig | {' | '.join(human.regions())} |")
     for bones in ("every bone", "the author's bones"):
         for name, by_blender in (("Ours", False), ("Blender's", True)):
-            overlaps = human.overlaps(human.add_weighted(armature, by_blender))
+            overlaps = human.overlaps(human.add_weighted(armature, by_blender=by_blender))
             print_row(f"{name}, {bones}", np.array(list(overlaps.values())))
         for bone, column in zip(human.files.bones, human.authored.T):
             armature.data.bones[bone].use_deform = bool(column.any())

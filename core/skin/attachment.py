@@ -18,7 +18,7 @@ from .skeleton import Segments, Skeleton, offsets_from
 
 OUTLYING = 3.5
 """In depths of a bone. Skin that is further off is no more foreign to it, as the edge of a wing is not to its bones."""
-OVERHANG = 1.5
+OVERHANG = 2.0
 """Skin straight ahead of a segment's end costs this much more, so that what lies past a joint goes to the child."""
 SLANT = 0.3
 """A bone straight beneath the skin costs this much less than one that is seen at a grazing angle."""
@@ -160,7 +160,8 @@ def _cheapest(points: Floats, normals: Floats, axes: _Axes, penalties: Floats) -
     in_depths = distances / depths
     bulging = 1 + axes.neck * (np.clip(in_depths, 1, OUTLYING) ** 2 - 1)
     ahead = np.maximum(offsets.beyond - axes.cut_off, 0) / distances
-    overhang = 1 + OVERHANG * (1 - axes.knob) * ahead**2
+    # Cubed, it hardly touches the ring of skin at the joint, which stays evenly shared.
+    overhang = 1 + OVERHANG * (1 - axes.knob) * ahead**3
     heights = normals @ axes.starts.T + offsets.along * (normals @ (axes.ends - axes.starts).T)
     heights -= dot(normals, points)[:, None]
     slant = 1 - SLANT * np.abs(heights) / distances

@@ -176,6 +176,60 @@ def test_split_seams_get_the_weights_of_the_whole_mesh():
     close(weigh(shapes.torn(points, faces), bones), weigh((points, faces), bones)[faces.ravel()], ROUNDING)
 
 
+@settings(max_examples=10)
+@given(SEEDS)
+def test_a_nudge_of_the_joints_changes_little(seed):
+    """A twist bone lies along the middle one, so that any hard choice between the two would flip."""
+    shape, bones = bent_limb()
+    bones.append(replace(bones[1], parent=1))
+    rng = np.random.default_rng(seed)
+    nudges = rng.uniform(-0.002, 0.002, (len(bones), 2, 3))
+    nudged = [replace(b, head=b.head + n[0], tail=b.tail + n[1]) for b, n in zip(bones, nudges, strict=True)]
+    # A hundredth of the limb's radius moves a blend by about that share of its width, and a tie by a few times more.
+    close(weigh(shape, nudged), weigh(shape, bones), 0.05)
+
+
+@settings(max_examples=10)
+@given(SEEDS)
+def test_a_symmetric_character_gets_symmetric_weights_without_any_averaging(seed):
+    rng = np.random.default_rng(seed)
+    points, quads = shapes.tube(0.3, 2, AROUND, 21)
+    left = [Bone(*ends, parent=0) for ends in rng.uniform([0.02, -0.2, 0], [0.2, 0.2, 2], (2, 2, 3))]
+    flip = np.array([-1, 1, 1])
+    right = [replace(bone, head=bone.head * flip, tail=bone.tail * flip) for bone in left]
+    weights = weigh((points, quads), [Bone((0, 0, 0.1), (0, 0, 1.9)), *left, *right])
+    close(weights[shapes.nearest(points, points * flip)][:, [0, 3, 4, 1, 2]], weights, UNSEEN)
+
+
+def test_a_small_bone_under_the_skin_takes_only_the_skin_near_it():
+    points, faces = ball(0, 0.1, 1500)
+    chin = Bone((0, -0.075, -0.055), (0, -0.077, -0.045), parent=0)
+    weights = weigh((points, faces), [Bone((0, 0, -0.09), (0, 0, 0.09)), chin])[:, 1]
+    assert weights[shapes.nearest(points, np.array(chin.head))] > 0.5
+    close(weights[points[:, 2] > 0.04], 0, UNSEEN)
+
+
+def test_an_iris_takes_the_bone_that_points_at_it_but_a_claw_does_not():
+    def on_body_and_disc(body, bones, place):
+        points, quads = shapes.quad_grid(4, 4, 0.02, 0.02)
+        return np.split(weigh(shapes.joined(body, (points + place, quads)), bones)[:, -1], [len(body[0])])
+
+    eye = Bone((0, 0, 0.02), (0, 0, 0.09), parent=0)
+    on_head, on_iris = on_body_and_disc(ball(0, 0.1), [Bone((0, -0.09, 0), (0, 0.09, 0)), eye], (0, 0, 0.102))
+    close(on_head, 0, UNSEEN)
+    close(on_iris, 1, UNSEEN)
+    on_toe, on_claw = on_body_and_disc(LIMB, LIMB_BONES, (0, 0, 3.01))
+    close(on_toe[HEIGHTS > 2.5], 1, UNSEEN)
+    close(on_claw, 1, UNSEEN)
+
+
+@pytest.mark.parametrize("covered", [0.5, 0.35, 0.2])
+def test_a_boot_alone_keeps_the_bone_that_enters_its_cuff(covered):
+    points, faces = shapes.tube(0.1, 1 + covered, AROUND, 31)
+    weights = weigh((points, faces), chain([(0, 0, 2), (0, 0, 1), (0, 0, 0)]))
+    assert weights[points[:, 2] > 0.99 + covered, 0].min() > 0.9
+
+
 def mitten(is_solid):
     """A palm with a finger 7 wide and another 2.5 wide, which a slit parts from x = 7 to 7.5 above y = 4."""
     points, quads = shapes.quad_grid(21, 41, 10, 20)

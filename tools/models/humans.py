@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import addon_utils
@@ -20,6 +21,16 @@ ops = bpy.ops.object
 FINGERS = ("index", "middle", "ring", "pinky")
 REGION_BONES = {"head": ("head",), "hands": ("hand", "thumb", *FINGERS), "feet": ("foot", "ball")}
 """How the names of the game rig's bones start, for each region but the rest."""
+
+
+@contextmanager
+def _rigify() -> Iterator[None]:
+    """Rigify, enabled for a block. bpy hangs at exit if it is left registered."""
+    addon_utils.enable("rigify", default_set=True)
+    try:
+        yield
+    finally:
+        addon_utils.disable("rigify", default_set=True)
 
 
 class Human:
@@ -58,14 +69,14 @@ class Human:
         vertices = self.files.vertices(part)
         return scenes.add_mesh(self.points[vertices], np.searchsorted(vertices, self.files.faces[part]), name=part)
 
-    def add_weighted(self, armature: Object, by_blender: bool = False, **options: Any) -> Object:
-        """A body with automatic weights."""
+    def add_weighted(self, armature: Object, *parts: Object, by_blender: bool = False) -> Object:
+        """A body with automatic weights, which any other `parts` get with it."""
         body = self.add()
-        scenes.activate(armature, body)
+        scenes.activate(armature, body, *parts)
         if by_blender:
             ops.parent_set(type="ARMATURE_AUTO")
         else:
-            ops.hessian_auto_weights(**options)
+            ops.hessian_auto_weights()
         return body
 
     def add_game_rig(self) -> Object:
@@ -80,9 +91,9 @@ class Human:
 
     def add_metarig(self) -> Object:
         """Rigify's Human, fitted to the body. It has the places of the deform bones, and is far quicker to make."""
-        addon_utils.enable("rigify", default_set=True)
         table = self._bones("rig.rigify.json")
-        ops.armature_human_metarig_add()
+        with _rigify():
+            ops.armature_human_metarig_add()
         armature = bpy.context.object
         ops.mode_set(mode="EDIT")
         for bone in armature.data.edit_bones:
@@ -95,8 +106,9 @@ class Human:
 
     def add_rigify(self) -> Object:
         self.add_metarig()
-        bpy.ops.pose.rigify_generate()
-        ops.mode_set(mode="OBJECT")
+        with _rigify():
+            bpy.ops.pose.rigify_generate()
+            ops.mode_set(mode="OBJECT")
         return bpy.context.object
 
     def _bones(self, file: str) -> Any:
