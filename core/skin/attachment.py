@@ -1,7 +1,7 @@
 """Share each node out among the bones, by one *cost* for each node and segment.
 
-The cost is the length of the way to the segment through the flesh, after Dionne and de Lasa 2013. It rises where that
-is long for the segment's depth, past the segment's end, and where the node's piece does not hold the segment.
+The cost is the length of the way to the segment through the flesh. It rises where that is long
+for the segment's depth, past the segment's end, and where the node's piece does not hold the segment.
 """
 
 from dataclasses import dataclass, fields
@@ -18,7 +18,7 @@ from .skeleton import Segments, Skeleton, offsets_from
 
 OUTLYING = 3.5
 """In depths of a bone. Skin that is further off is no more foreign to it, as the edge of a wing is not to its bones."""
-OVERHANG = 2.0
+OVERHANG = 2.5
 """Skin straight ahead of a segment's end costs this much more, so that what lies past a joint goes to the child."""
 SLANT = 0.3
 """A bone straight beneath the skin costs this much less than one that is seen at a grazing angle."""

@@ -117,7 +117,9 @@ def rigidity(surface: Surface, shares: Floats, inside: Floats, contacts: Contact
 
 def stiffened(surface: Surface, weights: Floats, degree: Floats) -> Floats:
     """The `weights` (nodes, bones), moved by each piece's `degree` (pieces,) toward those of its main bone alone."""
-    main_bones = surface.piece_mean(weights).argmax(axis=1)
+    piece_weights = surface.piece_mean(weights)
+    main_bones = piece_weights.argmax(axis=1)
+    degree = degree * piece_weights.any(axis=1)  # A loose vertex has no area, and so no main bone.
     result = weights * (1 - degree)[surface.piece, None]
     result[np.arange(surface.size), main_bones[surface.piece]] += degree[surface.piece]
     return result

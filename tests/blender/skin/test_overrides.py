@@ -128,7 +128,7 @@ def test_one_selected_vertex_marks_its_piece_as_rigid_until_that_is_cleared():
 def test_a_piece_that_is_marked_as_bending_follows_the_skin_beneath(kind):
     """Unmarked, the cuff is rigid on its bone, and the patch moves as one with its point of contact."""
     points, faces = shapes.tube(0.22, 0.85, 12, 18) if kind == "cuff" else ball((0.23, 0, 0), (0.02, 0.02, 0.15))
-    points = points + (0, 0, 0.95)
+    points[:, 2] += 0.95
     limb = add_mesh(*TUBE)
     piece = add_mesh(points, faces)
     armature = activate(add_armature(CHAIN), limb, piece)
