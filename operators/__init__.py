@@ -22,11 +22,12 @@ from .puppets.properties import HessianPuppet
 from .scans import declarations as scans
 from .shapes import declarations as shapes
 from .skin import declarations as skin
+from .skin import override_declarations as overrides
 from .terrain import declarations as terrain
 
 OPERATORS = [
     value
-    for module in (brush, fields, handles, images, puppets, scans, shapes, skin, terrain, viewport)
+    for module in (brush, fields, handles, images, overrides, puppets, scans, shapes, skin, terrain, viewport)
     for name, value in vars(module).items()
     if "_OT_" in name
 ]
