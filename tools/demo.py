@@ -11,6 +11,7 @@ import pictures
 import scenes
 import shapes
 from bpy.types import Object
+from experiments import jobs
 from models import figures
 
 BESIDE = np.array([2.4, 0, 0])
@@ -33,11 +34,9 @@ def animated_puppet(picture: shapes.Array) -> Object:
 
 
 def demo(folder: Path) -> None:
-    points, faces = shapes.cheese(0.025)
-    plate = scenes.add_mesh(points, faces, name="Plate")
-    trend = 0.5 + points @ [0.3, 0.16, 0] + 0.06 * np.sin(2 * points[:, 1])
-    noisy = trend + shapes.noise(len(points), 0.05)
-    scenes.set_group(plate, "Noisy", noisy)
+    plate, trend = jobs.noisy_plate()
+    points, faces = scenes.stored(plate), scenes.triangles_of(plate)
+    noisy = scenes.weights_of(plate)[:, 0]
     for name, energy in (("Ordinary", "LAPLACIAN_NEUMANN"), ("Hessian", "HESSIAN")):
         scenes.set_group(plate, name, noisy)
         bpy.ops.object.hessian_smooth_weights(radius=0.2, energy=energy)

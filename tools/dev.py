@@ -17,7 +17,7 @@ from environments import ROOT
 
 SCRIPTS = {
     "demo": "smooth a generated shape and pose a cartoon, and write out/demo.blend and out/demo.png",
-    "gallery": "redraw the pictures of the paper's experiments",
+    "gallery": "redraw the manual's pictures",
     "bench": "time whole operator calls beside their peers",
     "quality": "measure the accuracy figures of docs/figures.md",
 }

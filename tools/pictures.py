@@ -20,7 +20,7 @@ def sheet(rows: int, columns: int, size: float = 2.3) -> tuple[Figure, Any]:
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _frame(axes: Any, title: str) -> None:
+def frame(axes: Any, title: str) -> None:
     axes.set_aspect("equal", "datalim")
     axes.set_title(title, fontsize=9)
     axes.autoscale_view()
@@ -45,7 +45,7 @@ def field(
     axes.tricontour(*mesh, levels=levels, colors="#00000070", linewidths=0.5, linestyles="solid")
     if marks is not None:
         axes.scatter(marks[:, 0], marks[:, 1], s=22, c="#ffb000", edgecolors="black", linewidths=0.7, zorder=9)
-    _frame(axes, title)
+    frame(axes, title)
 
 
 def textured(axes: Any, points: Array, faces: Array, uvs: Array, picture: Array, title: str, marks: Array) -> None:
@@ -60,7 +60,7 @@ def textured(axes: Any, points: Array, faces: Array, uvs: Array, picture: Array,
     order = [index for index in np.argsort(places[:, 2], kind="stable") if colors[index, 3] > 0.5]
     axes.scatter(places[order, 0], places[order, 1], s=0.4, c=colors[order, :3], linewidths=0)
     axes.scatter(marks[:, 0], marks[:, 1], s=22, c="#ffb000", edgecolors="black", linewidths=0.7, zorder=9)
-    _frame(axes, title)
+    frame(axes, title)
 
 
 def curves(axes: Any, lines: dict[str, tuple[Array, Array, str]], title: str, scale: str = "linear") -> None:
@@ -82,25 +82,37 @@ def solid(
     values: Array | None = None,
     turn: float = 30,
     tilt: float = 55,
+    marks: Any = (),
+    back_light: float = 1.0,
 ) -> None:
-    """Flat-shaded triangles, Z up, tinted by `values` from 0 to 1."""
+    """Flat-shaded triangles, Z up, with a dot at each of the `marks`. `values` are colours, or run from 0 to 1."""
     a, b = np.radians([turn, tilt])
     around = np.array([[np.cos(a), -np.sin(a), 0], [np.sin(a), np.cos(a), 0], [0, 0, 1]])
     over = np.array([[1, 0, 0], [0, np.cos(b), np.sin(b)], [0, -np.sin(b), np.cos(b)]])
     corners = (points @ (over @ around).T)[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30) * np.where(normals[:, 2:] < 0, -1, 1)
-    light = 0.3 + 0.7 * np.clip(normals @ [-0.55, 0.45, 0.7], 0, 1)
-    tint = np.array([0.8, 0.88, 1]) if values is None else colormaps["YlOrRd"](values[faces].mean(axis=1))[:, :3]
+    is_back = normals[:, 2] < 0
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30) * np.where(is_back, -1, 1)[:, None]
+    light = (0.3 + 0.7 * np.clip(normals @ [-0.55, 0.45, 0.7], 0, 1)) * np.where(is_back, back_light, 1)
+    tint = np.array([0.8, 0.88, 1])
+    if values is not None:
+        means = values[faces].mean(axis=1)
+        tint = np.clip(means, 0, 1) if means.ndim == 2 else colormaps["YlOrRd"](means)[:, :3]
     order = np.argsort(corners[:, :, 2].mean(axis=1))
     colors = (light[:, None] * tint)[order]
     axes.add_collection(PolyCollection(list(corners[order, :, :2]), facecolors=colors, edgecolors=colors, lw=0.3))
-    _frame(axes, title)
+    dots = np.reshape(marks, (-1, 3)) @ (over @ around).T
+    axes.scatter(dots[:, 0], dots[:, 1], s=22, c="#ffb000", edgecolors="black", linewidths=0.7, zorder=9)
+    frame(axes, title)
+
+
+def with_palette(figure: Figure, colors: int, is_cropped: bool = True) -> Image.Image:
+    """The figure in so many colours, which makes its file a third of the size."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", bbox_inches="tight" if is_cropped else None, pad_inches=0.08)
+    return Image.open(buffer).convert("RGB").quantize(colors, Image.Quantize.FASTOCTREE)
 
 
 def save(figure: Figure, path: Path) -> None:
-    """As a PNG with a palette, which is a third of the size."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", bbox_inches="tight", pad_inches=0.08)
     path.parent.mkdir(parents=True, exist_ok=True)
-    Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+    with_palette(figure, 128).save(path, optimize=True)

@@ -118,7 +118,7 @@ def figure(build: Build) -> Figure:
 def many_shells(seed: int = 0) -> Figure:
     """A character of about 30,000 vertices in 200 shells: limbs, clothes over them, eyes, studs and hair cards."""
     build = Build(has_soles=True, spacing=0.0083)
-    bones = _capsules(build)
+    bones = capsules_of(build)
     parts = _shells(build)
     for name in ("chest", "hips", "upper arm.L", "upper arm.R", "thigh.L", "thigh.R"):
         start, end, radius = bones[name]
@@ -140,10 +140,10 @@ def many_shells(seed: int = 0) -> Figure:
 def one_shell() -> Figure:
     """The form of `many_shells`, with as many vertices, as a single shell."""
     build = Build(has_soles=True)
-    return assembled({"body": fused(list(_capsules(build).values()), 0.0052)}, _handle_places(build))
+    return assembled({"body": fused(list(capsules_of(build).values()), 0.0052)}, _handle_places(build))
 
 
-def _capsules(build: Build) -> dict[str, Capsule]:
+def capsules_of(build: Build) -> dict[str, Capsule]:
     """The parts of the body and the shoes. Those that meet at a joint share an end."""
     capsules = {
         "head": Capsule((0, 0, 0.41), (0, 0, 0.44), 0.06),
@@ -176,7 +176,7 @@ def _capsules(build: Build) -> dict[str, Capsule]:
 
 
 def _shells(build: Build) -> dict[str, Shape]:
-    capsules = _capsules(build)
+    capsules = capsules_of(build)
     parts = {}
     if build.joints == "one piece":
         in_body = [name for name in capsules if not name.startswith(("hand", "shoe"))]
@@ -199,7 +199,7 @@ def _hand_x(build: Build) -> float:
 
 
 def _handle_places(build: Build) -> dict[str, Sequence[float]]:
-    capsules = _capsules(build)
+    capsules = capsules_of(build)
     places: dict[str, Sequence[float]] = {"head": (0, 0, 0.5), "chest": (0, -0.07, 0.22), "hips": (0, -0.08, 0.03)}
     for side in "LR":
         for name, part in (("elbow", "upper arm"), ("hand", "hand"), ("knee", "thigh"), ("foot", "shoe")):
