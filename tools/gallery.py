@@ -42,8 +42,8 @@ def draw(result: Result, path: Path) -> None:
 
 
 def animation(path: Path) -> None:
-    """A character that goes into a wave and back."""
-    obj = jobs.waving_figure(FRAMES)
+    """A character that goes into a pose and back."""
+    obj = jobs.posed_figure(FRAMES)
     frames = []
     for frame in range(1, FRAMES + 1):
         bpy.context.scene.frame_set(frame)

@@ -22,7 +22,7 @@ ops = bpy.ops.object
 FRONT: dict[str, Any] = {"turn": 20, "tilt": 85}
 SKIN = shells.Build(joints="one piece", spacing=0.011)
 POSED_PINS = ("head", "chest", "hips", "hand.L", "hand.R", "foot.L", "foot.R")
-WAVE = {"hand.L": (-0.04, -0.03, 0.59), "hand.R": (0.12, -0.12, 0.06), "foot.L": (0.1, -0.16, 0.16)}
+POSE = {"hand.L": (0.1, -0.05, 0.3), "hand.R": (0.12, -0.12, 0.06), "foot.L": (0.1, -0.16, 0.16)}
 """How far each handle moves."""
 
 
@@ -65,14 +65,14 @@ def radii() -> Result:
     return _smoothed_weights({title: {"radius": radius} for radius, title in titles.items()})
 
 
-def waving_figure(last_frame: int) -> Object:
-    """A character of many shells, at rest on frame 1 and waving on the last."""
+def posed_figure(last_frame: int) -> Object:
+    """A character of many shells, at rest on frame 1 and in the `POSE` on the last."""
     figure = shells.figure(shells.Build())
     obj = scenes.add_mesh(figure.points, figure.faces, name="Figure")
     obj.hessian.posing = "RIGID"
     obj.hessian.hold_together = True
     empties = dict(zip(POSED_PINS, scenes.add_handles(obj, [figure.points[figure.pins[name]] for name in POSED_PINS])))
-    for name, move in WAVE.items():
+    for name, move in POSE.items():
         empties[name].keyframe_insert("location", frame=1)
         empties[name].location = np.add(empties[name].location, move)
         empties[name].keyframe_insert("location", frame=last_frame)
@@ -80,7 +80,7 @@ def waving_figure(last_frame: int) -> Object:
 
 
 def job_posing() -> Result:
-    obj = waving_figure(2)
+    obj = posed_figure(2)
     result = Result(columns=2, size=2.6)
     for frame, title in ((1, "Sixteen shells, and no skeleton"), (2, "Three handles dragged")):
         bpy.context.scene.frame_set(frame)
