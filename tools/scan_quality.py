@@ -1,9 +1,10 @@
-"""The checks of `quality` for scans and terrain: Fill Holes beside MeshLib, Denoise Scan, and terrain beside Delaunay."""
+"""The checks of `quality` for Fill Holes beside MeshLib, for Denoise Scan, and for terrain beside Delaunay."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -76,9 +77,8 @@ def holes(out: Path) -> None:
                         axes, _facing_up(filled, near), near, f"{name} {norm}: {label}", 0.3 * is_new, tilt=30
                     )
         own, theirs = np.reshape(errors, (-1, 2)).T
-        print(
-            f"| {name}, {norm} | {(own < theirs).sum()} of {len(own)} | {np.median(own):.2f} | {np.median(theirs):.2f} |"
-        )
+        medians = f"{np.median(own):.2f} | {np.median(theirs):.2f}"
+        print(f"| {name}, {norm} | {(own < theirs).sum()} of {len(own)} | {medians} |")
     pictures.save(figure, out / "holes.png")
 
 
@@ -114,14 +114,10 @@ def terrain(out: Path) -> None:
     """The RMS error within the contours' hull, over that of their Delaunay triangulation."""
     mountain, faces = _load("mountain.obj")
     mountain = mountain[:, [2, 0, 1]]
-    cases = {
-        "Round hills": (scans.hill_contours(), scans.hills),
-        "mountain.obj": (
-            scans.contours(mountain, faces, np.ptp(mountain[:, 2]) / 15),
-            LinearNDInterpolator(mountain[:, :2], mountain[:, 2]),
-        ),
-    }
-    figure, grid = pictures.sheet(len(cases), 3, 4.5)
+    cases = {f"Hills {seed}": (scans.hill_contours(seed=seed), partial(scans.hills, seed=seed)) for seed in range(7)}
+    mountain_contours = scans.contours(mountain, faces, np.ptp(mountain[:, 2]) / 15)
+    cases["mountain.obj"] = mountain_contours, LinearNDInterpolator(mountain[:, :2], mountain[:, 2])
+    figure, grid = pictures.sheet(len(cases), 3, 2.5)
     for row, (name, ((points, lines), truth)) in zip(grid, cases.items()):
         scenes.add_mesh(points, [], lines)
         ops.hessian_terrain(resolution=200)

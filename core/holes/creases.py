@@ -108,7 +108,7 @@ def _memberships(patch: Patch, facets: list[Facet], quadrics: Floats, border_rou
 
 
 def _split_between_facets(patch: Patch, belongs: Mask) -> tuple[Patch, Mask]:
-    """The patch with no inner edge whose ends share no facet, and `belongs` with rows for the points that that takes."""
+    """The patch with no inner edge whose ends share no facet, and `belongs` with rows for the points added."""
     while True:
         hinges = hinges_of(patch.triangles)
         is_between = ~(belongs[hinges.start] & belongs[hinges.end]).any(axis=1)

@@ -138,7 +138,7 @@ def test_a_sheet_that_floats_over_a_hole_is_no_island():
 
 def test_a_long_rim_gets_a_bounded_patch(monkeypatch):
     monkeypatch.setattr("hessian_tools.core.holes.patch.MOST_POINTS", 500)
-    filling, faces, new = filled(*scans.ring(600))
+    _, faces, new = filled(*scans.ring(600))
     assert scans.open_edges(faces) == 600
     assert len(new) < 5000  # At the rim's density it would be 33,000.
     assert off_sphere(new) < 0.005
