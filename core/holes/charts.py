@@ -66,7 +66,7 @@ def _outline(projected: Complex, is_pinch: Mask, smoothing: int) -> Complex:
     """One rim in the chart. At a pinch it is moved a little into its own gap."""
     outline = projected
     for _ in range(min(smoothing, len(projected))):
-        outline = (np.roll(outline, 1) + 2 * outline + np.roll(outline, -1)) / 4
+        outline = np.mean([np.roll(outline, shift) for shift in (-1, 0, 0, 1)], axis=0)
     ahead = np.roll(outline, -1) - outline
     behind = np.roll(outline, 1) - outline
     gaps = np.angle(behind * ahead.conj()) % (2 * np.pi)

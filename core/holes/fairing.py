@@ -84,7 +84,7 @@ def _outermost_points(hole: Hole) -> Mask:
 
 def _laplacian(points: Floats, triangles: Ints, is_on_border: Mask) -> _Laplacian:
     frames = flatten_triangles(points, triangles, THINNEST)
-    mass = np.bincount(triangles.ravel(), frames.voronoi_areas.ravel(), len(points))
+    mass = np.bincount(triangles.ravel(), frames.voronoi_areas.ravel(), len(points)).astype(np.float64)
     elements = frames.stiffness
     curvature = scale_rows(_assembled(elements, triangles, len(points)), ~is_on_border / mass)
     return _Laplacian(elements, mass, curvature)

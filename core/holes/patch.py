@@ -58,7 +58,7 @@ class Hole:
     @cached_property
     def inner_spacing(self) -> float:
         """The edge length that is wanted far from the rims: theirs, doubled as often as the point limit asks."""
-        area = lengths(sum(rim.span for rim in self.rims))
+        area = lengths(np.sum([rim.span for rim in self.rims], axis=0))
         spacing = max(self.rim_spacing, float(np.sqrt(area / (AREA_PER_POINT * MOST_POINTS))))
         return self.rim_spacing * float(2 ** np.ceil(np.log2(spacing / self.rim_spacing)))
 

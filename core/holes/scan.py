@@ -68,7 +68,7 @@ class Scan:
     def piece_areas(self) -> Floats:
         """(pieces,)"""
         areas = lengths(area_normals(self.points, self.triangles)) * self.is_sound
-        return np.bincount(self.piece[self.triangles[:, 0]], areas)
+        return np.bincount(self.piece[self.triangles[:, 0]], areas).astype(np.float64, copy=False)
 
 
 def next_corner(corners: Ints) -> Ints:

@@ -1,5 +1,7 @@
 """Fill Holes on Blender's meshes: what is filled, what continues over it, and what stays."""
 
+import os
+
 import bmesh
 import bpy
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 import scenes
 import shapes
 from checks import close, differences, refused, snapshot, undoable
+from dirt import dirty_mesh
 from mathutils.bvhtree import BVHTree
 from models import scans
 
@@ -212,3 +215,17 @@ def test_the_bunny_is_closed(model):
     obj = scenes.import_model(model("stanford-bunny.obj"))[0]
     ops.hessian_fill_holes()
     assert (len(open_heights(obj)), crossings(obj)) == (0, 0)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HESSIAN_TOOLS_CASES", "8"))))
+def test_dirty_meshes_only_gain_sound_faces(seed):
+    points, faces, wires, _ = dirty_mesh(seed)
+    obj = scenes.add_mesh(points * 10.0 ** (seed % 7 - 3), faces, wires)
+    obj.data.uv_layers.new()
+    scenes.set_attribute(obj, "Constant", np.full(len(points), 0.75))
+    old_points = scenes.stored(obj)
+    ops.hessian_fill_holes(norm=("L2", "L1")[seed // 4 % 2])
+    assert np.array_equal(scenes.stored(obj)[: len(points)], old_points)
+    assert [list(face.vertices) for face in obj.data.polygons[: len(faces)]] == faces
+    assert np.abs(scenes.stored(obj)).max() < 2 * np.abs(old_points).max()
+    close(scenes.attribute_of(obj, "Constant"), 0.75)
