@@ -36,7 +36,7 @@ def triangulate(points: Complex, sides: Ints) -> Ints:
     except QhullError as error:
         raise NotSimple from error
     count = len(framed)
-    is_missing = ~np.isin(sides @ [count, 1], halfedges([triangles]) @ [count, 1])
+    is_missing = ~np.isin(_keys(sides, count), _keys(halfedges([triangles]), count))
     if is_missing.any():
         mesh = _Triangulation(framed, triangles, sides)
         for start, end in sides[is_missing].tolist():
@@ -45,12 +45,17 @@ def triangulate(points: Complex, sides: Ints) -> Ints:
     return _left_of(sides, triangles, count)
 
 
+def _keys(pairs: Ints, count: int) -> Ints:
+    """(k,) one int64 for each directed edge."""
+    return pairs[:, 0].astype(np.int64) * count + pairs[:, 1]
+
+
 def _left_of(sides: Ints, triangles: Ints, count: int) -> Ints:
     """The triangles that can be reached from the left of the `sides` without crossing one."""
     edges = halfedges([triangles])
-    keys = edges @ [count, 1]
-    opposite_keys = edges @ [1, count]
-    side_keys = sides @ [count, 1]
+    keys = _keys(edges, count)
+    opposite_keys = _keys(edges[:, ::-1], count)
+    side_keys = _keys(sides, count)
     is_left = np.isin(keys, side_keys)
     is_right = np.isin(opposite_keys, side_keys)
     by_edge = np.argsort(np.minimum(keys, opposite_keys))

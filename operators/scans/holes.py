@@ -47,6 +47,9 @@ def _fill(target: Target, settings: FillHolesSettings) -> Task[Change]:
         raise NothingToDo(f'"{obj.name}" has no faces, so it has no surface to carry on. Make some faces first')
     if any(modifier.type == "MULTIRES" for modifier in obj.modifiers):
         raise HessianError(f'"{obj.name}" has Multires, whose detail new faces would tear. Apply or remove Multires')
+    for name in (group.name for group in obj.vertex_groups):
+        if name in obj.data.attributes:  # From Blender 5 on, adding faces would rename the attribute.
+            raise HessianError(f'"{obj.name}" has a vertex group and an attribute named "{name}". Rename one of them')
     choice = _choice(target, settings)
     corners = meshes.triangle_corners(obj.data)
     yield 0.0

@@ -1,6 +1,6 @@
-"""Which attribute and armatures the user means when they name none. Panels ask too, so this needs no numpy."""
+"""Which attribute, armatures and contours the user means when naming none. Panels ask too, so this needs no numpy."""
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
 SMOOTHABLE_TYPES = ("FLOAT", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR")
 """The types of attribute whose values can be averaged."""
@@ -32,3 +32,8 @@ def armatures_of(obj: Object) -> list[Object]:
     if obj.parent and obj.parent.type == "ARMATURE":
         return [obj.parent]
     return []
+
+
+def height_sources(context: Context) -> list[Object]:
+    """The selected objects from which heights can be read."""
+    return [obj for obj in context.selected_objects if obj.type in ("MESH", "CURVE", "POINTCLOUD", "EMPTY")]

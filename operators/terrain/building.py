@@ -12,8 +12,8 @@ from ...core.terrain.heights import Terrain, fit_terrain
 from ...core.terrain.samples import merge_repeats
 from ...core.validation import require_finite
 from ..common.jobs import Invocation, Outcome
+from ..scene.active import height_sources
 from ..scene.journal import Journal, set_properties, transaction
-from .declarations import height_sources
 from .sources import read_survey
 
 NAME = "Terrain"

@@ -3,18 +3,14 @@
 from typing import TYPE_CHECKING
 
 from bpy.props import FloatProperty, IntProperty
-from bpy.types import Context, Object
+from bpy.types import Context
 
 from ..common import options
 from ..common.base import JobOperator
+from ..scene.active import height_sources
 
 if TYPE_CHECKING:
     from ..common.jobs import Job
-
-
-def height_sources(context: Context) -> list[Object]:
-    """The selected objects from which heights can be read."""
-    return [obj for obj in context.selected_objects if obj.type in ("MESH", "CURVE", "POINTCLOUD", "EMPTY")]
 
 
 class OBJECT_OT_hessian_terrain(options.Form, JobOperator):

@@ -6,8 +6,7 @@ first of two reasons that applies. They run at every redraw, and never scan a me
 
 from bpy.types import Context, Object
 
-from ...operators.scene.active import SMOOTHABLE_TYPES, active_attribute, armatures_of
-from ...operators.terrain.declarations import height_sources
+from ...operators.scene.active import SMOOTHABLE_TYPES, active_attribute, armatures_of, height_sources
 
 NO_CLOTHES = "Select the clothes, then the body last"
 

@@ -139,7 +139,7 @@ def test_data_continues_and_the_old_stays():
     mesh.attributes.new("Part", "INT", "POINT").data.foreach_set("value", 3 + 4 * (points[:, 1] > 0))
     mesh.attributes.new("Mark", "INT", "CORNER").data.foreach_set("value", np.full(len(mesh.loops), 5))
     mesh.polygons.foreach_set("material_index", [int(face.center.y > 0) for face in mesh.polygons])
-    scenes.set_group(obj, "Ramp", 0.5 + points[:, 0])
+    scenes.set_group(obj, "Rise", 0.5 + points[:, 0])
     scenes.set_group(obj, "Far", np.ones(old_count), points[:, 0] < -0.45)
     obj.shape_key_add()
     obj.shape_key_add().data.foreach_set("co", (points + np.outer(points[:, 1], [0, 0, 0.3])).ravel())
@@ -204,6 +204,11 @@ def test_custom_normals_stay():
 def test_refusals():
     scenes.add_mesh(np.eye(3), [], [(0, 1), (1, 2), (2, 0)])
     with refused("has no faces"):
+        ops.hessian_fill_holes()
+    obj = two_holes()
+    obj.data.attributes.new("Twice", "FLOAT", "POINT")
+    obj.vertex_groups.new(name="Twice")
+    with refused("Rename one"):
         ops.hessian_fill_holes()
     two_holes().modifiers.new("Multires", "MULTIRES")
     with refused("Multires"):
