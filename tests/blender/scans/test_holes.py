@@ -1,5 +1,7 @@
 """Fill Holes on Blender's meshes: what is filled, what continues over it, and what stays."""
 
+import os
+
 import bmesh
 import bpy
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 import scenes
 import shapes
 from checks import close, differences, refused, snapshot, undoable
+from dirt import dirty_mesh
 from mathutils.bvhtree import BVHTree
 from models import scans
 
@@ -136,7 +139,7 @@ def test_data_continues_and_the_old_stays():
     mesh.attributes.new("Part", "INT", "POINT").data.foreach_set("value", 3 + 4 * (points[:, 1] > 0))
     mesh.attributes.new("Mark", "INT", "CORNER").data.foreach_set("value", np.full(len(mesh.loops), 5))
     mesh.polygons.foreach_set("material_index", [int(face.center.y > 0) for face in mesh.polygons])
-    scenes.set_group(obj, "Ramp", 0.5 + points[:, 0])
+    scenes.set_group(obj, "Rise", 0.5 + points[:, 0])
     scenes.set_group(obj, "Far", np.ones(old_count), points[:, 0] < -0.45)
     obj.shape_key_add()
     obj.shape_key_add().data.foreach_set("co", (points + np.outer(points[:, 1], [0, 0, 0.3])).ravel())
@@ -202,6 +205,11 @@ def test_refusals():
     scenes.add_mesh(np.eye(3), [], [(0, 1), (1, 2), (2, 0)])
     with refused("has no faces"):
         ops.hessian_fill_holes()
+    obj = two_holes()
+    obj.data.attributes.new("Twice", "FLOAT", "POINT")
+    obj.vertex_groups.new(name="Twice")
+    with refused("Rename one"):
+        ops.hessian_fill_holes()
     two_holes().modifiers.new("Multires", "MULTIRES")
     with refused("Multires"):
         ops.hessian_fill_holes()
@@ -212,3 +220,17 @@ def test_the_bunny_is_closed(model):
     obj = scenes.import_model(model("stanford-bunny.obj"))[0]
     ops.hessian_fill_holes()
     assert (len(open_heights(obj)), crossings(obj)) == (0, 0)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HESSIAN_TOOLS_CASES", "8"))))
+def test_dirty_meshes_only_gain_sound_faces(seed):
+    points, faces, wires, _ = dirty_mesh(seed)
+    obj = scenes.add_mesh(points * 10.0 ** (seed % 7 - 3), faces, wires)
+    obj.data.uv_layers.new()
+    scenes.set_attribute(obj, "Constant", np.full(len(points), 0.75))
+    old_points = scenes.stored(obj)
+    ops.hessian_fill_holes(norm=("L2", "L1")[seed // 4 % 2])
+    assert np.array_equal(scenes.stored(obj)[: len(points)], old_points)
+    assert [list(face.vertices) for face in obj.data.polygons[: len(faces)]] == faces
+    assert np.abs(scenes.stored(obj)).max() < 2 * np.abs(old_points).max()
+    close(scenes.attribute_of(obj, "Constant"), 0.75)
