@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -232,3 +233,6 @@ if __name__ == "__main__":
             else:
                 found = shapes.model_path(name) or sys.exit(f"{name} is not in the folder HESSIAN_TOOLS_MESHES")
                 CHECKS[name](found, arguments.out)
+    # Once Rigify has generated a rig, bpy hangs as it shuts down.
+    sys.stdout.flush()
+    os._exit(0)
