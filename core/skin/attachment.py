@@ -1,7 +1,7 @@
 """Share each node out among the bones, by one *cost* for each node and segment.
 
 The cost is the length of the way to the segment through the flesh. It rises where that is long
-for the segment's depth, past the segment's end, and where the node's piece does not hold the segment.
+for the segment's depth, past the segment's ends, and where the node's piece does not hold the segment.
 """
 
 from dataclasses import dataclass, fields
@@ -19,7 +19,7 @@ from .skeleton import Segments, Skeleton, offsets_from
 OUTLYING = 3.5
 """In depths of a bone. Skin that is further off is no more foreign to it, as the edge of a wing is not to its bones."""
 OVERHANG = 2.5
-"""Skin straight ahead of a segment's end costs this much more, so that what lies past a joint goes to the child."""
+"""Skin straight past either end of a segment costs this much more, so that it goes to the bone beyond the joint."""
 SLANT = 0.3
 """A bone straight beneath the skin costs this much less than one that is seen at a grazing angle."""
 FOREIGN = 30.0
@@ -59,7 +59,7 @@ class _Axes:
     ends: Floats
     """(segments, 3) the last stations."""
     cut_off: Floats
-    """(segments,) the length that is missing at the end."""
+    """(segments,) the length that is missing at each end."""
     soundings: Soundings
     knob: Floats
     """(segments,) from 0 to 1."""
@@ -159,7 +159,7 @@ def _cheapest(points: Floats, normals: Floats, axes: _Axes, penalties: Floats) -
 
     in_depths = distances / depths
     bulging = 1 + axes.neck * (np.clip(in_depths, 1, OUTLYING) ** 2 - 1)
-    ahead = np.maximum(offsets.beyond - axes.cut_off, 0) / distances
+    ahead = np.maximum(np.abs(offsets.beyond) - axes.cut_off, 0) / distances
     # Cubed, it hardly touches the ring of skin at the joint, which stays evenly shared.
     overhang = 1 + OVERHANG * (1 - axes.knob) * ahead**3
     heights = normals @ axes.starts.T + offsets.along * (normals @ (axes.ends - axes.starts).T)
