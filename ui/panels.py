@@ -87,7 +87,7 @@ class ShapePanel(SubjectPanel):
     """What the two panels for vertex positions share."""
 
     bl_label = "Shape"
-    page = "shapes-and-images"
+    page = "shapes"
     draw = drawn_by("sidebar.shape")
     modes = ("SCULPT", "EDIT_MESH")
 
