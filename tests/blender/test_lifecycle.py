@@ -107,7 +107,10 @@ def test_every_job_loads_and_its_settings_are_its_operators_properties(operator)
     declared = {each.identifier for each in getattr(getattr(bpy.ops, module), name).get_rna_type().properties[1:]}
     settings = getattr(operator.job().__annotations__.get("settings"), "__dataclass_fields__", {})
     assert set(settings) == declared - {
+        "filter_glob",
         "filter_image",
+        "is_asking",
+        "offered_index",
         "filter_folder",
         "auto_radius",
         *redo.FLAGS,

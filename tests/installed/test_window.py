@@ -13,7 +13,7 @@ from PIL import Image
 
 SCRIPTS = Path(__file__).parent / "scripts"
 SCENARIOS = ["handles", "fields", "skin", "transfer", "brush", "sidebar", "puppet", "images", "clipping", "unpacked"]
-SCENARIOS += ["character", "layers"]
+SCENARIOS += ["character", "layers", "scans"]
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

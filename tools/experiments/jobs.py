@@ -130,7 +130,7 @@ def _rigged_body() -> tuple[Object, Object]:
     figure = shells.figure(SKIN)
     body = scenes.add_mesh(figure.points, figure.faces, name="Body")
     limbs = shells.capsules_of(SKIN)
-    ends = {"hips": ((0, 0, -0.03), (0, 0, 0.1)), "chest": ((0, 0, 0.1), (0, 0, 0.3))}
+    ends: dict[str, Any] = {"hips": ((0, 0, -0.03), (0, 0, 0.1)), "chest": ((0, 0, 0.1), (0, 0, 0.3))}
     ends |= {"neck": ((0, 0, 0.3), (0, 0, 0.37)), "head": ((0, 0, 0.37), (0, 0, 0.49))}
     ends |= {name: (limb.start, limb.end) for name, limb in limbs.items() if "." in name}
     armature = scenes.add_armature(ends, chain=False)
@@ -148,7 +148,7 @@ def _rigged_body() -> tuple[Object, Object]:
     return body, armature
 
 
-def _turn(armature: Object, degrees: dict[str, tuple[float, float, float]]) -> None:
+def _turn(armature: Object, degrees: dict[str, tuple[int, int, int]]) -> None:
     for name, angles in degrees.items():
         armature.pose.bones[name].rotation_mode = "XYZ"
         armature.pose.bones[name].rotation_euler = np.radians(angles)
