@@ -78,8 +78,15 @@ MARK_PIECES = (
     _add("Mark as Bending", "mark_pieces", "Let Automatic Weights bend each selected piece", kind="BENDING"),
     _add("Clear Marks", "mark_pieces", "Let Automatic Weights decide which selected pieces are rigid", kind="AUTO"),
 )
-TRANSFER_WEIGHTS = _add("Transfer Weights", "transfer_weights", icon="GROUP_VERTEX")
-TRANSFER_KEYS = _add("Transfer Shape Keys", "transfer_shape_keys", icon="SHAPEKEY_DATA", drive=True)
+TRANSFER_WEIGHTS = _add("Transfer Weights", "transfer_weights", icon="GROUP_VERTEX", interactive=True)
+TRANSFER_KEYS = _add(
+    "Transfer Shape Keys",
+    "transfer_shape_keys",
+    icon="SHAPEKEY_DATA",
+    drive=True,
+    rigid_pieces="AUTO",
+    interactive=True,
+)
 
 SMOOTH_ATTRIBUTE = _add_smoothing("Smooth Attribute", "smooth_attribute")
 FILL_ATTRIBUTE = _add_fill_and_extend("interpolate_attribute", "Values")

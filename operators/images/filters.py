@@ -114,13 +114,13 @@ class PadImageSettings(ImageSettings):
 
 def smooth(call: Invocation, settings: SmoothImageSettings) -> Task[Outcome]:
     """Smooth the colours of the pixels whose alpha is above zero. The others neither change nor bleed in."""
+    if settings.make_float and pixel_io.find(call.context, settings.image, may_be_tiled=True).source == "TILED":
+        raise HessianError("Make Float takes a single picture. Turn it off, or save the tiles as EXR")
     return on_pictures(call, settings, _smooth)
 
 
 def _smooth(picture: Picture, settings: SmoothImageSettings) -> Task[Outcome]:
     picture.require_opaque_pixels()
-    if settings.make_float and picture.image.name != picture.name:
-        raise HessianError("Make Float takes a single picture. Turn it off, or save the tiles as EXR")
     radius = settings.radius or SMALLEST_RADIUS
     is_visible = picture.alpha > 0
     picture.treat_as(settings.treat_as, is_visible)

@@ -150,10 +150,6 @@ class TransferOperator(JobOperator):
     def poll(cls, context: Context) -> bool:
         return cls.poll_needs_undo(context)
 
-    def invoke(self, context: Context, event: Event) -> set[str]:
-        self.interactive = not bpy.app.background
-        return super().invoke(context, event)
-
 
 class OBJECT_OT_hessian_transfer_weights(Matching, TransferOperator):
     """Copy the active body's vertex groups to the selected clothes, and fill in where they hang free"""
@@ -218,11 +214,10 @@ class OBJECT_OT_hessian_transfer_shape_keys(Matching, TransferOperator, AskingOp
     offered_index: IntProperty(options=options.UNSEEN)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
-        """In a window, first ask which keys to send, if there is a choice and the caller has not made it."""
-        if bpy.app.background or self.properties.is_property_set("offered") or self.shape_keys:
+        """For a button, first ask which keys to send, if there is a choice and the caller has not made it."""
+        has_choice = self.properties.is_property_set("offered") or self.shape_keys
+        if bpy.app.background or not self.interactive or has_choice:
             return super().invoke(context, event)
-        if not self.properties.is_property_set("rigid_pieces"):
-            self.rigid_pieces = "AUTO"
         self._offer_keys(bpy.data.objects.get(self.source) if self.source else context.object)
         if len(self.offered) < 2:
             self.offered.clear()

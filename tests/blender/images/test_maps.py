@@ -188,6 +188,8 @@ def test_tiles_that_were_painted_and_packed_need_no_files():
     image = bpy.data.images.new("Skin", 32, 32, tiled=True)
     image.pixels.foreach_set(opaque(NOISE).astype(np.float32).ravel())
     image.pack()
+    with refused("Make Float takes a single picture"):
+        ops.hessian_smooth(image="Skin", make_float=True)
     ops.hessian_smooth(image="Skin")
     assert pixels_of(image)[:, :, :3].std() < NOISE.std() / 3
     ops.hessian_restore(image="Skin")
