@@ -15,7 +15,7 @@ from .patch import Hole, Patch
 from .planar import Complex, NotSimple, as_pairs, triangulate
 from .rims import Rim
 
-ROW_STEP = np.exp(1j * np.pi / 3)
+ROW_STEP = complex(0.5, np.sqrt(3) / 2)
 """From a point of the lattice to the one above it on the right."""
 CLEARANCE = 0.6
 """In edge lengths, how far inner points stay from the rim. A narrower notch is closed by one triangle."""

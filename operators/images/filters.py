@@ -133,9 +133,10 @@ def _smooth(picture: Picture, settings: SmoothImageSettings) -> Task[Outcome]:
     smoothed, converged = yield from subtask(solve, 0.0, SOLVE_PROGRESS)
     warnings = [] if converged else [UNCONVERGED]
 
-    # Smoothing overshoots beside hard edges. In colours that shows as halos, so buttons clamp them by default.
+    # Smoothing overshoots beside hard edges. In colours and grey masks that shows as halos, so buttons clamp them.
     if settings.keep_range is None:
-        settings.keep_range = settings.interactive and is_color
+        may_be_looked_at = picture.contents != "NORMAL" and not picture.image.colorspace_settings.is_data
+        settings.keep_range = settings.interactive and (is_color or may_be_looked_at)
     if settings.keep_range:
         keep_in_range = _keep_tiling_in_range if settings.wrap else keep_image_in_range
         clamp_in_place = keep_in_range(colors, smoothed, is_visible, radius, is_color)

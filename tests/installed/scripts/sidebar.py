@@ -37,7 +37,7 @@ def scenario(user):
         bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode="OBJECT")
 
     redo.SLOW, noisy = 0.0, shape()
-    yield from user.search("preserve creases")
+    yield from user.search("smooth shape, preserve creases")
     yield from user.idle()
     operator, first = bpy.context.window_manager.operators[-1], shape()
     assert (operator.norm, operator.steps) == ("L1", 4)
