@@ -70,7 +70,8 @@ def _outline(projected: Complex, is_pinch: Mask, smoothing: int) -> Complex:
     ahead = np.roll(outline, -1) - outline
     behind = np.roll(outline, 1) - outline
     gaps = np.angle(behind * ahead.conj()) % (2 * np.pi)
-    return outline + PINCH_GAP * is_pinch * ahead * np.exp(0.5j * gaps)
+    half_turns = np.cos(gaps / 2) + 1j * np.sin(gaps / 2)  # Wine's C library has no complex exponential.
+    return outline + PINCH_GAP * is_pinch * ahead * half_turns
 
 
 def _harmonic(triangles: Ints, known: Floats, count: int) -> Floats:

@@ -67,7 +67,9 @@ def test_ragged_holes_close(seed, share):
 @given(st.integers(0, 10_000), st.integers(4, 60))
 def test_triangles_cover_a_star_exactly(seed, count):
     random = np.random.default_rng(seed)
-    star = random.uniform(0.1, 1, count) * np.exp(2j * np.pi * (np.arange(count) + random.random(count) / 2) / count)
+    radii = random.uniform(0.1, 1, count)
+    angles = 2 * np.pi * (np.arange(count) + random.random(count) / 2) / count
+    star = radii * (np.cos(angles) + 1j * np.sin(angles))
     sides = np.column_stack([np.arange(count), np.roll(np.arange(count), -1)])
     a, b, c = star[planar.triangulate(star, sides).T]
     areas = ((b - a).conj() * (c - a)).imag
