@@ -70,8 +70,9 @@ def _fill(picture: Picture, settings: FillImageSettings) -> Task[Outcome]:
         picture.make_opaque()
     if picture.encoding.is_premultiplied and (picture.alpha == 0).any():
         warnings.append(GLOW_WARNING)  # In a premultiplied image, colour under zero alpha is emitted light.
+    message = f"Filled {picture.described}"
     write_warnings = yield from picture.write(colors, is_changed)
-    return Outcome(f"Filled {picture.described}", warnings + write_warnings)
+    return Outcome(message, warnings + write_warnings)
 
 
 def _fill_colors(colors: Floats, is_void: Mask, picture: Picture, settings: FillImageSettings) -> Task[list[str]]:

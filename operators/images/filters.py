@@ -146,19 +146,19 @@ def _smooth(picture: Picture, settings: SmoothImageSettings) -> Task[Outcome]:
     if picture.contents == "NORMAL":
         as_unit_normals(smoothed)
 
+    message = f"Smoothed {picture.described}"
     if picture.encoding.holds_bytes and settings.make_float:
         if is_color:
             warnings.append(LINEAR_WARNING)  # Floats hold linear light, so the numbers differ from the bytes.
         yield from picture.write_float_copy(smoothed, is_visible)
-        message = f'Smoothed {picture.described}, as a float image. The 8-bit one is "{settings.image} 8-bit"'
-        return Outcome(message, warnings)
+        return Outcome(f'{message}, as a float image. The 8-bit one is "{settings.image} 8-bit"', warnings)
 
     is_grey = colors.shape[2] == 1
     may_be_height_map = picture.contents == "HEIGHT" if picture.contents else is_grey or not is_color
     if picture.encoding.holds_bytes and may_be_height_map and _is_lost_in_rounding(colors, smoothed, is_visible):
         warnings.append(TERRACES_WARNING)
     write_warnings = yield from picture.write(smoothed, is_visible)
-    return Outcome(f"Smoothed {picture.described}", warnings + write_warnings)
+    return Outcome(message, warnings + write_warnings)
 
 
 def _smooth_tiling(colors: Floats, alpha: Floats, radius: float, settings: SmoothImageSettings) -> Task[Solution]:
