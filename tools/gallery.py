@@ -14,7 +14,6 @@ import experiments
 import pictures
 import scenes
 from experiments import jobs
-from experiments.common import Result
 from PIL import Image
 
 ROOT = Path(__file__).parent.parent
@@ -32,13 +31,6 @@ SCREENSHOTS = {
 """For each picture, a scenario of tests/installed and the name of its screenshot."""
 VIEWPORT = (0, 28, 1156, 810)
 """The part of the window that holds the viewport and its sidebar."""
-
-
-def draw(result: Result, path: Path) -> None:
-    figure, grid = pictures.sheet(-(-len(result.panels) // result.columns), result.columns, result.size)
-    for axes, panel in zip(grid.ravel(), result.panels):
-        panel(axes)
-    pictures.save(figure, path)
 
 
 def animation(path: Path) -> None:
@@ -89,7 +81,7 @@ def main() -> None:
             screenshots(arguments.out)
         else:
             result = known[name]()
-            draw(result, arguments.out / f"{name}.png")
+            result.save(arguments.out / f"{name}.png")
             for label, value in result.figures.items():
                 print(f"    {label}: {value:.3g}", flush=True)
 

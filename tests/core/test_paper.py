@@ -1,7 +1,6 @@
 """The paper's claims, on the figures of the gallery's experiments."""
 
 import experiments
-import gallery
 import pytest
 
 
@@ -9,7 +8,7 @@ import pytest
 def figures(request, tmp_path):
     """Runs and draws the experiment that the test is named after."""
     result = getattr(experiments, request.node.name.removeprefix("test_"))()
-    gallery.draw(result, tmp_path / "picture.png")
+    result.save(tmp_path / "picture.png")
     assert (tmp_path / "picture.png").stat().st_size > 5000
     return result.figures
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pictures
 from shapes import Array
 
 LABELS = {
@@ -31,6 +33,12 @@ class Result:
     def show(self, draw: Callable[..., None], *arguments: Any, **options: Any) -> None:
         """Add a panel, to be drawn by a function of `pictures`."""
         self.panels.append(lambda axes: draw(axes, *arguments, **options))
+
+    def save(self, path: Path) -> None:
+        figure, grid = pictures.sheet(-(-len(self.panels) // self.columns), self.columns, self.size)
+        for axes, panel in zip(grid.ravel(), self.panels):
+            panel(axes)
+        pictures.save(figure, path)
 
 
 def rms(values: Array) -> float:
