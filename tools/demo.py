@@ -1,4 +1,7 @@
-"""Smooth a noisy vertex group on a plate with holes, pose a cartoon by handles, and save both results."""
+"""Smooth a noisy vertex group on a plate with holes, pose a cartoon by handles, and save both results.
+
+It also writes the sample file of docs/first-steps.md.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pictures
+import sample
 import scenes
 import shapes
 from bpy.types import Object
@@ -68,6 +72,7 @@ def demo(folder: Path) -> None:
     for name, values in (("noisy", before), ("ordinary", ordinary), ("Hessian", smoothed)):
         print(f"Largest error, {name}: {np.abs(values - trend).max():.3f}")
     print(f"Wrote {folder / 'demo.blend'} and {folder / 'demo.png'}")
+    print(f"Wrote {sample.write(folder)}, for docs/first-steps.md")
 
 
 if __name__ == "__main__":

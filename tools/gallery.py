@@ -22,11 +22,13 @@ FRAME_MILLISECONDS = 60
 SCREENSHOTS = {
     "tool": ("puppet", "wave"),
     "transfer": ("transfer", "transfer_keys"),
-    "parent": ("skin", "parent"),
     "preview": ("fields", "preview"),
     "brush": ("brush", "brush"),
     "character": ("character", "character"),
     "puppet": ("layers", "fist"),
+    "first_weights": ("first_steps", "first_weights"),
+    "first_puppet": ("first_steps", "first_puppet"),
+    "first_scan": ("first_steps", "first_scan"),
 }
 """For each picture, a scenario of tests/installed and the name of its screenshot."""
 VIEWPORT = (0, 28, 1156, 810)
@@ -52,7 +54,8 @@ def animation(path: Path) -> None:
 def screenshots(out: Path) -> None:
     """Drive the installed zip in a window, as the tests do."""
     with tempfile.TemporaryDirectory() as folder:
-        tests = [f"tests/installed/test_window.py::test_in_a_window[{name}]" for name, _ in SCREENSHOTS.values()]
+        scenarios = sorted({scenario for scenario, _ in SCREENSHOTS.values()})
+        tests = [f"tests/installed/test_window.py::test_in_a_window[{scenario}]" for scenario in scenarios]
         environment = os.environ | {"HESSIAN_TOOLS_SCREENSHOTS": folder}
         subprocess.run([sys.executable, "-P", "-m", "pytest", "-q", *tests], cwd=ROOT, env=environment, check=True)
         if not any(Path(folder).iterdir()):

@@ -31,7 +31,7 @@ class Brush(WorkSpaceTool):
 
     @staticmethod
     def draw_settings(context: Context, layout: UILayout, tool: Any) -> None:
-        from .layouts.sidebar import brush_settings
+        from .layouts.smoothing import brush_settings
 
         brush_settings(layout, context)
 

@@ -8,7 +8,7 @@ from bpy.types import Context
 
 
 def drawn_by(path: str) -> Callable[[Any, Context], None]:
-    """A `draw` method that calls the function at a `path` such as "sidebar.weights", with the layout and context."""
+    """A `draw` method that calls the function at a `path` such as "sidebar.scans", with the layout and context."""
     module_name, function_name = path.split(".")
 
     def draw(self: Any, context: Context) -> None:

@@ -15,6 +15,7 @@ import shapes
 from checks import close
 
 from hessian_tools.operators.common import redo
+from hessian_tools.ui import panels
 
 from .skin import clothes
 
@@ -85,6 +86,16 @@ def test_the_demo(tmp_path):
     assert puppet.hessian.posing == "RIGID"
     assert np.abs(scenes.shown(puppet) - puppet.location - scenes.stored(puppet)).max() > 0.3
     assert (tmp_path / "demo.png").stat().st_size > 10_000
+    assert (tmp_path / "sample.blend").exists()
+
+
+def test_each_job_has_one_panel_and_one_page_that_opens_with_a_picture_and_steps():
+    helped = [panel for panel in vars(panels).values() if hasattr(panel, "page") and hasattr(panel, "bl_label")]
+    jobs = {(panel.bl_label, panel.page) for panel in helped}
+    assert len({label for label, _ in jobs}) == len({page for _, page in jobs}) == len(jobs) > 7
+    for _, page in jobs:
+        _, picture, steps, *_ = (ROOT / "docs" / f"{page}.md").read_text().split("\n\n")
+        assert picture.startswith("![") and steps.startswith("1. "), page
 
 
 def test_every_example_has_a_test():

@@ -122,12 +122,12 @@ def test_every_link_of_the_manual_stays_in_the_zip(built_zip):
             assert not anchor or f'id="{anchor}"' in pages[path]
 
 
-def test_every_panel_opens_its_page_offline(blender):
+def test_each_panels_help_opens_its_page_offline(blender):
     script = """
 import bpy, webbrowser
 from urllib.request import urlopen
 webbrowser.open = lambda url: print("Opened", url.split(":")[0], len(urlopen(url).read()) > 2000)
-panels = [n for n in dir(bpy.types) if n.startswith("HESSIAN_PT_") and n != "HESSIAN_PT_notices"]
+panels = [n for n in dir(bpy.types) if n.startswith("HESSIAN_PT_") and hasattr(getattr(bpy.types, n), "page")]
 for name in panels:
     bpy.ops.wm.hessian_manual(page=getattr(bpy.types, name).page)
 print("Panels:", len(panels))

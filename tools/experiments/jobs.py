@@ -218,4 +218,26 @@ def job_terrain() -> Result:
     return result
 
 
-ALL = [job_smoothing, radii, job_posing, job_puppets, job_weights, job_clothes, job_holes, job_terrain]
+def _draw_heights(axes: Any, heights: Array, title: str) -> None:
+    axes.imshow(heights, cmap="terrain", vmin=-0.3, vmax=1, origin="lower")
+    pictures.frame(axes, title)
+
+
+def job_images() -> Result:
+    size = 160
+    points, _ = shapes.quad_grid(size, size, 1000, 1000)
+    heights = scans.hills(points).reshape(size, size)
+    heights = (heights - heights.min()) / np.ptp(heights) + shapes.noise(heights.shape, 0.04)
+    rows, columns = np.indices(heights.shape)
+    for row, column, radius in ((40, 50, 16), (110, 100, 20), (120, 30, 9)):
+        heights[np.hypot(rows - row, columns - column) < radius] = np.nan
+    image = scenes.add_image(np.dstack([heights, heights, heights, np.ones_like(heights)]), is_data=True)
+    result = Result(columns=2, size=2.6)
+    result.show(_draw_heights, heights, "A noisy height map with voids")
+    bpy.ops.image.hessian_smooth(image=image.name, radius=3)
+    bpy.ops.image.hessian_fill(image=image.name)
+    result.show(_draw_heights, scenes.pixels_of(image)[:, :, 0], "After Smooth Image and Fill Transparent")
+    return result
+
+
+ALL = [job_smoothing, radii, job_posing, job_puppets, job_weights, job_clothes, job_holes, job_terrain, job_images]

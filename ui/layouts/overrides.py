@@ -1,4 +1,4 @@
-"""What the Weight Overrides panel shows: its buttons, and what is stored for the selected meshes."""
+"""What the Overrides subpanel of Skin Weights shows: its buttons, and what is stored for the selected meshes."""
 
 from bpy.types import Context, Object, UILayout
 

@@ -11,6 +11,11 @@ from ...operators.scene.active import SMOOTHABLE_TYPES, active_attribute, armatu
 NO_CLOTHES = "Select the clothes, then the body last"
 
 
+def mesh(context: Context) -> str:
+    """Why there is no mesh to work on."""
+    return "" if context.object and context.object.type == "MESH" else "Select a mesh object"
+
+
 def group(obj: Object) -> str:
     """Why the active vertex group cannot be changed."""
     active = obj.vertex_groups.active

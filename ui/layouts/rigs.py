@@ -21,24 +21,25 @@ from ...operators.handles.rig.ownership import (
 )
 from ...operators.handles.rig.watch import stale_reason
 from ...operators.handles.tool import screen, viewport
+from ...operators.puppets.properties import parts_of
 from ...operators.scene.active import armatures_of
 from .widgets import LARGE_BUTTON, button, paragraph
 
 
 def handles(layout: UILayout, context: Context) -> None:
-    """The Handles panel: the ways to add handles, and the rig once the mesh has some."""
+    """The Pose with Handles panel: the ways to add handles, and the rig once the mesh has some."""
     obj = rig_owner(context.object)
     row = layout.row()
     row.scale_y = LARGE_BUTTON
     button(row, actions.HANDLE_TOOL, depress=viewport.tool_is_active(context))
-    button(layout, actions.PUPPET)
     if obj is None:
         return
-    row = layout.row(align=True)
-    row.label(text="Selected to")
-    for action in actions.FROM_SELECTION:
-        last_word = action.label.split()[-1]
-        button(row, action, text=last_word)
+    if context.mode == "EDIT_MESH":
+        row = layout.row(align=True)
+        row.label(text="Selected to")
+        for action in actions.FROM_SELECTION:
+            last_word = action.label.split()[-1]
+            button(row, action, text=last_word)
     if handles_of(obj):
         _rig(layout, context, obj)
     else:
@@ -46,7 +47,7 @@ def handles(layout: UILayout, context: Context) -> None:
 
 
 def _rig(layout: UILayout, context: Context, obj: Object) -> None:
-    """The part of the Handles panel for a mesh that has handles."""
+    """The part of that panel for a mesh that has handles."""
     rig = obj.hessian
     row = layout.row(align=True)
     for action in actions.POSINGS:
@@ -158,7 +159,10 @@ def meshes(layout: UILayout, context: Context) -> None:
 
 
 def puppet(layout: UILayout, context: Context) -> None:
-    """The Puppet subpanel."""
+    """The Puppets panel, with more buttons while a puppet is active."""
+    button(layout, actions.PUPPET)
+    if not parts_of(context.object):
+        return
     obj = active_rig(context)
     column = layout.column(align=True)
     for action in actions.PUPPET_TOOLS:

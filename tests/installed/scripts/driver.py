@@ -14,12 +14,19 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d
 HERE = Path(__file__).parent
 sys.path += [str(HERE), str(HERE.parents[2] / "tools")]
 sys.dont_write_bytecode = True
+HELP_BUTTON = 0.78
+"""How far across the sidebar a panel's question mark stands."""
 
 
 class User:
     def __init__(self, folder):
-        self.folder, self.window = folder, bpy.context.window_manager.windows[0]
+        self.folder = folder
         self.place = (700, 450)
+
+    @property
+    def window(self):
+        """Opening a file replaces it."""
+        return bpy.context.window_manager.windows[0]
 
     @property
     def area(self):
@@ -114,6 +121,14 @@ class User:
     def press(self, command, across=0.25):
         yield from self.find(command, across=across)
         yield from self.click(self.place)
+
+    def open_panel(self, page):
+        """Click the header of the closed panel whose help opens `page`."""
+        yield from self.find(f'page="{page}"', across=HELP_BUTTON)
+        region = self.region("UI")
+        yield from self.click((region.x + region.width / 3, self.place[1]))
+        has_slid_open = time.monotonic() + 0.5
+        yield from self.until(lambda: time.monotonic() > has_slid_open)
 
     def screenshot(self, name):
         """Returns the pixels, bottom row first, as the mouse counts them."""

@@ -40,7 +40,7 @@ def scenario(user):
 
     lines, edges = scans.hill_contours()
     scenes.add_mesh(lines / 300, [], edges, name="Contours")
-    yield from user.search("Terrain from Contours")
-    yield from user.idle()
+    yield from user.open_panel("terrain")
+    yield from user.press("hessian_terrain")
     assert bpy.context.object.name == "Terrain"
     yield from user.screenshot("terrain")

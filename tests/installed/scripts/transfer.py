@@ -25,6 +25,7 @@ def scenario(user):
     bpy.ops.ed.undo_push()
     yield from user.look("FRONT", target=(0.3, 0, 1))
     yield from user.open_sidebar()
+    yield from user.open_panel("transfer")
     yield from user.screenshot("transfer_ready")
     yield from user.press("object.hessian_transfer_weights")
     sides = scenes.stored(skirt)[:, 0]

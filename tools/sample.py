@@ -1,0 +1,64 @@
+"""The file that docs/first-steps.md walks through. It has a scene for each walk-through, and nothing is done yet.
+
+The demo writes it, and so does `sample.py FOLDER`.
+"""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+import bpy
+import numpy as np
+import scenes
+from experiments import jobs
+from mathutils import Euler
+from models import artwork, figures
+
+UPRIGHT = (np.pi / 2, 0, 0)
+"""The rotation of the front view, and of a flat object that faces it."""
+SCAN_TILT = (np.radians(55), 0, 0)
+"""Turns the scan's holes toward the front view."""
+VIEW_DISTANCE = 4.2
+VIEW_CENTRE = (0.3, 0, 0)
+"""To the right of the models, since the sidebar covers that side."""
+
+
+def write(folder: Path) -> Path:
+    """Write sample.blend and its artwork, child.png. This replaces the open file."""
+    scenes.reset()
+    window = bpy.context.window
+    first_scene = window.scene
+    first_scene.name = "1 Weights"
+    plate, _ = jobs.noisy_plate()
+    plate.rotation_euler = UPRIGHT
+
+    window.scene = bpy.data.scenes.new("2 Scan")
+    jobs.damaged_scan().rotation_euler = SCAN_TILT
+
+    # This comes last, since making a puppet turns off the shading of the viewport, which all scenes share.
+    window.scene = bpy.data.scenes.new("3 Puppet")
+    window.scene.frame_end = 24
+    picture = np.round(255 * figures.cartoon()[::-1]).astype(np.uint8)
+    (folder / "child.png").write_bytes(artwork.png_of(picture))
+
+    window.scene = first_scene
+    _face_the_models()
+    path = folder / "sample.blend"
+    bpy.ops.wm.save_as_mainfile(filepath=str(path))
+    return path
+
+
+def _face_the_models() -> None:
+    """Put the Layout workspace's viewport in the front view."""
+    viewport = next(area for area in bpy.data.screens["Layout"].areas if area.type == "VIEW_3D")
+    view = viewport.spaces.active.region_3d
+    view.view_rotation = Euler(UPRIGHT).to_quaternion()
+    view.view_perspective = "ORTHO"
+    view.view_distance = VIEW_DISTANCE
+    view.view_location = VIEW_CENTRE
+
+
+if __name__ == "__main__":
+    with scenes.session():
+        write(Path(sys.argv[1]).resolve())
