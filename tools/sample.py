@@ -52,6 +52,7 @@ def write(folder: Path) -> Path:
 def _face_the_models() -> None:
     """Put the Layout workspace's viewport in the front view."""
     viewport = next(area for area in bpy.data.screens["Layout"].areas if area.type == "VIEW_3D")
+    viewport.spaces.active.shading.show_backface_culling = True  # Or the scan's inside would hide its holes.
     view = viewport.spaces.active.region_3d
     view.view_rotation = Euler(UPRIGHT).to_quaternion()
     view.view_perspective = "ORTHO"
