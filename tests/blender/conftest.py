@@ -2,11 +2,13 @@ import bpy
 import pytest
 import scenes
 from rigs import make_rig
+from stage_library import reuse_built_stages
 
 
 @pytest.fixture(scope="package", autouse=True)
-def addon():
-    with scenes.session():
+def addon(tmp_path_factory):
+    with scenes.session(), pytest.MonkeyPatch.context() as patch:
+        reuse_built_stages(patch, tmp_path_factory.mktemp("stages"))
         yield
 
 
