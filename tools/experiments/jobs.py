@@ -229,11 +229,13 @@ def job_images() -> Result:
     heights = scans.hills(points).reshape(size, size)
     heights = (heights - heights.min()) / np.ptp(heights) + shapes.noise(heights.shape, 0.04)
     rows, columns = np.indices(heights.shape)
+    alpha = np.ones_like(heights)
     for row, column, radius in ((40, 50, 16), (110, 100, 20), (120, 30, 9)):
-        heights[np.hypot(rows - row, columns - column) < radius] = np.nan
-    image = scenes.add_image(np.dstack([heights, heights, heights, np.ones_like(heights)]), is_data=True)
+        alpha[np.hypot(rows - row, columns - column) < radius] = 0
+    heights *= alpha
+    image = scenes.add_image(np.dstack([heights, heights, heights, alpha]), is_data=True)
     result = Result(columns=2, size=2.6)
-    result.show(_draw_heights, heights, "A noisy height map with voids")
+    result.show(_draw_heights, np.where(alpha, heights, np.nan), "A noisy height map with voids")
     bpy.ops.image.hessian_smooth(image=image.name, radius=3)
     bpy.ops.image.hessian_fill(image=image.name)
     result.show(_draw_heights, scenes.pixels_of(image)[:, :, 0], "After Smooth Image and Fill Transparent")
