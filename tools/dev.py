@@ -67,6 +67,7 @@ def main() -> int:
 
     if arguments.command == "build":
         for platform in zips.PLATFORMS if parser.parse_args().all else [zips.this_platform()]:
+            print(f"Building for {platform}. The first time, this downloads over 100 MB", file=sys.stderr)
             print(zips.build(platform, ROOT / "dist", environments.bootstrap()))
         return 0
     if arguments.command != "lint":

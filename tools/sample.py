@@ -11,6 +11,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import scenes
+from bpy.types import Scene
 from experiments import jobs
 from mathutils import Euler
 from models import artwork, figures
@@ -22,6 +23,10 @@ SCAN_TILT = (np.radians(55), 0, 0)
 VIEW_DISTANCE = 4.2
 VIEW_CENTRE = (0.3, 0, 0)
 """To the right of the models, since the sidebar covers that side."""
+PAPER = (0.85, 0.9, 0.95)
+"""The render's background, against which the puppet's dark outline shows."""
+RENDER_SAMPLES = 8
+"""Unlit artwork has no noise, so these only smooth its edges."""
 
 
 def write(folder: Path) -> Path:
@@ -32,13 +37,14 @@ def write(folder: Path) -> Path:
     first_scene.name = "1 Weights"
     plate, _ = jobs.noisy_plate()
     plate.rotation_euler = UPRIGHT
+    plate.vertex_groups.active.name = "Grass"
 
     window.scene = bpy.data.scenes.new("2 Scan")
     jobs.damaged_scan().rotation_euler = SCAN_TILT
 
     # This comes last, since making a puppet turns off the shading of the viewport, which all scenes share.
     window.scene = bpy.data.scenes.new("3 Puppet")
-    window.scene.frame_end = 24
+    _prepare_the_shot(window.scene)
     picture = np.round(255 * figures.cartoon()[::-1]).astype(np.uint8)
     (folder / "child.png").write_bytes(artwork.png_of(picture))
 
@@ -47,6 +53,16 @@ def write(folder: Path) -> Path:
     path = folder / "sample.blend"
     bpy.ops.wm.save_as_mainfile(filepath=str(path))
     return path
+
+
+def _prepare_the_shot(scene: Scene) -> None:
+    scene.frame_end = 24
+    scene.eevee.taa_render_samples = RENDER_SAMPLES
+    scene.world = bpy.data.worlds.new("Paper")
+    scene.world.color = PAPER
+    if scene.world.node_tree:  # From Blender 5, every world has nodes.
+        background = next(node for node in scene.world.node_tree.nodes if node.type == "BACKGROUND")
+        background.inputs["Color"].default_value = (*PAPER, 1)
 
 
 def _face_the_models() -> None:

@@ -58,7 +58,12 @@ class PAINT_OT_hessian_smooth(bpy.types.Operator):
         return context.mode in TOOLS and context.region_data is not None
 
     def invoke(self, context: Context, event: Event) -> set[str]:
-        from .painting import Painting
+        # The first stroke waits for scipy to load, which takes seconds just after installing.
+        context.window.cursor_modal_set("WAIT")
+        try:
+            from .painting import Painting
+        finally:
+            context.window.cursor_modal_restore()
 
         self._painting = Painting(self)
         result = self._painting.modal(context, event)

@@ -74,8 +74,17 @@ def _is_default_cube(obj: Object) -> bool:
 
 
 def look_through_camera(context: Context) -> None:
-    if area := _viewport(context):
-        area.spaces.active.region_3d.view_perspective = "CAMERA"
+    """Show the camera's view, with its frame filling the viewport."""
+    area = _viewport(context)
+    if area is None:
+        return
+    area.spaces.active.region_3d.view_perspective = "CAMERA"
+    if bpy.app.background:  # With no window, a viewport has no size to fill.
+        return
+    # In Quad View the last region is the one that can look through a camera.
+    *_, region = (each for each in area.regions if each.type == "WINDOW")
+    with context.temp_override(area=area, region=region):
+        bpy.ops.view3d.view_center_camera()
 
 
 def _viewport(context: Context) -> Area | None:

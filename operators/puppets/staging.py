@@ -40,7 +40,7 @@ def stage(call: Invocation) -> Outcome:
         names = ", ".join(f'"{obj.name}"' for obj in _obstacles(context, parts, points, axes[2], camera))
     presenting.look_through_camera(context)
     warnings = [f"{names} hide(s) the puppet from the camera"] if names else []
-    return Outcome(". ".join([f'"{camera.name}" frames the puppet, in Standard colours', *notes]), warnings)
+    return Outcome(". ".join([f'"{camera.name}" frames the puppet, in Standard colors', *notes]), warnings)
 
 
 def _axes(owner: Object) -> Floats:

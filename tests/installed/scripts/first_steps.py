@@ -87,8 +87,10 @@ def animate_a_puppet(user):
         scene.frame_set(frame)
         assert (np.abs(scenes.shown(puppet) - rest)[:, ::2].max() < 1e-3) == is_at_rest, frame
     yield from user.press("hessian_puppet_stage")
-    assert scene.camera
     yield from user.screenshot("first_puppet")
+    assert user.region().data.view_perspective == "CAMERA"
+    height = user.pixel(BESIDE_THE_HEAD)[1] - user.pixel(places[1])[1]
+    assert height > 0.45 * user.region().height, "The camera's frame does not fill the viewport"
 
 
 def scenario(user):
