@@ -5,6 +5,7 @@ import numpy as np
 import scenes
 import shapes
 from bl_ext.user_default.hessian_tools.operators.common import redo
+from bl_ext.user_default.hessian_tools.ui import CLASSES
 
 FIRST = {
     "OBJECT": "hessian_handle_tool",
@@ -17,6 +18,16 @@ FIRST = {
 
 def shape():
     return scenes.stored(bpy.context.object)
+
+
+def open_every_panel():
+    """Blender remembers by a panel's name that it is closed, so each is registered again under another."""
+    for panel in CLASSES:
+        if "DEFAULT_CLOSED" in getattr(panel, "bl_options", ()):
+            bpy.utils.unregister_class(panel)
+            panel.bl_idname = f"{panel.__name__}_open"
+            panel.bl_options = set()
+            bpy.utils.register_class(panel)
 
 
 def scenario(user):
@@ -81,3 +92,11 @@ def scenario(user):
             bpy.ops.object.hessian_smooth_weights("INVOKE_DEFAULT", True, interactive=True, **options)
         yield from user.idle()
         assert bpy.context.window_manager.operators[-1].limit == options.get("limit", 0)
+
+    # A panel that fails to draw prints a traceback, which fails the test.
+    open_every_panel()
+    for mode in FIRST:
+        with user.here():
+            bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
+        yield from user.screenshot(f"all_open_{mode.lower()}")
+    yield from user.find("hessian_interpolate_weights")
