@@ -25,8 +25,8 @@ VIEW_CENTRE = (0.3, 0, 0)
 """To the right of the models, since the sidebar covers that side."""
 PAPER = (0.85, 0.9, 0.95)
 """The render's background, against which the puppet's dark outline shows."""
-RENDER_SAMPLES = 8
-"""Unlit artwork has no noise, so these only smooth its edges."""
+RENDER_SAMPLES = 16
+"""Unlit artwork needs them only to smooth its edges, which at 8 are still a little grainy."""
 
 
 def write(folder: Path) -> Path:
