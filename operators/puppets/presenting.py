@@ -84,7 +84,8 @@ def look_through_camera(context: Context) -> None:
     # In Quad View the last region is the one that can look through a camera.
     *_, region = (each for each in area.regions if each.type == "WINDOW")
     with context.temp_override(area=area, region=region):
-        bpy.ops.view3d.view_center_camera()
+        if bpy.ops.view3d.view_center_camera.poll():  # It refuses a view that is locked.
+            bpy.ops.view3d.view_center_camera()
 
 
 def _viewport(context: Context) -> Area | None:

@@ -56,7 +56,9 @@ def scenario(user):
     assert objects["head"].hessian_puppet.cuts != "[]"
     assert len(objects["trunk"].hessian.handles) == len(PINS)
 
-    with user.here():
-        bpy.ops.object.hessian_puppet_stage("INVOKE_DEFAULT", True)
+    for is_locked in (True, False):
+        user.region().data.lock_rotation = is_locked
+        with user.here():
+            assert bpy.ops.object.hessian_puppet_stage("INVOKE_DEFAULT", True) == {"FINISHED"}
     yield from user.screenshot("camera")
     assert user.region().data.view_perspective == "CAMERA"
