@@ -127,9 +127,11 @@ def test_each_panels_help_opens_its_page_offline(blender):
 import bpy, webbrowser
 from urllib.request import urlopen
 webbrowser.open = lambda url: print("Opened", url.split(":")[0], len(urlopen(url).read()) > 2000)
-panels = [n for n in dir(bpy.types) if n.startswith("HESSIAN_PT_") and hasattr(getattr(bpy.types, n), "page")]
+panels = [n for n in dir(bpy.types) if n.startswith("HESSIAN_PT_") and n != "HESSIAN_PT_notices"]
 for name in panels:
-    bpy.ops.wm.hessian_manual(page=getattr(bpy.types, name).page)
+    panel = getattr(bpy.types, name)
+    helped = panel if hasattr(panel, "page") else getattr(bpy.types, panel.bl_parent_id)
+    bpy.ops.wm.hessian_manual(page=helped.page)
 print("Panels:", len(panels))
 """
     printed = blender("--background", "--python-expr", script)
