@@ -10,20 +10,17 @@ from hessian_tools.operators.handles.rig.trees import stages
 
 
 def reuse_built_stages(patch, folder):
-    find_or_build = stages._group
+    build = stages._build
 
-    def find_copy_or_build(stage, arguments):
-        stamp = f"{stage.__name__} {stages.FORMAT_VERSION}"
+    def copy_or_build(stage, arguments, stamp):
         path = folder / f"{stamp}.blend"
-        is_in_file = any(tree.get(stages.STAGE_STAMP) == stamp and not tree.library for tree in bpy.data.node_groups)
-        if not is_in_file and path.exists():
-            _copy_from(path)
-        group = find_or_build(stage, arguments)
-        if not is_in_file and not path.exists():
-            bpy.data.libraries.write(str(path), {group})
+        if path.exists():
+            return _copy_from(path)
+        group = build(stage, arguments, stamp)
+        bpy.data.libraries.write(str(path), {group})
         return group
 
-    patch.setattr(stages, "_group", find_copy_or_build)
+    patch.setattr(stages, "_build", copy_or_build)
 
 
 def _copy_from(path):
@@ -31,5 +28,6 @@ def _copy_from(path):
     with bpy.data.libraries.load(str(path), link=True) as (source, loaded):
         loaded.node_groups = source.node_groups
     (linked,) = loaded.node_groups
-    linked.copy()
+    group = linked.copy()
     bpy.data.libraries.remove(linked.library)
+    return group

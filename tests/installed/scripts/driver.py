@@ -82,6 +82,17 @@ class User:
         for place in np.linspace(start, end, 4)[1:]:
             yield from self.move(place)
 
+    def stroke(self, start, end):
+        """Drag between two places in the scene, and let go."""
+        yield from self.drag(self.pixel(start), self.pixel(end))
+        yield from self.send("LEFTMOUSE", "RELEASE")
+        yield from self.idle()
+
+    def set_mode(self, mode):
+        with self.here():
+            bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
+        yield from self.wait()
+
     def pixel(self, location):
         region = self.region()
         return np.round(np.add(location_3d_to_region_2d(region, region.data, location), (region.x, region.y)))

@@ -9,18 +9,6 @@ PINS = ("chest", "foot", "other foot", "other hand", "hand")
 BESIDE_THE_HEAD = (0.5, 0, 0.8)
 
 
-def stroke(user, start, end):
-    yield from user.drag(user.pixel(start), user.pixel(end))
-    yield from user.send("LEFTMOUSE", "RELEASE")
-    yield from user.idle()
-
-
-def set_mode(user, mode):
-    with user.here():
-        bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
-    yield from user.wait()
-
-
 def smooth_a_weight_map(user):
     def grain():
         """Each vertex's distance from the nearest ramp."""
@@ -30,9 +18,9 @@ def smooth_a_weight_map(user):
         return weights - basis @ np.linalg.lstsq(basis, weights, rcond=None)[0]
 
     noisy = grain()
-    yield from set_mode(user, "WEIGHT_PAINT")
+    yield from user.set_mode("WEIGHT_PAINT")
     yield from user.press("paint.hessian_smooth_tool")
-    yield from stroke(user, (-0.2, 0, 0.1), (0.2, 0, 0.1))
+    yield from user.stroke((-0.2, 0, 0.1), (0.2, 0, 0.1))
     assert 30 < (np.abs(grain() - noisy) > 0.01).sum() < len(noisy) / 3
     yield from user.press("groups='ACTIVE'")
     blotches = grain().std()
@@ -42,7 +30,7 @@ def smooth_a_weight_map(user):
     yield from user.press("groups='ACTIVE'")
     assert grain().std() < 0.7 * blotches
     yield from user.screenshot("first_weights")
-    yield from set_mode(user, "OBJECT")
+    yield from user.set_mode("OBJECT")
 
 
 def repair_a_scan(user):
@@ -79,7 +67,7 @@ def animate_a_puppet(user):
 
     scene.tool_settings.use_keyframe_insert_auto = True
     scene.frame_set(12)
-    yield from stroke(user, places[-1], BESIDE_THE_HEAD)
+    yield from user.stroke(places[-1], BESIDE_THE_HEAD)
     scene.frame_set(24)
     yield from user.key("G", alt=True)
     yield from user.idle()

@@ -14,9 +14,7 @@ def place(x, y):
 
 
 def stroke(user, start, end):
-    yield from user.drag(user.pixel(place(*start)), user.pixel(place(*end)))
-    yield from user.send("LEFTMOUSE", "RELEASE")
-    yield from user.idle()
+    yield from user.stroke(place(*start), place(*end))
 
 
 def scenario(user):

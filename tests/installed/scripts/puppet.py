@@ -17,9 +17,7 @@ def handle(name):
 
 
 def move(user, name, place):
-    yield from user.drag(user.pixel(handle(name).object.matrix_world.translation), user.pixel(place))
-    yield from user.send("LEFTMOUSE", "RELEASE")
-    yield from user.idle()
+    yield from user.stroke(handle(name).object.matrix_world.translation, place)
 
 
 def scenario(user):

@@ -38,9 +38,7 @@ def scenario(user):
     yield from user.open_sidebar()
     region = user.region("UI")
     for mode, command in FIRST.items():
-        with user.here():
-            bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
-        yield from user.wait()
+        yield from user.set_mode(mode)
         yield from user.screenshot(f"sidebar_{mode.lower()}")
         yield from user.find(command)
         assert region.y + region.height - user.place[1] < 130, f"Another panel comes first in {mode}"
@@ -96,7 +94,6 @@ def scenario(user):
     # A panel that fails to draw prints a traceback, which fails the test.
     open_every_panel()
     for mode in FIRST:
-        with user.here():
-            bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
+        yield from user.set_mode(mode)
         yield from user.screenshot(f"all_open_{mode.lower()}")
     yield from user.find("hessian_interpolate_weights")

@@ -41,11 +41,16 @@ def _by_socket(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _group(stage: Stage, arguments: dict[str, Any]) -> NodeTree:
-    """The file's group for `stage`. If it has none, one is built with sockets of the `arguments`' types."""
+    """The file's group for `stage`. If it has none, one is built."""
     stamp = f"{stage.__name__} {FORMAT_VERSION}"
     for tree in bpy.data.node_groups:
         if tree.get(STAGE_STAMP) == stamp and not tree.library:
             return tree
+    return _build(stage, arguments, stamp)
+
+
+def _build(stage: Stage, arguments: dict[str, Any], stamp: str) -> NodeTree:
+    """A new group that runs `stage`, with sockets of the `arguments`' types."""
     tree = bpy.data.node_groups.new(f".Hessian {stage.__name__.replace('_', ' ').title()}", "GeometryNodeTree")
     declare_sockets(tree, "INPUT", {name: _socket_type(value) for name, value in _by_socket(arguments).items()})
     graph = Graph(TreeBuilder(tree))
